@@ -1,0 +1,1 @@
+"""Networked restless multi-armed bandit environments."""

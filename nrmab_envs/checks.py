@@ -1,0 +1,69 @@
+"""Argument checks shared by every entry point. Each returns the clean value or raises `InputError`."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nrmab_envs.errors import InputError, unknown
+
+Bits = NDArray[np.int8]
+Floats = NDArray[np.float64]
+
+
+def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """`value` as an int within low..high."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        bounds = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    return int(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """`value` as a float within 0..1."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """`value`, if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(name, value, choices)
+    return value
+
+
+def numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
+    """`value` as an array of real numbers, of the given shape if there is one."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold only numbers, but its type is {array.dtype}.")
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+    return array
+
+
+def bits(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bits:
+    """A new int8 array of the given shape, whose last axis is the nodes, holding only 0 and 1."""
+    array = numbers(name, value, shape)
+    wrong = (array != 0) & (array != 1)
+    if wrong.any():
+        at = first(wrong)
+        raise InputError(f"{name} must be 0 or 1 for every node, but is {array[at]} for {node_at(at)}.")
+    return array.astype(np.int8, order="C")
+
+
+def first(wrong: NDArray[np.bool_]) -> tuple[int, ...]:
+    """The index of the first true entry."""
+    return tuple(int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
+
+
+def node_at(index: tuple[int, ...]) -> str:
+    """Words for an index into an (n,) or (batch, n) array."""
+    return f"node {index[-1]}" + (f" in row {index[0]}" if len(index) > 1 else "")

@@ -1,0 +1,25 @@
+"""The errors that users are meant to read. Each message names the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class NRMABError(Exception):
+    """Base of every expected failure. The command line prints these without a traceback."""
+
+
+class InputError(NRMABError, ValueError):
+    """An argument, action or file that cannot be used as it is."""
+
+
+class NetworkUnavailableError(NRMABError, FileNotFoundError):
+    """A real network is not on this machine and could not be downloaded."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest match."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+    return InputError(f"Unknown {kind} {name!r}.{hint} {choices}")

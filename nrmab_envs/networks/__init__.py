@@ -1,0 +1,1 @@
+"""Where graphs come from: generators, real networks and networkx."""

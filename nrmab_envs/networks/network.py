@@ -1,0 +1,78 @@
+"""A graph as arrays, before it has dynamics."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nrmab_envs.checks import Floats
+from nrmab_envs.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+PROBABILITY = "cascade_prob"
+"""The edge attribute that holds an edge's cascade probability in a networkx graph."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """A simple undirected graph.
+
+    Attributes:
+        labels: (n,) the nodes' names.
+        edges: (m, 2) node indices, lower first, sorted, each edge once.
+        cascade_probs: (m,), or None if the source gave none.
+    """
+
+    labels: Sequence[Hashable]
+    edges: NDArray[np.int64]
+    cascade_probs: Floats | None = None
+
+    @classmethod
+    def from_pairs(
+        cls, labels: Sequence[Hashable], pairs: ArrayLike, cascade_probs: ArrayLike | None = None
+    ) -> "Network":
+        """Drop self-loops and directions from (r, 2) index pairs. A repeated edge keeps its highest probability."""
+        ends = np.asarray(pairs, np.int64).reshape(-1, 2)
+        low, high = np.minimum(*ends.T), np.maximum(*ends.T)
+        kept = low != high
+        codes, edge_of_pair = np.unique((low * len(labels) + high)[kept], return_inverse=True)
+        merged = None
+        if cascade_probs is not None:
+            merged = np.zeros(len(codes))
+            np.maximum.at(merged, edge_of_pair, np.asarray(cascade_probs, np.float64)[kept])
+        return cls(labels, np.column_stack(np.divmod(codes, max(len(labels), 1))), merged)
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None) -> "Network":
+        """Keep the graph's node order. Probabilities come from `attribute`, or else "cascade_prob" if edges have it."""
+        index = {label: i for i, label in enumerate(graph)}
+        name = attribute or PROBABILITY
+        edges = [edge for edge in graph.edges(data=name) if edge[0] != edge[1]]
+        pairs = [(index[u], index[v]) for u, v, _ in edges]
+        if attribute is None and all(p is None for _, _, p in edges):
+            return cls.from_pairs(tuple(index), pairs)
+        for u, v, p in edges:
+            if not isinstance(p, Real) or not 0 <= float(p) <= 1:
+                raise InputError(
+                    f"The edge between {u!r} and {v!r} has {name}={p!r}. Give every edge a probability from 0 to 1, "
+                    "or pass one number for all as cascade_prob."
+                )
+        return cls.from_pairs(tuple(index), pairs, [p for _, _, p in edges])
+
+    def to_networkx(self) -> "nx.Graph":
+        """The same graph, with the nodes in the same order."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(self.labels)
+        us, vs = ([self.labels[i] for i in ends] for ends in self.edges.T.tolist())
+        if self.cascade_probs is None:
+            graph.add_edges_from(zip(us, vs, strict=True))
+        else:
+            graph.add_weighted_edges_from(zip(us, vs, self.cascade_probs.tolist(), strict=True), weight=PROBABILITY)
+        return graph
