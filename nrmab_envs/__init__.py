@@ -1,1 +1,42 @@
-"""Networked restless multi-armed bandit environments."""
+"""Networked restless multi-armed bandit environments. Importing this package registers their ids.
+
+The names in `__all__` are the public surface. Submodules are internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from nrmab_envs.errors import InputError, NetworkUnavailableError, NRMABError
+from nrmab_envs.instance import Instance
+from nrmab_envs.lazy import lazy_names
+from nrmab_envs.registration import register_scenarios
+
+if TYPE_CHECKING:
+    from nrmab_envs.build import make_instance
+    from nrmab_envs.gym.budget import BudgetK
+    from nrmab_envs.multiagent import aec_env, parallel_env
+    from nrmab_envs.reading import read_network
+
+__all__ = [
+    "BudgetK",
+    "InputError",
+    "Instance",
+    "NRMABError",
+    "NetworkUnavailableError",
+    "aec_env",
+    "make_instance",
+    "parallel_env",
+    "read_network",
+]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "BudgetK": "gym.budget",
+        "aec_env": "multiagent",
+        "make_instance": "build",
+        "parallel_env": "multiagent",
+        "read_network": "reading",
+    },
+)
+
+register_scenarios()

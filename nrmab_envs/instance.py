@@ -98,8 +98,11 @@ class Instance:
     def __repr__(self) -> str:
         return f"<Instance: {self.n:,} nodes, {len(self.edges):,} edges, budget {self.budget:,}>"
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
+        return self
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # NumPy hands back writable arrays from a copy or a pickle.
+        # NumPy hands back writable arrays from a pickle.
         vars(self).update({k: _frozen(v, v.dtype) if isinstance(v, np.ndarray) else v for k, v in state.items()})
 
     @cached_property

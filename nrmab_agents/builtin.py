@@ -1,0 +1,22 @@
+"""The built-in agents, which come in through the same hook as everyone else's."""
+
+from nrmab_agents.hooks import hookimpl
+
+
+@hookimpl
+def nrmab_register_agents() -> dict[str, str]:
+    """Classes are named rather than imported, so that using one agent does not load all the others."""
+    return {
+        "none": "nrmab_agents.planners.simple:NoTreatment",
+        "random": "nrmab_agents.planners.simple:Random",
+        "degree": "nrmab_agents.planners.simple:Degree",
+        "whittle": "nrmab_agents.planners.whittle:Whittle",
+        "lookahead": "nrmab_agents.planners.lookahead:Lookahead",
+        "planner": "nrmab_agents.planners.planner:Planner",
+        "greedy-vi": "nrmab_agents.planners.value_iteration:GreedyValueIteration",
+        "optimal": "nrmab_agents.planners.value_iteration:Optimal",
+        "tabular": "nrmab_agents.learners.tabular:Tabular",
+        "dqn": "nrmab_agents.learners.agents:DQN",
+        "gnn": "nrmab_agents.learners.agents:GNN",
+        "ppo": "nrmab_agents.learners.agents:PPO",
+    }

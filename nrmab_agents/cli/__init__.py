@@ -1,0 +1,50 @@
+"""The `nrmab` command. Each subcommand is a function of the same name, in a module of its own."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from nrmab_agents.cli.terminal import note
+from nrmab_envs import NRMABError
+
+COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Expected failures end in one line and exit code 2, not a traceback."""
+    app = typer.Typer(
+        help="Networked restless bandits: score agents, train them, and plan on your own network.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    app.callback()(lambda: None)
+    sys.path.append(str(Path.cwd()))  # For `--agents my_module:MyAgent`.
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(args=arguments, prog_name="nrmab")
+        except (NRMABError, OSError, MemoryError) as error:
+            note(f"Error: {_in_words(error)}", "red")
+            sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    note(f"Warning: {message}")
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory. Use a smaller network, or fewer workers."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Mend that, or name another path, and run the command again."
+    return str(error)

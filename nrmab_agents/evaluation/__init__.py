@@ -1,0 +1,1 @@
+"""Scoring agents fairly, on one machine or a cluster."""

@@ -1,0 +1,1 @@
+"""Agents that work from the model, with no training and no torch."""

@@ -1,0 +1,140 @@
+"""Finding agents: through the entry-point group "nrmab", or as "module:Class"."""
+
+import inspect
+import pkgutil
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from nrmab_agents import hooks
+from nrmab_agents.agent import Agent
+from nrmab_envs.errors import InputError, unknown
+
+OWN_DISTRIBUTION = "nrmab"
+
+
+class PluginWarning(UserWarning):
+    """A plug-in was left out, in whole or in part."""
+
+
+@dataclass(frozen=True)
+class Registered:
+    """An agent, and where it came from."""
+
+    target: type[Agent] | str
+    distribution: str
+    version: str
+
+
+@dataclass
+class Registry:
+    """The agents that plug-ins offer, and what was wrong with the rest."""
+
+    agents: dict[str, Registered] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    def add(self, entry_point: EntryPoint) -> None:
+        """Take what a plug-in offers. Whatever goes wrong is noted, and leaves the others be."""
+        distribution, version = _origin(entry_point)
+        try:
+            offers = _offers(entry_point)
+        except (Exception, SystemExit) as error:
+            self.problems.append(f"Plug-in {distribution} was left out: {_in_words(error)}")
+            return
+        for name, target in offers.items():
+            if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
+                problem = "a name may hold only letters, digits, '_', '.' and '-'"
+            elif name in self.agents:
+                problem = f"{self.agents[name].distribution} has taken that name. Choose another"
+            elif not isinstance(target, str) and not is_agent_class(target):
+                problem = f"{target!r} is not a subclass of nrmab_agents.Agent"
+            else:
+                self.agents[name] = Registered(target, distribution, version)
+                continue
+            self.problems.append(f"Agent {name!r} of plug-in {distribution} was left out: {problem}.")
+
+
+@cache
+def registry() -> Registry:
+    """Every installed plug-in's agents. Built-ins come first, so no plug-in can take their names."""
+    found = Registry()
+    for entry_point in sorted(
+        entry_points(group=hooks.GROUP), key=lambda e: (_origin(e)[0] != OWN_DISTRIBUTION, _origin(e))
+    ):
+        found.add(entry_point)
+    for problem in found.problems:
+        warnings.warn(problem, PluginWarning, stacklevel=2)
+    return found
+
+
+def make(name: str, /, **options: Any) -> Agent:
+    """A new, unfitted agent. `name` is a registered one, or "module:Class"; `options` go to its class."""
+    return construct(agent_class(name), options, name)
+
+
+def agent_class(name: str) -> type[Agent]:
+    """The class behind a registered name or "module:Class"."""
+    if ":" in name:
+        target, origin = name, repr(name)
+    elif (registered := registry().agents.get(name)) is None:
+        raise unknown("agent", name, registry().agents)
+    elif isinstance(registered.target, str):
+        target, origin = registered.target, f"{name!r} of plug-in {registered.distribution}"
+    else:
+        return registered.target
+    try:
+        found = pkgutil.resolve_name(target)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"Agent {origin} cannot be imported: {_in_words(error)}") from error
+    if not is_agent_class(found):
+        raise InputError(f"Agent {origin} must be a subclass of nrmab_agents.Agent.")
+    return found
+
+
+def construct(cls: type[Agent], options: Mapping[str, Any], name: str) -> Agent:
+    """`cls(**options)`, with a helpful error for a misspelt option."""
+    check_options(cls, options, name)
+    return cls(**options)
+
+
+def check_options(cls: type[Agent], options: Mapping[str, Any], name: str) -> None:
+    """Refuse options that the class does not take."""
+    parameters = inspect.signature(cls).parameters
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for option in options.keys() - parameters.keys():
+            raise unknown(f"option of {name}", option, parameters)
+
+
+def is_agent_class(candidate: object) -> bool:
+    """Whether `candidate` is a subclass of `Agent`."""
+    return isinstance(candidate, type) and issubclass(candidate, Agent)
+
+
+def _offers(entry_point: EntryPoint) -> dict[Any, Any]:
+    # Each plug-in has a manager of its own, because a shared one stops at the first plug-in that raises.
+    manager = pluggy.PluginManager(hooks.GROUP)
+    manager.add_hookspecs(hooks)
+    manager.register(entry_point.load(), entry_point.name)
+    hint = "It needs a function nrmab_register_agents, marked @nrmab_agents.hookimpl, that returns a dict."
+    try:
+        manager.check_pending()
+    except pluggy.PluginValidationError as error:
+        raise InputError(f"{str(error).split(' in plugin')[0]}. {hint}") from None
+    results = manager.hook.nrmab_register_agents()
+    if not results or not isinstance(results[0], Mapping):
+        raise InputError(f"{entry_point.value} registers no agents. {hint}")
+    return dict(results[0])
+
+
+def _origin(entry_point: EntryPoint) -> tuple[str, str]:
+    return (entry_point.dist.name, entry_point.dist.version) if entry_point.dist else (entry_point.name, "")
+
+
+def _in_words(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

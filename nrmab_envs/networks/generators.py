@@ -1,0 +1,62 @@
+"""Synthetic graphs.
+
+A scenario is frozen, so these use nothing but uniform numbers, whose stream NumPy keeps stable. networkx's generators
+are free to change between releases, and are too slow for a million nodes.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs import checks
+from nrmab_envs.checks import Floats
+from nrmab_envs.networks.network import Network
+from nrmab_envs.simulation.jit import jit
+
+MOST_NODES = 100_000_000
+MOST_EDGES = 200_000_000
+
+
+def uniform_random(rng: np.random.Generator, nodes: int, edges: int) -> Network:
+    """Every graph with this many nodes and edges is equally likely."""
+    n = checks.whole_number("nodes", nodes, 1, MOST_NODES)
+    pairs = n * (n - 1) // 2
+    m = checks.whole_number(f"edges (for {n:,} nodes)", edges, 0, min(pairs, MOST_EDGES))
+    if 3 * m > pairs:
+        every_pair = np.column_stack(np.triu_indices(n, 1))
+        return Network.from_pairs(range(n), every_pair[np.argsort(rng.random(pairs))[:m]])
+    network = Network.from_pairs(range(n), [])
+    while missing := m - len(network.edges):
+        drawn = (rng.random((missing, 2)) * n).astype(np.int64)
+        network = Network.from_pairs(range(n), np.concatenate([network.edges, drawn]))
+    return network
+
+
+def scale_free(rng: np.random.Generator, nodes: int) -> Network:
+    """Barabási-Albert: from a path of three, each new node joins two others, chosen in proportion to their degrees."""
+    n = checks.whole_number("nodes", nodes, 3, MOST_NODES)
+    return Network.from_pairs(range(n), _attach(n, rng.random(2 * n + 1000 + n // 10)))
+
+
+def communities(rng: np.random.Generator) -> Network:
+    """Four tight blocks of 30 nodes beside a loose one of 180."""
+    block = np.repeat(np.arange(5), [30, 30, 30, 30, 180])
+    u, v = np.triu_indices(len(block), 1)
+    chance = np.where(block[u] == block[v], np.where(block[u] < 4, 0.3, 0.008), 0.002)
+    return Network.from_pairs(range(len(block)), np.column_stack([u, v])[rng.random(len(u)) < chance])
+
+
+@jit
+def _attach(n: int, uniforms: Floats) -> NDArray[np.int64]:
+    # A node stands in `ends` once for each of its edges, so a uniform pick from it is a pick by degree.
+    ends = np.empty(4 * (n - 2), np.int64)
+    ends[0], ends[1], ends[2], ends[3] = 0, 1, 0, 2
+    used = 0
+    for node in range(3, n):
+        filled = 4 * (node - 2)
+        first = second = ends[int(uniforms[used % len(uniforms)] * filled)]
+        while second == first:
+            used += 1
+            second = ends[int(uniforms[used % len(uniforms)] * filled)]
+        used += 1
+        ends[filled], ends[filled + 1], ends[filled + 2], ends[filled + 3] = node, first, node, second
+    return ends.reshape(-1, 2)

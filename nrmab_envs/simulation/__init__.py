@@ -1,0 +1,1 @@
+"""The one simulator behind every environment, planner and score."""

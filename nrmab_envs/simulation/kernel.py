@@ -1,0 +1,109 @@
+"""One round of the model for a batch of episodes, compiled.
+
+Work on all nodes (checking the action, tossing coins, adding up the reward) is branch-free integer arithmetic, which
+runs in vector registers. The cascade touches only the live edges, and settles most of them in one pass.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.coins import EDGES, NODES, Keys, round_stream, word
+from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, most_live_edges
+
+
+@jit
+def advance(
+    states: Bits,
+    masks: Bits,
+    keys: Keys,
+    rounds: NDArray[np.int64],
+    next_states: Bits,
+    rewards: Floats,
+    budget: int,
+    node_thresholds: Indices,
+    points: NDArray[np.int64],
+    point_value: float,
+    *edge_fields: object,
+) -> bool:
+    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed.
+
+    Node values come as whole `points`, so that their sum is the same in any order, and so on any processor. The edge
+    tables come unpacked because numba takes microseconds to find the type of a named tuple.
+    """
+    tables = EdgeTables(*edge_fields)  # type: ignore[arg-type]
+    n = states.shape[1]
+    coin_pairs = np.empty((n + 1) // 2, np.uint64)
+    coins = coin_pairs.view(np.uint32)
+    live = np.empty(most_live_edges(tables), np.uint32)
+    parent = np.empty(n, np.uint32)
+
+    for row in range(len(states)):
+        state, mask, active = states[row], masks[row], next_states[row]
+        if not _allowed(mask, budget):
+            return False
+
+        node_stream = round_stream(keys[row], rounds[row], NODES)
+        for i in range(len(coin_pairs)):
+            coin_pairs[i] = word(node_stream, i)
+        for v in range(n):
+            p00, p01 = node_thresholds[0, v], node_thresholds[1, v]
+            p10, p11 = node_thresholds[2, v], node_thresholds[3, v]
+            untreated, treated = (p10 if state[v] else p00), (p11 if state[v] else p01)
+            active[v] = np.uint32(coins[v] >> np.uint32(1)) < (treated if mask[v] else untreated)
+
+        count = draw_live_edges(tables, round_stream(keys[row], rounds[row], EDGES), live)
+        _cascade(active, tables.ends, live, count, parent)
+
+        total = 0
+        for v in range(n):
+            total += points[v] & -np.int64(active[v])
+        rewards[row] = total * point_value
+    return True
+
+
+@inlined
+def _allowed(mask: Bits, budget: int) -> bool:
+    count, seen = np.int32(0), np.int8(0)
+    for v in range(len(mask)):
+        count = np.int32(count + mask[v])
+        seen = np.int8(seen | mask[v])
+    return bool(0 <= seen <= 1 and count <= budget)
+
+
+@inlined
+def _cascade(active: Bits, ends: Indices, live: Indices, count: int, parent: Indices) -> None:
+    """Activate each component of the first `count` live edges that holds an active node."""
+    # An edge with an active end is done with at once. Only edges between two inactive nodes wait.
+    waiting = np.uint32(0)
+    for i in range(count):
+        edge = live[i]
+        u, v = ends[edge, 0], ends[edge, 1]
+        either = active[u] | active[v]
+        active[u] = active[v] = either
+        live[waiting] = edge
+        waiting = np.uint32(waiting + 1 - either)
+
+    # Few of those have since gained an active end. If none has, the cascade is over.
+    woken = np.int8(0)
+    for i in range(waiting):
+        u, v = ends[live[i], 0], ends[live[i], 1]
+        parent[u], parent[v] = u, v
+        woken |= active[u] | active[v]
+    if woken:
+        for i in range(waiting):
+            u, v = _root(parent, ends[live[i], 0]), _root(parent, ends[live[i], 1])
+            parent[u] = v
+            active[v] |= active[u]
+        for i in range(waiting):
+            u, v = ends[live[i], 0], ends[live[i], 1]
+            active[u] = active[v] = active[_root(parent, u)]
+
+
+@inlined
+def _root(parent: Indices, node: np.uint32) -> np.uint32:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node

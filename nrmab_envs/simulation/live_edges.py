@@ -1,0 +1,99 @@
+"""Drawing a round's live edges in time proportional to their number, whatever their probabilities.
+
+Throw a Poisson number of darts at the edges, each landing on edge e in proportion to -log(1 - p_e). The hits on
+different edges are then independent, and e is hit at least once with chance p_e exactly. An alias table lands a dart
+with one random word and no logarithm. Edges that are more often live than not would soak up darts, and get a coin each.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs.checks import Floats
+from nrmab_envs.simulation.coins import thresholds, uniform, word
+from nrmab_envs.simulation.jit import inlined, jit
+
+Indices = NDArray[np.uint32]
+
+
+class EdgeTables(NamedTuple):
+    """What `draw_live_edges` reads."""
+
+    ends: Indices  # (m, 2): the edges that get darts, then those that get a coin.
+    coin_thresholds: Indices  # One for each edge that gets a coin.
+    slots: Indices  # (2^bits, 2): a slot's threshold for its own edge, and its other edge.
+    dart_cdf: Floats  # [i] is the chance of at most fewest_darts + i darts.
+    fewest_darts: int
+
+
+def edge_tables(edges: NDArray[np.int64], probabilities: Floats) -> EdgeTables:
+    """Prepare (m, 2) edges, live with (m,) probabilities, for sampling."""
+    likely = probabilities > 0.5
+    rates = -np.log1p(-probabilities[~likely])
+    total = math.fsum(rates)
+    shares = np.zeros(1 << max(len(rates) - 1, 0).bit_length())
+    if total:
+        shares[: len(rates)] = rates / total * len(shares)
+    own, other = _alias_table(shares)
+    return EdgeTables(
+        np.concatenate([edges[~likely], edges[likely]]).astype(np.uint32),
+        thresholds(probabilities[likely]),
+        np.column_stack([thresholds(own), other]),
+        *_poisson_cdf(total),
+    )
+
+
+@inlined
+def most_live_edges(tables: EdgeTables) -> int:
+    """The length of a buffer that every draw fits in."""
+    return tables.fewest_darts + len(tables.dart_cdf) + len(tables.coin_thresholds)
+
+
+@inlined
+def draw_live_edges(tables: EdgeTables, key: np.uint64, live: Indices) -> int:
+    """Write rows of `tables.ends` into `live`, some perhaps twice, and return how many."""
+    ends, coin_thresholds, slots, dart_cdf, count = tables
+    chance = uniform(key, 0)
+    for cumulative in dart_cdf:  # A short table: counting it in vector registers beats a search's branches.
+        count += cumulative <= chance
+
+    slot_mask = np.uint64(len(slots) - 1)
+    for dart in range(count):
+        random = word(key, 1 + dart)
+        slot = random & slot_mask
+        other = slots[slot, 1]
+        live[dart] = np.uint32(slot) if np.uint32(random >> np.uint64(33)) < slots[slot, 0] else other
+
+    first = len(ends) - len(coin_thresholds)
+    for i in range(len(coin_thresholds)):
+        live[count] = first + i
+        count += np.uint32(word(key, -2 - i) >> np.uint64(33)) < coin_thresholds[i]
+    return count
+
+
+def _poisson_cdf(mean: float) -> tuple[Floats, int]:
+    """The distribution function between the counts where it is 0 and 1 to double precision, and the first of them."""
+    if not mean:
+        return np.zeros(0), 0
+    reach = 9 * math.sqrt(mean) + 12
+    counts = np.arange(max(0, int(mean - reach)), int(mean + reach))
+    log_mass = np.concatenate([[0.0], np.cumsum(math.log(mean) - np.log(counts[1:]))])
+    cdf = np.cumsum(np.exp(log_mass - log_mass.max()))
+    return cdf[:-1] / cdf[-1], int(counts[0])
+
+
+@jit
+def _alias_table(shares: Floats) -> tuple[Floats, Indices]:
+    """Vose's method for shares with mean 1: each slot's chance of giving its own index, and the index otherwise."""
+    own, other = shares.copy(), np.full(len(shares), np.argmax(shares), np.uint32)
+    small = [i for i in range(len(own)) if own[i] < 1]
+    large = [i for i in range(len(own)) if own[i] >= 1]
+    while small and large:
+        taker, giver = small.pop(), large[-1]
+        other[taker] = giver
+        own[giver] -= 1 - own[taker]
+        if own[giver] < 1:
+            small.append(large.pop())
+    return np.minimum(np.maximum(own, 0.0), 1.0), other

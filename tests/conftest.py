@@ -1,0 +1,49 @@
+import functools
+import os
+from dataclasses import dataclass
+
+import pytest
+
+from nrmab_agents.cli import main
+from nrmab_envs import NetworkUnavailableError
+from nrmab_envs.networks import downloads
+
+# Tests run side by side, a process a core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@functools.cache
+def why_real_networks_are_absent():
+    try:
+        for download in downloads.catalogue().values():
+            downloads.fetch(download)
+    except NetworkUnavailableError as error:
+        return str(error)
+    return None
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("real_network") and (reason := why_real_networks_are_absent()):
+        pytest.skip(reason)
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def nrmab(capsys, monkeypatch, tmp_path):
+    """Runs the command line in this process, in an empty folder. An error that would be a traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Finished(stop.value.code or 0, *capsys.readouterr())
+
+    return run
