@@ -11,6 +11,7 @@ from nrmab_envs.networks import downloads
 # Tests run side by side, a process a core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["NRMAB_OFFLINE"] = "1"  # Real networks come from NRMAB_DATA_DIR or the cache. Tests download nothing.
 
 
 @functools.cache
