@@ -1,0 +1,109 @@
+"""The exact model of a small instance, over all 2^n states. A state's number has node v as its binary digit v."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_agents.agent import UnsupportedError
+from nrmab_envs import Instance
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.jit import jit
+
+MOST_NODES = 12
+
+
+def require_small(instance: Instance) -> None:
+    """Refuse an instance whose states are too many to list."""
+    if instance.n > MOST_NODES:
+        raise UnsupportedError(
+            f"it lists all 2^n states, so it takes at most {MOST_NODES} nodes, not {instance.n:,}. Use planner instead"
+        )
+
+
+def numbers_of(bits: NDArray[Any]) -> NDArray[np.int64]:
+    """The number of each state or mask along the last axis."""
+    return bits @ (1 << np.arange(bits.shape[-1]))
+
+
+def bits_of(numbers: NDArray[np.int64], n: int) -> Bits:
+    """The inverse of `numbers_of`."""
+    return ((numbers[..., None] >> np.arange(n)) & 1).astype(np.int8)
+
+
+class ExactModel:
+    """Expectations with no sampling.
+
+    Attributes:
+        states: (2^n, n) every state, in order of number.
+        masks: (actions, n) every mask within the budget, in order of number.
+        rewards: (2^n,) the reward for ending a round in each state.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        require_small(instance)
+        self.instance = instance
+        self.states = bits_of(np.arange(2**instance.n), instance.n)
+        self.masks = self.states[self.states.sum(axis=1) <= instance.budget]
+        self.rewards = self.states @ instance.values
+
+    def q_values(self, values: Floats) -> Floats:
+        """(2^n, actions) the expected reward plus discounted `values` (2^n,) of the next state."""
+        # Nodes toss their coins independently, so the expectation can be taken one node at a time. Each step turns one
+        # digit of the index from an outcome into a state, once for each way to treat the nodes so far.
+        table = (self._cascade @ (self.rewards + self.instance.discount * values))[None]
+        treated = np.zeros(1, int)
+        for v, chances in enumerate(self.instance.transitions):
+            digit = table.reshape(len(table), -1, 2, 1 << v)
+            inactive, rise = digit[:, :, :1], digit[:, :, 1:] - digit[:, :, :1]
+            room = treated < self.instance.budget
+            table = np.concatenate([inactive + rise * chances[:, :1], inactive[room] + rise[room] * chances[:, 1:]])
+            treated = np.concatenate([treated, treated[room] + 1])
+        return table.reshape(len(table), -1).T
+
+    def policy_values(self, masks: NDArray[Any]) -> Floats:
+        """(2^n,) the expected discounted reward from each state, of the policy that gives `masks` for `states`."""
+        chances = self.instance.transitions[np.arange(self.instance.n), self.states, np.asarray(masks, int)]
+        outcomes = np.ones((len(self.states), 1))
+        for chance in chances.T[:, :, None]:
+            outcomes = np.hstack([outcomes * (1 - chance), outcomes * chance])
+        kernel = outcomes @ self._cascade
+        return np.linalg.solve(np.eye(len(kernel)) - self.instance.discount * kernel, kernel @ self.rewards)
+
+    @cached_property
+    def _cascade(self) -> Any:
+        from scipy.sparse import csr_array
+
+        dead = np.ones((self.instance.n, self.instance.n))
+        u, v = self.instance.edges.T
+        dead[u, v] = dead[v, u] = 1 - self.instance.cascade_probs
+        return csr_array(_cascade_matrix(np.where(self.states[:, None], dead, 1).prod(axis=2)))
+
+
+@jit
+def _cascade_matrix(unreached: Floats) -> Floats:
+    """[before, after] the cascade, given [set, node]: the chance that no live edge joins the set to the node.
+
+    A cascade ends at a set if it fills the set from within and no live edge leaves it. It fails to fill a set just if
+    it stops at a smaller one, which gives a recursion over subsets in 4^n steps, where listing live edges takes 2^m.
+    """
+    size, n = unreached.shape
+    apart = np.ones((size, size))  # The chance that no live edge joins two disjoint sets.
+    for one in range(size):
+        for v in range(n):
+            for other in range(1 << v):
+                apart[one, other | 1 << v] = apart[one, other] * unreached[one, v]
+
+    matrix, fills = np.zeros((size, size)), np.zeros(size)
+    for before in range(size):
+        after = before
+        while after < size:
+            added = part = after ^ before
+            fills[after] = 1.0
+            while part:
+                part = (part - 1) & added
+                fills[after] -= fills[before | part] * apart[before | part, added ^ part]
+            matrix[before, after] = max(fills[after], 0.0) * apart[after, (size - 1) ^ after]
+            after = (after + 1) | before
+    return matrix
