@@ -1,0 +1,88 @@
+"""GraphML, GEXF and GML, which networkx parses."""
+
+import io
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nrmab_envs.errors import InputError
+from nrmab_envs.reading.contacts import PROBABILITY_NAMES, Contacts
+from nrmab_envs.reading.options import ReadOptions, option
+from nrmab_envs.reading.table import key
+from nrmab_envs.reading.wording import listed, quoted
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_KINDS = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML"}
+
+
+def read_markup(name: str, text: str, form: str, options: ReadOptions) -> Contacts:
+    """Read a file whose format is `form`."""
+    if form != "gml" and "<!ENTITY" in text:
+        raise InputError(f"{name} declares XML entities, which can expand without bound. Save it without them.")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They concern ports and attribute types.
+            graph = _parse(text, form)
+    except Exception as error:  # networkx lets through whatever its parsers raise.
+        raise InputError(f"Cannot read {name} as {_KINDS[form]}: {quoted(error)}. Mend it or save it again.") from None
+
+    labels, notes = _labels(graph, form)
+    index = {node: i for i, node in enumerate(graph)}
+    edges = [(index[u], index[v], graph.graph.get("edge_default", {}) | data) for u, v, data in graph.edges(data=True)]
+    pairs = np.array([edge[:2] for edge in edges], np.int64).reshape(-1, 2)
+    attributes = sorted({str(attribute) for _, _, data in edges for attribute in data} - {"id"})
+    chosen = _probability_attribute(name, attributes, options)
+    probabilities = None
+    if chosen is not None:
+        probabilities = np.array([_probability(name, labels[u], labels[v], data.get(chosen)) for u, v, data in edges])
+        notes.append(f"took probabilities from {quoted(chosen)}")
+    if ignored := [attribute for attribute in attributes if attribute != chosen]:
+        notes.append(f"ignored the edges' {listed(ignored)}")
+    return Contacts(_KINDS[form], labels, pairs, probabilities, notes)
+
+
+def _parse(text: str, form: str) -> "nx.Graph":
+    import networkx as nx
+
+    if form == "gml":  # networkx refuses repeated edges unless the file allows them.
+        return nx.parse_gml(re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1), label=None)
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)  # The encoding that it declares has been dealt with.
+    if form == "gexf":
+        return nx.read_gexf(io.BytesIO(text.encode()))
+    return nx.read_graphml(io.BytesIO(text.encode()), force_multigraph=True)
+
+
+def _labels(graph: "nx.Graph", form: str) -> tuple[list[str], list[str]]:
+    """The nodes' names, and a note if they are not their ids. GraphML ids are names unless they are n0, n1, ..."""
+    ids = [str(node) for node in graph]
+    if form != "graphml" or all(re.fullmatch(r"n\d+", node) for node in ids):
+        for attribute in ("label", "name"):
+            names = [str(value) for _, value in graph.nodes(data=attribute) if value is not None]
+            if names != ids and len(set(names)) == len(ids):
+                return names, [f"named the nodes by their {attribute!r}"]
+    return ids, []
+
+
+def _probability_attribute(name: str, attributes: list[str], options: ReadOptions) -> str | None:
+    if options.probability is None:
+        found = [attribute for attribute in attributes if key(attribute) in PROBABILITY_NAMES]
+        if len(found) > 1:
+            raise InputError(f"{name} has {listed(found)}. Choose one with {option('probability', 'NAME')}.")
+        return found[0] if found else None
+    if options.probability not in attributes:
+        remedy = f"Choose from {listed(attributes)}" if attributes else "Leave the probability option out"
+        raise InputError(f"{name} has no edge attribute {options.probability!r}. {remedy}.")
+    return str(options.probability)
+
+
+def _probability(name: str, u: str, v: str, value: Any) -> float:
+    try:
+        if 0 <= float(value) <= 1:
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    found = "no probability" if value is None else f"the probability {quoted(value)}"
+    raise InputError(f"{name}: the edge between {quoted(u)} and {quoted(v)} has {found}. Give a number from 0 to 1.")

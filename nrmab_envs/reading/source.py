@@ -1,0 +1,112 @@
+"""From a path to bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nrmab_envs.errors import InputError
+from nrmab_envs.reading.limits import LIMITS, check_limit
+from nrmab_envs.reading.options import option
+from nrmab_envs.reading.wording import listed, quoted
+
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {  # UTF-32 comes first, because one of its marks starts like one of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's unpacked content, and what messages call it."""
+
+    name: str
+    content: bytes
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Source":
+        """Read a file, which may be compressed."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+        name = repr(os.fspath(path))
+        try:
+            with Path(path).open("rb") as file:
+                content = _bounded(file, name)
+        except OSError as error:
+            raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+        try:
+            content = _unpacked(content, name)
+        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise InputError(f"Cannot unpack {name}: {quoted(error)}. Copy or save it again.") from None
+        if content.startswith(_OLD_EXCEL):
+            raise InputError(f"{name} is an old or password-protected Excel file. Save it as plain .xlsx or CSV.")
+        return cls(name, content)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.content.startswith(_ZIP)
+
+    def text(self, encoding: str | None) -> str:
+        """The content with "\\n" for every line end, and accents composed so that equal names compare equal."""
+        encoding = next((marked for mark, marked in _MARKS.items() if self.content.startswith(mark)), encoding)
+        try:
+            text = self.content.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"Unknown encoding {encoding!r}. Try one such as 'cp1252' or 'utf-16-le'.") from None
+        except UnicodeError as error:
+            line = len(self.content[: getattr(error, "start", 0) + 1].splitlines())
+            raise InputError(
+                f"{self.name}, row {line}: this is not {encoding or 'UTF-8'} text. Save the file as UTF-8, or name "
+                f"its encoding: for Western Windows, {option('encoding', 'cp1252')}."
+            ) from None
+        text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        if (at := text.find("\0")) >= 0:
+            line = text.count("\n", 0, at) + 1
+            raise InputError(
+                f"{self.name}, row {line}: there is a NUL character, which plain text does not have. Remove it, "
+                f"or if the file is UTF-16, pass {option('encoding', 'utf-16-le')}."
+            )
+        check_limit(self.name, text.count("\n"), "rows")
+        return unicodedata.normalize("NFC", text)
+
+
+def _bounded(file: Any, name: str) -> bytes:
+    content: bytes = file.read(LIMITS["bytes"] + 1)
+    check_limit(name, len(content), "bytes")
+    return content
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    for magic, unpack in _PACKERS.items():
+        if content.startswith(magic):
+            with unpack(io.BytesIO(content)) as file:
+                content = _bounded(file, name)
+    if not content.startswith(_ZIP):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_limit(name, sum(member.file_size for member in archive.infolist()), "bytes")
+        files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX/")]
+        if "xl/workbook.xml" in files:
+            return content
+        if len(files) != 1:
+            raise InputError(f"{name} is an archive of {listed(files)}. Give one file, as text or .xlsx.")
+        with archive.open(files[0]) as file:
+            content = _bounded(file, name)
+    if content.startswith(_ZIP):
+        raise InputError(f"{name} is an archive that holds another. Unpack it first.")
+    return content
