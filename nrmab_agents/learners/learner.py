@@ -1,0 +1,83 @@
+"""What all learners share: options, progress reports, and weights that can be saved and put to work elsewhere."""
+
+import importlib.util
+import os
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states
+from nrmab_envs import InputError
+from nrmab_envs.atomic import write_atomically
+from nrmab_envs.checks import Bits
+
+Weights = dict[str, NDArray[Any]]
+Policy = Callable[[Bits], Bits]
+Report = Callable[[int, Mapping[str, float]], None]
+"""Called after each training step, with the number of steps taken and that step's measurements by name."""
+
+_CELLS_AT_ONCE = 2**20  # States × nodes that a policy is given in one call, which bounds its memory.
+
+
+@dataclass(kw_only=True, eq=False)
+class Learner(Agent):
+    """An agent whose training ends in named arrays. Its dataclass fields are its options."""
+
+    name: ClassVar[str]
+    requires: ClassVar[tuple[str, ...]] = ()
+    fits_any_graph: ClassVar[bool] = False
+
+    steps: int
+
+    def __post_init__(self) -> None:
+        require(self.name, self.requires)
+
+    def fit(self, task: Task, report: Report = lambda step, measurements: None) -> None:
+        """Train from scratch."""
+        self.adopt(task, self._train(task, report))
+
+    def adopt(self, task: Task, weights: Weights) -> None:
+        """Act on the task's instance with weights trained earlier."""
+        self._policy = self._make_policy(task, weights)
+        self.task, self.weights = task, weights
+
+    def act(self, states: Bits) -> Bits:
+        states = checked_states(self, states)
+        masks = np.zeros_like(states)
+        rows = max(1, _CELLS_AT_ONCE // states.shape[1])
+        for start in range(0, len(states), rows):
+            masks[start : start + rows] = self._policy(states[start : start + rows])
+        return masks
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint, which `nrmab_agents.load` reads."""
+        from nrmab_agents.learners.checkpoint import encode
+
+        if not hasattr(self, "weights"):
+            raise InputError("Call fit(Task(instance)) before save().")
+        write_atomically(path, encode(self))
+
+    @abstractmethod
+    def _train(self, task: Task, report: Report) -> Weights:
+        """Learn for `steps` steps."""
+
+    @abstractmethod
+    def _make_policy(self, task: Task, weights: Weights) -> Policy:
+        """A picklable function from checked states to masks."""
+
+
+def require(purpose: str, modules: Iterable[str]) -> None:
+    """Say what to install if a module of the `learn` extra is missing. Nothing is imported."""
+    for module in modules:
+        try:
+            found = importlib.util.find_spec(module)
+        except ImportError:
+            found = None
+        if found is None:
+            raise UnsupportedError(
+                f'{purpose} needs {module}, from the learn extra. In a clone of NRMAB, run: pip install ".[learn]"'
+            )
