@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from nrmab_agents.cli.terminal import note
+from nrmab_agents.terminal import note
 from nrmab_envs import NRMABError
 
 COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")

@@ -46,4 +46,4 @@ class Planner(Agent):
             episodes.step(masks)
             targets.append(np.maximum(instance.values + instance.discount * advantage.mean(axis=0), 0))
             self.worth = self.worth + 0.3 * (targets[-1] - self.worth)
-        self.worth = np.mean(targets[len(targets)//6:], axis=0)
+        self.worth = np.mean(targets[len(targets) // 6 :], axis=0)

@@ -1,0 +1,64 @@
+"""`nrmab leaderboard`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from nrmab_agents.terminal import note, say
+from nrmab_envs.scenarios import HORIZON
+
+RUNNING = "Running"
+
+
+def leaderboard(
+    env: Annotated[
+        list[str] | None,
+        Option(help="An id, ID:option=value, or all. Repeat it for more.", show_default="India and Relapse"),
+    ] = None,
+    agents: Annotated[
+        str | None,
+        Option(
+            help="Separated by commas: NAME, NAME:option=value, module:Class, a checkpoint, or all.",
+            show_default="the baselines, planner, dqn and gnn",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(help="How many instances of each env.")] = 5,
+    episodes: Annotated[int, Option(help="How many episodes on each instance.")] = 50,
+    horizon: Annotated[int, Option(help="The rounds in an episode.")] = HORIZON,
+    out: Annotated[Path, Option(help="The results folder. The same command resumes there.")] = Path("results"),
+    workers: Annotated[
+        int | None, Option(help="Local processes.", show_default="one a core", rich_help_panel=RUNNING)
+    ] = None,
+    timeout: Annotated[
+        float | None, Option(help="Seconds for an agent to fit and play one instance.", rich_help_panel=RUNNING)
+    ] = None,
+    device: Annotated[str, Option(help="auto, cpu, cuda or mps.", rich_help_panel=RUNNING)] = "auto",
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.", rich_help_panel=RUNNING)
+    ] = None,
+) -> None:
+    """Score agents on the same instances and coins. The exit code is 1 if any of them failed."""
+    from nrmab_agents.evaluation.harness import evaluate
+
+    try:
+        results = evaluate(
+            env or None,
+            None if agents is None else [name.strip() for name in agents.split(",") if name.strip()],
+            seeds,
+            episodes,
+            horizon=horizon,
+            out=out,
+            workers=workers,
+            timeout=timeout,
+            device=device,
+            client=scheduler,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        note(f"Stopped. Finished jobs are kept in {out}, and the same command resumes.")
+        raise typer.Exit(130) from None
+    results.show()
+    say(f"The report is {out / 'report.html'}, beside summary.csv, episodes.csv, activation.png and run.json.")
+    raise typer.Exit(int(results.failed))

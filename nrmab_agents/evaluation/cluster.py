@@ -1,0 +1,65 @@
+"""Running the same jobs on Dask."""
+
+import contextlib
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
+
+from nrmab_agents.evaluation.jobs import Job
+from nrmab_agents.evaluation.outcome import Outcome
+from nrmab_agents.evaluation.sandbox import Sandbox
+from nrmab_envs import InputError, NRMABError
+
+CONNECT_SECONDS = 10
+
+
+def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yield each job as it ends. Dask gives a lost worker's jobs to others. Closing the generator cancels the rest."""
+    with _connected(client_or_address) as client:
+        from distributed import KilledWorker, as_completed
+
+        futures = {client.submit(_run, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
+        try:
+            for future in as_completed(futures):
+                try:
+                    outcome = future.result()
+                except KilledWorker:
+                    outcome = Outcome("failed", "every Dask worker that took it died")
+                except Exception as error:
+                    raise NRMABError(
+                        f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler is up and "
+                        "that its workers have this version of NRMAB, then run the same command to resume."
+                    ) from error
+                yield futures[future], outcome
+        finally:
+            if client.status == "running":
+                client.cancel(list(futures))
+
+
+@contextlib.contextmanager
+def _connected(client_or_address: Any) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('Dask is not installed. In a clone of NRMAB, run: pip install ".[cluster]"') from None
+    if isinstance(client_or_address, Client):
+        yield client_or_address
+        return
+    try:
+        client = Client(client_or_address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {client_or_address!r} ({error}). Start one with `dask scheduler`, and "
+            "give the address that it prints."
+        ) from None
+    with client:
+        yield client
+
+
+def _run(job: Job) -> Outcome:
+    """On a Dask worker. Each job gets a new process, so that none is left behind on a cluster that outlives the run."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    with contextlib.closing(Sandbox(cancelled=lambda: task.state == "cancelled")) as sandbox:
+        return sandbox.run(job)

@@ -1,0 +1,66 @@
+"""The unit of work: one agent on one instance."""
+
+import hashlib
+import json
+import pickle
+import random
+import sys
+import traceback
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib.metadata import version
+
+import numpy as np
+
+from nrmab_agents.agent import Task, UnsupportedError
+from nrmab_agents.evaluation.entrants import Entrant
+from nrmab_agents.evaluation.outcome import FORMAT_VERSION, Outcome
+from nrmab_agents.evaluation.scoring import score
+from nrmab_envs import NRMABError
+from nrmab_envs.instance import fingerprint
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a worker needs, so that it reads no file. With no entrant, the job is the upper bound."""
+
+    task: Task
+    entrant: Entrant | None
+    episodes: int
+    timeout: float | None = None
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that the outcome depends on."""
+        task = self.task
+        agent = self.entrant and [self.entrant.identity, self.episodes, task.device]
+        facts = [FORMAT_VERSION, version("nrmab"), fingerprint(task.instance), task.seed, task.horizon, agent]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
+
+    def run(self) -> Outcome:
+        """Do the job here. This runs the agent's code and reseeds global generators, so only a worker calls it."""
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                outcome = self._bound() if self.entrant is None else self._score(self.entrant)
+            except UnsupportedError as error:
+                outcome = Outcome("skipped", str(error))
+            except BaseException as error:
+                reason = str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
+                outcome = Outcome("failed", reason[:2000], traceback.format_exc())
+        messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning))
+        return replace(outcome, warnings=list(messages)[:10])
+
+    def _bound(self) -> Outcome:
+        from nrmab_agents.planners.bound import upper_bound
+
+        return Outcome(upper_bound=upper_bound(self.task.instance, self.task.horizon, self.task.seed))
+
+    def _score(self, entrant: Entrant) -> Outcome:
+        build = pickle.loads(entrant.recipe)  # Made by the process that started this run, never read from a file.
+        # An agent that draws from global generators must still score the same whichever jobs ran here before it.
+        random.seed(self.task.seed)
+        np.random.seed(self.task.seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            torch.manual_seed(self.task.seed)
+        return score(build(), self.task, self.episodes)

@@ -1,0 +1,84 @@
+"""Environments as the harness takes them: a label, and an instance for each seed."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from nrmab_agents.specs import parse_spec
+from nrmab_envs import InputError, Instance, NetworkUnavailableError, checks, make_instance
+from nrmab_envs.scenarios import CUSTOM, SCENARIOS
+
+DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0")
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where agents are scored.
+
+    Attributes:
+        label: its name in the results.
+        instance: gives the instance of a seed.
+        horizon: its own number of rounds, if it has one.
+        flags: how the command line names it, if it can.
+    """
+
+    label: str
+    instance: Callable[[int], Instance]
+    horizon: int | None = None
+    flags: tuple[str, ...] | None = None
+
+
+def venue_for(given: Any) -> Venue:
+    """For an id with options, a network file, a networkx graph, an `Instance`, or an env made by `gymnasium.make`."""
+    if isinstance(given, Venue):
+        return given
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
+        from nrmab_envs.reading import read_graph
+
+        return _custom(Path(given).name, read_graph(given).content, flags=("--graph", os.fspath(given)))
+    if isinstance(given, str):
+        return _from_spec(given)
+    if isinstance(given, gymnasium.Env) and hasattr(core := given.unwrapped, "instance"):
+        return _custom(core.spec.id if core.spec else CUSTOM, core.instance, getattr(core, "horizon", None))
+    return _custom(CUSTOM, given)
+
+
+def default_envs() -> list[str]:
+    """India and Relapse, or the synthetic twin of India, under its own name, if India cannot be had."""
+    return [name if _available(name, f"{CUSTOM} runs instead") else CUSTOM for name in DEFAULT_ENVS]
+
+
+def all_envs() -> list[str]:
+    """Every scenario whose network can be had."""
+    return [name for name in SCENARIOS if _available(name, f"{name} is left out")]
+
+
+def _available(scenario: str, consequence: str) -> bool:
+    try:
+        make_instance(scenario)
+    except NetworkUnavailableError as error:
+        warnings.warn(f"{error} {consequence}.", stacklevel=4)
+        return False
+    return True
+
+
+def _from_spec(spec: str) -> Venue:
+    label = spec.removeprefix("nrmab_envs:")
+    scenario, changes = parse_spec(label)
+    checks.one_of("scenario", scenario, SCENARIOS)
+    if "instance_seed" in changes:
+        raise InputError("Each of the harness's seeds is an instance_seed. Choose them with seeds=[...] or --seeds.")
+    horizon = changes.pop("horizon", None)
+    return Venue(label, lambda seed: make_instance(scenario, instance_seed=seed, **changes), horizon, ("--env", label))
+
+
+def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> Venue:
+    if not isinstance(graph, Instance):
+        make_instance(graph=graph)  # Refuse what is no graph before saying anything about it.
+        warnings.warn(f"{label}: the nodes' parameters are made up, drawn from the paper profile.", stacklevel=5)
+    return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags)
