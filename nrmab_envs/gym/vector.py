@@ -1,6 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -78,15 +79,18 @@ class NRMABVectorEnv(VectorEnv):
         rows = checks.bits("reset_mask", options.get("reset_mask", np.ones(self.num_envs)), (self.num_envs,)) == 1
         start: Bits | int = 0
         if (state := options.get("state")) is not None:
-            state = checks.bits('options["state"]', state, self._shape[np.ndim(state) < 2 :])
+            state = checks.numbers('options["state"]', state)
+            state = checks.bits('options["state"]', state, self._shape if state.ndim > 1 else self._shape[1:])
             start = np.broadcast_to(state, self._shape)[rows]
         seeds = self._seeds(seed)
         if not self._started:
             self._episodes.reseed(np.ones_like(rows), self.np_random.integers(2**63, size=self.num_envs).tolist())
             self._started = True
         seeded = rows & [seed is not None for seed in seeds]
-        self._episodes.reseed(seeded, [seeds[row] for row in np.flatnonzero(seeded)])
+        self._episodes.reseed(seeded, compress(seeds, seeded))
         self._restart(rows, start)
+        if self.render_mode == "human":
+            self.render()
         return self._observe(), {"round": self._episodes.rounds * rows, "_round": rows}
 
     def step(self, actions: Any) -> tuple[Bits, Floats, Rows, Rows, Info]:
@@ -110,6 +114,8 @@ class NRMABVectorEnv(VectorEnv):
         }
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_at_once(truncated, info)
+        if self.render_mode == "human":
+            self.render()
         return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Rows:
@@ -117,9 +123,12 @@ class NRMABVectorEnv(VectorEnv):
         return self._picks == 0
 
     def render(self) -> Any:
-        """A frame for each row."""
-        viewer = self._viewer
-        return viewer and tuple(viewer.render(self._episodes, row) for row in range(self.num_envs))
+        """A frame for each row. In the mode "human", the window shows the first row alone."""
+        if self._viewer is None:
+            return None
+        if self.render_mode == "human":
+            return self._viewer.render(self._episodes, 0)
+        return tuple(self._viewer.render(self._episodes, row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""

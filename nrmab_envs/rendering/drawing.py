@@ -1,0 +1,129 @@
+"""A network as a matplotlib figure, made without pyplot."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike, NDArray
+
+from nrmab_envs.instance import Instance
+from nrmab_envs.rendering.layout import ASPECT, Layout, lay_out
+from nrmab_envs.rendering.scene import Flags, label_text
+
+
+class Style(NamedTuple):
+    """How one kind of node looks. The colours are Okabe and Ito's, and shape or size tells the kinds apart too."""
+
+    name: str
+    marker: str
+    fill: str
+    outline: str
+    scale: float
+
+
+_INK, _FAINT_INK = "#1a1a1a", "#666666"
+
+INACTIVE = Style("inactive", "o", "#d4d7dc", "#9aa0a8", 0.7)
+ACTIVE = Style("active", "o", "#0072b2", "white", 1.1)
+REACHED = Style("reached by the cascade", "D", "#e69f00", "white", 1.1)
+TREATED = Style("treated", "o", "none", _INK, 1.85)
+
+_AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MOST_LABELS = 50
+
+
+def draw_network(
+    instance: Instance,
+    active: ArrayLike,
+    treated: ArrayLike,
+    reached: ArrayLike | None = None,
+    *,
+    title: str = "",
+    labels: Mapping[int, Hashable] | None = None,
+    layout: Layout | None = None,
+) -> Figure:
+    """An 800 × 640 picture with a legend. If only a part of the network fits, a note says so.
+
+    Args:
+        active, treated, reached: (n,) 0 or 1 for each node. Without `reached`, the legend leaves the cascade out.
+        labels: what to write beside nodes, by index. Only the first 50 that are in the picture are written.
+        layout: one to reuse. By default the network is laid out around the treated nodes.
+    """
+    is_active, is_treated = np.asarray(active, bool), np.asarray(treated, bool)
+    kinds: dict[Style, Flags] = {INACTIVE: ~is_active, ACTIVE: is_active}
+    if reached is not None:
+        kinds[REACHED] = np.asarray(reached, bool)
+        kinds[ACTIVE] = is_active & ~kinds[REACHED]
+    kinds[TREATED] = is_treated
+    layout = layout or lay_out(instance, np.flatnonzero(is_treated))
+    diameter = float(np.clip(150 / np.sqrt(len(layout.nodes)), 4, 18))
+
+    figure = Figure(figsize=(8, 6.4), dpi=100, facecolor="white")
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0, 0.07, 1, 0.855), xlim=(-0.07, ASPECT + 0.07), ylim=(-0.05, 1.05))
+    axes.set_axis_off()
+    _draw_edges(axes, layout)
+    for style, members in kinds.items():
+        axes.add_line(_markers(style, layout.positions[members[layout.nodes]], diameter))
+    _write_labels(axes, layout, labels or {}, diameter)
+
+    keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
+    figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=12, labelcolor=_INK)
+    figure.text(0.03, 0.95, title, size=14, color=_INK, **_AS_WRITTEN)
+    if (len(layout.nodes), len(layout.edges)) != (instance.n, len(instance.edges)):
+        note = f"Showing {len(layout.nodes):,} of {instance.n:,} nodes"
+        note += f" and {len(layout.edges):,} of {len(instance.edges):,} edges"
+        figure.text(0.03, 0.92, note, size=10, color=_FAINT_INK, **_AS_WRITTEN)
+    return figure
+
+
+def pixels(figure: Figure) -> NDArray[np.uint8]:
+    """The figure as (height, width, 3) RGB."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_edges(axes: Axes, layout: Layout) -> None:
+    weights = 0.05 + 0.95 * layout.strengths
+    opacity = weights * np.clip(10 / np.sqrt(1 + weights.sum()), 0.15, 0.7)
+    colours = [(0.5, 0.53, 0.58, alpha) for alpha in opacity]
+    axes.add_collection(LineCollection(list(layout.positions[layout.edges]), colors=colours, linewidths=0.7, zorder=1))
+
+
+def _markers(style: Style, positions: NDArray[Any], diameter: float) -> Line2D:
+    return Line2D(
+        *positions.T,
+        label=style.name,
+        linestyle="none",
+        marker=style.marker,
+        markersize=diameter * style.scale,
+        markerfacecolor=style.fill,
+        markeredgecolor=style.outline,
+        markeredgewidth=1.6 if style is TREATED else 0.6,
+    )
+
+
+def _write_labels(axes: Axes, layout: Layout, labels: Mapping[int, Hashable], diameter: float) -> None:
+    places = dict(zip(layout.nodes.tolist(), layout.positions.tolist(), strict=True))
+    for node in [node for node in labels if node in places][:_MOST_LABELS]:
+        x, y = places[node]
+        inwards = 1 if x < 0.75 * ASPECT else -1  # So that no label runs off the picture.
+        axes.annotate(
+            label_text(labels[node]),
+            (x, y),
+            xytext=(inwards * (diameter + 3), 0),
+            textcoords="offset points",
+            ha="left" if inwards > 0 else "right",
+            va="center",
+            size=9,
+            color=_INK,
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            **_AS_WRITTEN,
+        )

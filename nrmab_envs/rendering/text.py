@@ -1,0 +1,29 @@
+"""A round as plain text."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from nrmab_envs.rendering.scene import Flags, Scene, label_text
+
+_LEGEND = ". inactive   o active   * reached by the cascade   [ ] treated"
+_NODES_A_LINE = 25
+_MOST_NODES = 1000
+_MOST_NAMES = 12
+
+
+def as_text(scene: Scene, labels: Sequence[Hashable]) -> str:
+    """A grid of the nodes in index order, then the names of those treated and those reached."""
+    glyphs = np.where(scene.reached, "*", np.where(scene.active, "o", "."))[:_MOST_NODES]
+    cells = [f"[{glyph}]" if treated else f" {glyph} " for glyph, treated in zip(glyphs, scene.treated, strict=False)]
+    grid = [f"{i:>3} {''.join(cells[i : i + _NODES_A_LINE])}".rstrip() for i in range(0, len(cells), _NODES_A_LINE)]
+    if hidden := len(labels) - len(cells):
+        grid.append(f"and {hidden:,} more nodes")
+    treated, reached = _names(scene.treated, labels), _names(scene.reached, labels)
+    return "\n".join([scene.title, *grid, _LEGEND, f"Treated: {treated}", f"Reached: {reached}", ""])
+
+
+def _names(flags: Flags, labels: Sequence[Hashable]) -> str:
+    nodes = np.flatnonzero(flags)
+    names = ", ".join(label_text(labels[node]) for node in nodes[:_MOST_NAMES]) if nodes.size else "none"
+    return names if len(nodes) <= _MOST_NAMES else f"{names} and {len(nodes) - _MOST_NAMES:,} more"
