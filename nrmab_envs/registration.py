@@ -1,12 +1,13 @@
 """Enters every scenario in the registries, by name alone so that nothing heavy is imported."""
 
 import gymnasium
+import pettingzoo
 
 from nrmab_envs.scenarios import SCENARIOS
 
 
 def register_scenarios() -> None:
-    """Make the ids known to `gymnasium.make` and `gymnasium.make_vec`."""
+    """Make the ids known to `gymnasium.make`, `gymnasium.make_vec` and `pettingzoo.make`."""
     for scenario in SCENARIOS:
         gymnasium.register(
             scenario,
@@ -17,3 +18,5 @@ def register_scenarios() -> None:
             order_enforce=False,
             disable_env_checker=True,
         )
+        pettingzoo.register("parallel", scenario, "nrmab_envs.multiagent:parallel_env", kwargs={"scenario": scenario})
+        pettingzoo.register("aec", scenario, "nrmab_envs.multiagent:aec_env", kwargs={"scenario": scenario})

@@ -1,0 +1,53 @@
+"""What users and `pettingzoo.make` call."""
+
+from typing import Any
+
+from pettingzoo import AECEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
+
+from nrmab_envs.build import make_instance
+from nrmab_envs.errors import InputError
+from nrmab_envs.multiagent.parallel import NRMABParallelEnv, asks
+from nrmab_envs.scenarios import CUSTOM, HORIZON
+
+
+def parallel_env(
+    scenario: str = CUSTOM,
+    *,
+    horizon: int | None = None,
+    max_cycles: int | None = None,
+    reward: str = "own",
+    render_mode: str | None = None,
+    **changes: Any,
+) -> NRMABParallelEnv:
+    """A scenario as a PettingZoo parallel env, in which each node asks for treatment or not.
+
+    Args:
+        scenario: an id such as "NRMAB-India-v0".
+        horizon: the rounds in an episode, 30 by default. `max_cycles` is PettingZoo's name for it.
+        reward: "own" pays each active node its value. "team" pays every node the total of those.
+        render_mode: "rgb_array", "human" or "ansi".
+        **changes: as in `make_instance`.
+    """
+    if horizon is not None and max_cycles is not None:
+        raise InputError("horizon and max_cycles both set the length of an episode. Pass only one of them.")
+    for name in changes.keys() & {"actions", "over_budget"}:
+        raise InputError(
+            f"{name} is for the Gymnasium env. Here each node asks or not, and a lottery keeps the budget."
+        )
+    rounds = next(given for given in (horizon, max_cycles, HORIZON) if given is not None)
+    return NRMABParallelEnv(make_instance(scenario, **changes), rounds, reward, render_mode)
+
+
+def aec_env(scenario: str = CUSTOM, **options: Any) -> AECEnv:
+    """As `parallel_env`, but the nodes answer in turn, unseen by each other. The last answer plays the round."""
+    return OrderEnforcingWrapper(_InTurn(parallel_env(scenario, **options)))
+
+
+class _InTurn(parallel_to_aec_wrapper):
+    def step(self, action: Any) -> None:
+        # Refuse a bad action now. By the end of the round it would be too late for its agent to send another.
+        if not self.truncations[self.agent_selection]:
+            action = asks(self.agent_selection, action)
+        super().step(action)
