@@ -98,8 +98,14 @@ def agent_class(name: str) -> type[Agent]:
 
 
 def construct(cls: type[Agent], options: Mapping[str, Any], name: str) -> Agent:
-    """`cls(**options)`, with a helpful error for a misspelt option."""
+    """`cls(**options)`, with a helpful error for a misspelt or missing option, or a missing method."""
     check_options(cls, options, name)
+    if inspect.isabstract(cls):
+        raise InputError(f"Agent {name} must define {' and '.join(sorted(cls.__abstractmethods__))}.")
+    try:
+        inspect.signature(cls).bind(**options)
+    except TypeError as error:
+        raise InputError(f"Agent {name} cannot be made: {error}.") from None
     return cls(**options)
 
 
@@ -107,7 +113,7 @@ def check_options(cls: type[Agent], options: Mapping[str, Any], name: str) -> No
     """Refuse options that the class does not take."""
     parameters = inspect.signature(cls).parameters
     if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for option in options.keys() - parameters.keys():
+        for option in sorted(options.keys() - parameters.keys()):
             raise unknown(f"option of {name}", option, parameters)
 
 
@@ -133,7 +139,8 @@ def _offers(entry_point: EntryPoint) -> dict[Any, Any]:
 
 
 def _origin(entry_point: EntryPoint) -> tuple[str, str]:
-    return (entry_point.dist.name, entry_point.dist.version) if entry_point.dist else (entry_point.name, "")
+    metadata: Any = entry_point.dist.metadata if entry_point.dist else {}
+    return metadata.get("Name") or entry_point.name, metadata.get("Version") or ""  # A broken install may lack them.
 
 
 def _in_words(error: BaseException) -> str:
