@@ -22,6 +22,7 @@ class QLearner(Learner):
         steps: the length of training. A step plays one round of `batch_size` episodes, and makes one update.
         batch_size: the rounds in an update, each with its twins.
         twins: how many one-node variations of each round are played on its coins.
+        repeats: how many more times each round is played on other coins, to measure its luck. 0 turns that off.
         exploration: the share of variations made at a random node, rather than at a pick or a runner-up.
         buffer_size: the rounds that the replay buffer holds.
         target_period: the steps between copies to the target network.
@@ -29,20 +30,19 @@ class QLearner(Learner):
         width: the units in a hidden layer.
     """
 
-    steps: int = 1000
+    steps: int = 600
     batch_size: int = 16
-    twins: int = 15
+    twins: int = 7
+    repeats: int = 7
     exploration: float = 0.4
     buffer_size: int = 2048
     target_period: int = 20
-    learning_rate: float = 0.005
+    learning_rate: float = 0.004
     width: int = 32
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for option in ("steps", "batch_size", "buffer_size", "target_period", "width"):
-            setattr(self, option, checks.whole_number(option, getattr(self, option), 1))
-        self.twins = checks.whole_number("twins", self.twins, 2)
+        self._check_counts(batch_size=1, twins=2, repeats=0, buffer_size=1, target_period=1, width=1)
         self.exploration = checks.probability("exploration", self.exploration)
         self.learning_rate = checks.probability("learning_rate", self.learning_rate)
 
@@ -96,16 +96,62 @@ class GNN(QLearner):
     requires = ("torch", "torch_geometric")
     fits_any_graph = True
 
+    learning_rate: float = 0.015
     layers: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.layers = checks.whole_number("layers", self.layers, 1)
+        self._check_counts(layers=1)
 
     def _network(self, n: int) -> "QNetwork":
         from nrmab_agents.learners.graph_network import GraphNetwork
 
         return GraphNetwork(self.width, self.layers)
+
+
+@dataclass(kw_only=True, eq=False)
+class PPO(Learner):
+    """Stable-Baselines3's PPO, which scores every node and treats the top ones.
+
+    Attributes:
+        steps: the length of training. A step gathers one rollout, and learns from it.
+        num_envs: the episodes that run side by side, on the same coins.
+        rounds: how many rounds of each are in a rollout.
+        epochs: the updates on each rollout.
+        learning_rate: Adam's.
+        gae_lambda: how far advantages look ahead before they trust the critic, from 0 to 1.
+        layers: the actor's hidden layers. With none, the scores are linear in the state.
+        width: the units in a hidden layer.
+    """
+
+    name = "ppo"
+    requires = ("torch", "stable_baselines3")
+
+    steps: int = 100
+    num_envs: int = 256
+    rounds: int = 8
+    epochs: int = 3
+    learning_rate: float = 0.002
+    gae_lambda: float = 0.5
+    layers: int = 1
+    width: int = 64
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_counts(num_envs=2, rounds=1, epochs=1, layers=0, width=1)
+        self.learning_rate = checks.probability("learning_rate", self.learning_rate)
+        self.gae_lambda = checks.probability("gae_lambda", self.gae_lambda)
+
+    def _train(self, task: Task, report: Report) -> Weights:
+        _refuse_if_large(self, task)
+        from nrmab_agents.learners import sb3
+
+        return sb3.train(task, self, report)
+
+    def _make_policy(self, task: Task, weights: Weights) -> Policy:
+        from nrmab_agents.learners import sb3
+
+        return sb3.TopScores(task, self, weights)
 
 
 def _refuse_if_large(learner: Learner, task: Task) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states
-from nrmab_envs import InputError
+from nrmab_envs import InputError, checks
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
 
@@ -35,6 +35,7 @@ class Learner(Agent):
 
     def __post_init__(self) -> None:
         require(self.name, self.requires)
+        self._check_counts(steps=1)
 
     def fit(self, task: Task, report: Report = lambda step, measurements: None) -> None:
         """Train from scratch."""
@@ -61,13 +62,26 @@ class Learner(Agent):
             raise InputError("Call fit(Task(instance)) before save().")
         write_atomically(path, encode(self))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_policy"}  # No tensors, so no device.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "weights" in state:
+            self.adopt(self.task, self.weights)
+
+    def _check_counts(self, **least: int) -> None:
+        """Check that these options are whole numbers, each at least as given."""
+        for option, low in least.items():
+            setattr(self, option, checks.whole_number(option, getattr(self, option), low))
+
     @abstractmethod
     def _train(self, task: Task, report: Report) -> Weights:
         """Learn for `steps` steps."""
 
     @abstractmethod
     def _make_policy(self, task: Task, weights: Weights) -> Policy:
-        """A picklable function from checked states to masks."""
+        """A function from checked states to masks."""
 
 
 def require(purpose: str, modules: Iterable[str]) -> None:

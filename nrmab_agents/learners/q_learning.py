@@ -43,7 +43,7 @@ class FrozenQ:
 def q_learn(network: QNetwork, graph: Graph, task: Task, options: "QLearner", report: Report) -> None:
     """Train `network` in place."""
     rng = np.random.default_rng(task.seed)
-    episodes = TwinEpisodes(task, options.batch_size, options.twins, options.exploration, rng)
+    episodes = TwinEpisodes(task, options, rng)
     buffer = ReplayBuffer(options.buffer_size, rng)
     optimiser = torch.optim.Adam(network.parameters(), options.learning_rate, fused=graph.device.type != "mps")
     contenders = min(3 * graph.budget, graph.n)
@@ -58,13 +58,14 @@ def q_learn(network: QNetwork, graph: Graph, task: Task, options: "QLearner", re
         played = episodes.step(ranking)
         buffer.add(played)
 
-        states, masks, rewards, next_states = (
+        states, masks, rewards, luck, next_states = (
             column.reshape(-1, *column.shape[2:]) for column in buffer.sample(options.batch_size)
         )
         targets = graph.floats(rewards / graph.unit) + task.instance.discount * target.values(next_states)
-        errors = (network(graph, traits, graph.floats(states)).q(graph, masks) - targets).view(options.batch_size, -1)
-        # The luck that a family shares cancels here. So does a constant in Q, on which no choice depends.
-        loss = (errors[:, GREEDY:] - errors[:, REFERENCE, None]).square().mean()
+        errors = network(graph, traits, graph.floats(states)).q(graph, masks) - targets
+        loss = twin_loss(
+            errors.view(options.batch_size, -1), graph.floats(luck / graph.unit).view(options.batch_size, -1)
+        )
 
         optimiser.param_groups[0]["lr"] = options.learning_rate * (1 - step / options.steps)
         optimiser.zero_grad()
@@ -72,3 +73,14 @@ def q_learn(network: QNetwork, graph: Graph, task: Task, options: "QLearner", re
         torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
         optimiser.step()
         report(step + 1, {"loss": loss.item(), "reward_per_step": played.rewards[:, GREEDY].mean()})
+
+
+def twin_loss(errors: Tensor, luck: Tensor) -> Tensor:
+    """The mean square of the twins' TD errors (families, 1 + twins), each less its reference's.
+
+    The noise that a family shares cancels. So does a constant in Q, on which no choice depends. Of what is left, the
+    part that goes with the reward's luck is taken out by regression: a control variate, since luck averages 0.
+    """
+    errors, luck = (each[:, GREEDY:] - each[:, REFERENCE, None] for each in (errors, luck))
+    slope = (errors.detach() * luck).sum() / (luck.square().sum() + 1e-6)
+    return (errors - slope * luck).square().mean()
