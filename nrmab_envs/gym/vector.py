@@ -28,7 +28,8 @@ Info = dict[str, Any]
 class NRMABVectorEnv(VectorEnv):
     """`num_envs` episodes of one instance, a kernel call a step.
 
-    It gives what `SyncVectorEnv` over `BudgetK(NRMABEnv(...))` would, for the same seeds and actions.
+    It gives what `SyncVectorEnv` over `BudgetK(NRMABEnv(...))` would, for the same seeds and actions. The one
+    difference is that a step's info keeps "dropped", all masked out, even when every row restarts.
 
     Args:
         autoreset_mode: any of Gymnasium's three. In the default, next-step, the step after a truncation ignores its

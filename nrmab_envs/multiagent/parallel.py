@@ -132,6 +132,6 @@ class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
 
 def asks(agent: str, action: Any) -> bool:
     """Whether `action` asks for treatment."""
-    if (type(action) is int or np.ndim(action) == 0) and action in (0, 1):
+    if getattr(action, "ndim", 0) == 0 and action in (0, 1):
         return bool(action)
     raise InputError(f"The action of {agent} must be 0 or 1, not {action!r}.")

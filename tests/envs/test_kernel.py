@@ -1,0 +1,144 @@
+"""The compiled round against slow models that share no code with it."""
+
+import dataclasses
+
+import networkx as nx
+import numpy as np
+import pytest
+from cynetdiff.utils import networkx_to_ic_model
+from oracles import all_states, next_state_distribution, random_instance, state_number
+from scipy import stats
+
+from nrmab_envs import Instance, make_instance
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.lottery import lottery
+from nrmab_envs.simulation.simulator import Simulator
+
+SAMPLES = 200_000
+IMPLAUSIBLE = 1e-4
+KEEP_STATE = [[0.0, 0.0], [1.0, 1.0]]
+
+
+def episodes_from(instance, state, samples):
+    episodes = Episodes(Simulator(instance), range(samples))
+    episodes.restart(np.ones(samples, bool), np.array(state, np.int8))
+    return episodes
+
+
+def sample(instance, state, mask, samples=SAMPLES, rounds=1):
+    episodes = episodes_from(instance, state, samples)
+    for _ in range(rounds):
+        episodes.step(np.tile(np.array(mask, np.int8), (samples, 1)))
+    return episodes.states
+
+
+def p_value(states, distribution):
+    """Of a chi-squared test, with rare states pooled. One impossible state makes it 0."""
+    seen, expected = np.bincount(state_number(states), minlength=len(distribution)), distribution * len(states)
+    if seen[expected == 0].any():
+        return 0.0
+    rare = expected < 10
+    seen, expected = (np.append(counts[~rare], counts[rare].sum()) for counts in (seen, expected))
+    return stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue
+
+
+def small(edges, cascade_probs):
+    """Few nodes become active unaided, so most of what happens is the cascade."""
+    n = np.max(edges) + 1
+    transitions = np.tile([[0.04, 0.7], [0.6, 0.9]], (n, 1, 1)) * np.linspace(1, 0.8, n)[:, None, None]
+    return Instance(edges, cascade_probs, transitions, np.ones(n), 2)
+
+
+PATH = [(3, 4), (0, 1), (4, 5), (2, 3), (1, 2)]  # Out of order, so one pass over the edges is not enough.
+CASES = {
+    "long path, unlikely edges": small(PATH, [0.5, 0.45, 0.4, 0.49, 0.3]),
+    "long path, likely edges": small(PATH, [0.51, 0.9, 0.6, 0.99, 0.75]),
+    "either side of a half": small(PATH, [0.5, np.nextafter(0.5, 1), np.nextafter(0.5, 0), 0.8, 0.2]),
+    "sure and dead edges": small(PATH, [1, 0.4, 0, 1, 0.7]),
+    "one edge": small([(0, 4)], 0.3),
+    "very unequal star": small([(0, v) for v in range(1, 7)], [0.001, 0.01, 0.05, 0.2, 0.5, 0.95]),
+    "complete": small(list(nx.complete_graph(5).edges), 0.25),
+    **{f"random {seed}": random_instance(seed, n=6, m=8, most_cascade=1) for seed in range(3)},
+}
+
+
+def move(instance):
+    state, mask = np.zeros((2, instance.n), int)
+    state[0] = mask[0] = mask[-1] = state[1] = 1
+    return state, mask
+
+
+@pytest.mark.parametrize("instance", CASES.values(), ids=CASES)
+def test_next_states_match_enumeration(instance):
+    state, mask = move(instance)
+    assert p_value(sample(instance, state, mask), next_state_distribution(instance, state, mask)) > IMPLAUSIBLE
+
+
+def test_the_comparison_rejects_nearly_right_models():
+    instance = CASES["long path, unlikely edges"]
+    state, mask = move(instance)
+    states = sample(instance, state, mask)
+    for change in (
+        {"cascade_probs": instance.cascade_probs * 0.96},
+        {"cascade_probs": instance.cascade_probs[[3, 1, 2, 0, 4]] * [1, 1, 1, 1, 1.1]},
+        {"transitions": instance.transitions * 0.98},
+    ):
+        assert p_value(states, next_state_distribution(dataclasses.replace(instance, **change), state, mask)) < 1e-9
+
+
+def test_each_round_has_fresh_coins():
+    instance, mask = random_instance(0, n=4, m=4), [1, 0, 0, 1]
+    kernel = np.array([next_state_distribution(instance, state, mask) for state in all_states(4)])
+    states = sample(instance, np.zeros(4), mask, rounds=3)
+    assert p_value(states, np.linalg.matrix_power(kernel, 3)[0]) > IMPLAUSIBLE
+
+
+def test_many_edges_are_live_independently_at_their_own_rates():
+    m, samples = 300, 10_000
+    chances = np.linspace(0.01, 0.99, m)
+    instance = Instance(np.arange(2 * m).reshape(m, 2), chances, [KEEP_STATE] * 2 * m, np.ones(2 * m), 0)
+    live = sample(instance, [1, 0] * m, np.zeros(2 * m), samples)[:, 1::2]
+    variances = chances * (1 - chances)
+
+    assert stats.chi2.sf(((live.mean(axis=0) - chances) ** 2 / variances * samples).sum(), m) > IMPLAUSIBLE
+    assert live.sum(axis=1).var() == pytest.approx(variances.sum(), rel=0.06)
+
+
+def test_sure_edges_carry_activity_any_distance():
+    n = 500
+    edges = np.random.default_rng(0).permutation([(v, v + 1) for v in range(n - 1)])
+    instance = Instance(edges, edges[:, 0] != 399, [KEEP_STATE] * n, np.ones(n), 0)
+    assert (sample(instance, np.arange(n) == 0, np.zeros(n), 20) == (np.arange(n) < 400)).all()
+
+
+@pytest.mark.parametrize(
+    "scenario", ["NRMAB-ScaleFree-v0", pytest.param("NRMAB-Workplace-v0", marks=pytest.mark.real_network)]
+)
+def test_spread_matches_cynetdiff(scenario):
+    samples, seeds = 20_000, [0, 5, 50]
+    instance = make_instance(scenario)
+    chances = np.minimum(3 * instance.cascade_probs, 1)
+    instance = dataclasses.replace(instance, cascade_probs=chances, transitions=np.array([KEEP_STATE] * instance.n))
+    ours = sample(instance, np.isin(np.arange(instance.n), seeds), np.zeros(instance.n), samples).sum(axis=1)
+
+    graph = nx.empty_graph(instance.n)
+    graph.add_weighted_edges_from(zip(*instance.edges.T.tolist(), chances, strict=True), weight="activation_prob")
+    model, index = networkx_to_ic_model(graph.to_directed(), rng=0)
+    model.set_seeds([index[node] for node in seeds])
+    theirs = []
+    for _ in range(samples):
+        model.reset_model()
+        model.advance_until_completion()
+        theirs.append(model.get_num_activated_nodes())
+
+    assert ours.mean() > 5 * len(seeds)
+    assert stats.ttest_ind(ours, theirs).pvalue > IMPLAUSIBLE
+    assert stats.ks_2samp(ours, theirs, method="asymp").pvalue > IMPLAUSIBLE
+
+
+def test_the_lottery_makes_every_allowed_subset_equally_likely():
+    asking, states = np.array([1, 0, 1, 1, 1, 1], np.int8), all_states(6)
+    episodes = episodes_from(random_instance(0, n=6), np.zeros(6), 50_000)
+    allowed = (states.sum(axis=1) == 2) & (states <= asking).all(axis=1)
+    kept = lottery(np.tile(asking, (50_000, 1)), 2, episodes.keys, episodes.rounds)
+    assert p_value(kept, allowed / allowed.sum()) > IMPLAUSIBLE

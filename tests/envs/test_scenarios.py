@@ -1,0 +1,102 @@
+"""Scenarios, profiles and generators against their definitions, and against networkx."""
+
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import pytest
+from oracles import IDS
+from scipy import stats
+
+from nrmab_envs import make_instance
+from nrmab_envs.networks import generators
+from nrmab_envs.scenarios import SCENARIOS
+
+IMPLAUSIBLE = 1e-4
+
+# Nodes, edges (None if they vary), profile, budget, cascade probability (None if they differ) and discount.
+TABLE = {
+    "NRMAB-v0": (202, 692, "paper", 30, 0.03, 0.95),
+    "NRMAB-India-v0": (202, 692, "paper", 30, 0.03, 0.95),
+    "NRMAB-Tiny-v0": (10, 20, "paper", 2, 0.05, 0.8),
+    "NRMAB-IndiaSpillover-v0": (202, 692, "spillover", 5, 0.05, 0.95),
+    "NRMAB-ScaleFree-v0": (500, 996, "spillover", 5, 0.05, 0.95),
+    "NRMAB-Communities-v0": (300, None, "spillover", 5, 0.05, 0.95),
+    "NRMAB-Relapse-v0": (500, 996, "relapse", 5, 0.05, 0.95),
+    "NRMAB-Workplace-v0": (217, 4274, "spillover", 5, None, 0.95),
+}
+
+
+def graph_of(network):
+    return nx.Graph(network.edges.tolist())
+
+
+def test_the_table_has_every_id():
+    assert TABLE.keys() == SCENARIOS.keys()
+
+
+@pytest.mark.parametrize("scenario", IDS)
+def test_scenarios_match_the_table(scenario):
+    nodes, edges, profile, budget, cascade_prob, discount = TABLE[scenario]
+    instance = make_instance(scenario)
+    assert (instance.n, instance.budget, instance.discount) == (nodes, budget, discount)
+    assert edges in (None, len(instance.edges))
+    assert cascade_prob is None or (instance.cascade_probs == cascade_prob).all()
+    assert instance == make_instance(scenario, profile=profile, instance_seed=0)
+    assert instance != make_instance(scenario, instance_seed=1)
+
+
+@pytest.mark.real_network
+def test_workplace_edges_follow_contact_time():
+    contacts = -36_000 * np.log1p(-make_instance("NRMAB-Workplace-v0").cascade_probs) / 20
+    assert contacts == pytest.approx(contacts.round())
+    assert (contacts.round().min(), contacts.round().sum()) == (1, 78_249)
+
+
+@pytest.mark.parametrize("profile", ["paper", "spillover", "relapse"])
+def test_profiles_are_uniform_between_their_bounds(profile):
+    instance = make_instance(nodes=20_000, edges=0, profile=profile)
+    p00, p01, p10, p11 = draws = instance.transitions.reshape(-1, 4).T
+    bounds = {
+        "paper": [(0, p01), (0.5, 1), (0.7, p11), (0.8, 1)],
+        "spillover": [(0, 0.01), (0.6, 0.9), (0.5, 0.7), (0.85, 1)],
+        "relapse": [(0, 0.01), (0.3, 0.9), (0.2, 0.85), (p10, 1)],
+    }[profile]
+    shares = np.array([(p - low) / (high - low) for p, (low, high) in zip(draws, bounds, strict=True)])
+    shares = np.vstack([shares, instance.values - 1])
+
+    assert (p00 <= p01).all() and (p10 <= p11).all()
+    assert shares.min() >= 0 and shares.max() <= 1
+    assert all(stats.kstest(share, "uniform").pvalue > IMPLAUSIBLE for share in shares)
+    assert np.corrcoef(shares) == pytest.approx(np.eye(5), abs=0.03)
+
+
+@pytest.mark.parametrize(("nodes", "budget"), [(1, 1), (3, 1), (40, 6), (1000, 150)])
+def test_the_default_budget_is_a_share_of_the_nodes(nodes, budget):
+    assert make_instance(graph=nx.path_graph(nodes)).budget == make_instance(nodes=nodes).budget == budget
+
+
+@pytest.mark.parametrize(("edges", "graphs"), [(2, 15), (3, 20)], ids=["sparse", "dense"])
+def test_every_uniform_random_graph_is_equally_likely(edges, graphs):
+    rng = np.random.default_rng(0)
+    counts = Counter(generators.uniform_random(rng, 4, edges).edges.tobytes() for _ in range(2000))
+    assert len(counts) == graphs
+    assert stats.chisquare(list(counts.values())).pvalue > IMPLAUSIBLE
+
+
+def test_scale_free_degrees_match_networkx():
+    ours = graph_of(generators.scale_free(np.random.default_rng(0), 10_000))
+    theirs = nx.barabasi_albert_graph(10_000, 2, seed=0)
+    histograms = [np.bincount(np.minimum([d for _, d in graph.degree], 15))[2:] for graph in (ours, theirs)]
+    assert nx.is_connected(ours) and len(ours.edges) == len(theirs.edges)
+    assert stats.chi2_contingency(histograms).pvalue > IMPLAUSIBLE
+
+
+def test_communities_match_the_block_model_of_networkx():
+    sizes, chances = [30, 30, 30, 30, 180], np.full((5, 5), 0.002)
+    np.fill_diagonal(chances, [0.3, 0.3, 0.3, 0.3, 0.008])
+    block, rng = np.repeat(np.arange(5), sizes), np.random.default_rng(0)
+    ours = np.concatenate([generators.communities(rng).edges for _ in range(30)])
+    theirs = np.concatenate([list(nx.stochastic_block_model(sizes, chances, seed=seed).edges) for seed in range(30)])
+    counts = np.array([np.bincount(np.sort(block[edges]) @ [5, 1], minlength=25) for edges in (ours, theirs)])
+    assert (abs(counts[0] - counts[1]) <= 4 * np.sqrt(counts.sum(axis=0))).all()
