@@ -1,13 +1,6 @@
 """Figures and the HTML report."""
 
-import pandas as pd
+from nrmab_agents.evaluation.report.activation import activation_png
+from nrmab_agents.evaluation.report.page import report_html
 
-from nrmab_agents.evaluation.record import Record
-
-
-def activation_png(record: Record, curves: pd.DataFrame) -> bytes:
-    return b""
-
-
-def report_html(record: Record, summary: pd.DataFrame, curves: pd.DataFrame) -> str:
-    return ""
+__all__ = ["activation_png", "report_html"]

@@ -1,0 +1,49 @@
+"""The activation curve: the share of nodes that are active after each round."""
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from nrmab_agents.evaluation.record import Record
+from nrmab_agents.evaluation.report import canvas
+from nrmab_agents.evaluation.report.looks import look_of
+
+MARKERS_ON_A_LINE = 4
+
+
+def activation_png(record: Record, curves: pd.DataFrame) -> bytes:
+    """A panel for each env, with one key for all."""
+    count = len(record.envs)
+    size = (7.0, 4.0) if count == 1 else (4.4, 3.1)
+    figure, panels = canvas.panels(count, min(4, math.ceil(math.sqrt(count))), size)
+    for axes, env in zip(panels, record.envs, strict=True):
+        draw_activation(axes, curves[curves["env"] == env], canvas.drawable(env, 44))
+    runs = f"{len(record.seeds)} × {record.episodes} (instances × episodes)"
+    canvas.add_heading(figure, f"Active nodes after each round: mean ± SD over {runs}")
+    canvas.add_legend(figure, curves["agent"].unique())
+    return canvas.png(figure)
+
+
+def draw_activation(axes: Axes, curves: pd.DataFrame, title: str = "") -> None:
+    """One env's curves: for each agent a line for the mean, in a band of one standard deviation."""
+    canvas.name_axes(axes, "round", "active nodes", title)
+    if curves.empty:
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "No agent has scores", ha="center", color=canvas.FAINT, transform=axes.transAxes)
+        return
+    by_agent = curves.groupby("agent", sort=False)
+    rounds = curves["round"].max()
+    spacing = math.ceil(rounds / MARKERS_ON_A_LINE)
+    for place, (agent, curve) in enumerate(by_agent):
+        look, mean, sd = look_of(agent), curve["mean"], curve["sd"]
+        band = (mean - sd).clip(lower=0), (mean + sd).clip(upper=1)
+        axes.fill_between(curve["round"], *band, color=look.colour, alpha=min(0.15, 0.6 / len(by_agent)), linewidth=0)
+        # Tied agents' lines hide one another, so they take turns to show a marker.
+        first = place * max(1, spacing // len(by_agent)) % spacing
+        axes.plot(curve["round"], mean, **look.line(markevery=(first, spacing), clip_on=False))
+    axes.set(xlim=(0, rounds + 0.5), ylim=(0, max(0.01, min(1, axes.get_ylim()[1]))))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if axes.get_ylim()[1] > 0.04 else 1))
