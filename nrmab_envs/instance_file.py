@@ -53,8 +53,11 @@ def parse(content: bytes, name: str) -> dict[str, Any]:
     if not content.startswith(MAGIC):
         raise InputError(f"{name} was not written by Instance.save. If it is a network, open it with read_network.")
     try:
-        version, checksum, body = content.removeprefix(MAGIC).split(b"\n", 2)
+        version, _, rest = content.removeprefix(MAGIC).partition(b"\n")
+        if not version.isdigit() or int(version) < 1:
+            raise ValueError("it has no version")
         if int(version) <= VERSION:
+            checksum, _, body = rest.partition(b"\n")
             if checksum != _checksum(body):
                 raise ValueError("its checksum does not match")
             return _arguments(body)

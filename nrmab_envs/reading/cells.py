@@ -8,13 +8,15 @@ import numpy as np
 
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.table import Table, factorize
+from nrmab_envs.reading.source import normalized
+from nrmab_envs.reading.table import Table, Texts, factorize
 from nrmab_envs.reading.wording import quoted
 
 UNKNOWN = -1
 
-_YES = ("1", "1.0", "1,0", "yes", "y", "true", "t")
-_NO = ("0", "0.0", "0,0", "no", "n", "false", "f")
+_YES = ("1", "yes", "y", "true", "t")
+_NO = ("0", "no", "n", "false", "f")
+_ZERO_FRACTION = re.compile(r"(?<=^[01])([.,]0+)?(e[-+]?0+)?$")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "unknown", "missing", "?", "-")
 
 
@@ -33,18 +35,14 @@ def is_number(text: str) -> bool:
 
 def numbers(table: Table, column: int, high: float, meaning: str) -> Floats:
     """(r,) numbers from 0 to `high`, with either decimal mark. A % in the cell or the header divides by 100."""
-    codes, distinct = factorize(table.cells[:, column])
-    texts = [unicodedata.normalize("NFKC", text) for text in distinct]
-    mark = _decimal_mark(table, column, texts)
-    values = np.array([float(t.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(t) else np.nan for t in texts])
-    in_percent = bool(table.header) and "%" in table.header[column]
-    values[[in_percent or text.endswith("%") for text in texts]] /= 100
-    if (wrong := ~((values >= 0) & (values <= high))[codes]).any():
-        row = int(wrong.argmax())
-        mixed = np.isnan(values[codes[row]]) and is_number(texts[codes[row]])
-        fault = f"does not have the column's decimal mark, {mark!r}. Use one throughout." if mixed else ""
-        raise table.error(row, column, fault or f"is not {meaning}.")
-    return values[codes]
+    values = _plain_numbers(table.cells[:, column])
+    if values is None:
+        values = _written_numbers(table, column)
+    if table.header and "%" in table.header[column]:
+        values[[not text.endswith("%") for text in table.cells[:, column]]] /= 100
+    if (wrong := ~((values >= 0) & (values <= high))).any():
+        raise table.error(int(wrong.argmax()), column, f"is not {meaning}.")
+    return values
 
 
 def probabilities(table: Table, column: int) -> Floats:
@@ -58,7 +56,7 @@ def flags(table: Table, column: int, yes: str, no: str, *, may_be_unknown: bool)
     if may_be_unknown:
         meanings |= dict.fromkeys(_MISSING, UNKNOWN)
     codes, distinct = factorize(table.cells[:, column])
-    found = [meanings.get(unicodedata.normalize("NFKC", text).casefold()) for text in distinct]
+    found = [meanings.get(_ZERO_FRACTION.sub("", unicodedata.normalize("NFKC", text).casefold())) for text in distinct]
     if None in found:
         remedy = "Write 1 or 0, yes or no, or true or false" + ", or leave it empty if unknown" * may_be_unknown
         raise table.error(int(np.argmax(codes == found.index(None))), column, f"is neither yes nor no. {remedy}.")
@@ -69,7 +67,7 @@ def index_by_text(labels: Sequence[Hashable]) -> dict[str, int]:
     """Each node's index, under the text that names it in a file."""
     index: dict[str, int] = {}
     for i, label in enumerate(labels):
-        text = unicodedata.normalize("NFC", str(label)).strip()
+        text = normalized(str(label)).strip()
         if index.setdefault(text, i) != i:
             raise InputError(
                 f"Two nodes are both written {quoted(text)}, so a file cannot tell them apart. Rename one."
@@ -77,9 +75,33 @@ def index_by_text(labels: Sequence[Hashable]) -> dict[str, int]:
     return index
 
 
+def _plain_numbers(texts: Texts) -> Floats | None:
+    """The fast path, for cells that Python reads and that cannot all have thousands points."""
+    joined = "".join(texts)
+    if "_" in joined or ("." in joined and all(map(_NUMBER[","].fullmatch, texts))):
+        return None
+    try:
+        return texts.astype(np.float64)
+    except ValueError:
+        return None
+
+
+def _written_numbers(table: Table, column: int) -> Floats:
+    """Numbers as people write them, and NaN for other text."""
+    codes, distinct = factorize(table.cells[:, column])
+    texts = [unicodedata.normalize("NFKC", text) for text in distinct]
+    mark = _decimal_mark(table, column, texts)
+    values = np.full(len(texts), np.nan)
+    for code, text in enumerate(texts):
+        if _NUMBER[mark].fullmatch(text):
+            values[code] = float(text.translate(_PLAIN[mark])) / (100 if text.endswith("%") else 1)
+        elif is_number(text):
+            fault = f"does not have the column's decimal mark, {mark!r}. Use one throughout."
+            raise table.error(int(np.argmax(codes == code)), column, fault)
+    return values[codes]
+
+
 def _decimal_mark(table: Table, column: int, texts: list[str]) -> str:
-    if not any("," in text for text in texts) and not all(map(_NUMBER[","].fullmatch, texts)):
-        return "."
     fits = {mark: sum(bool(pattern.fullmatch(text)) for text in texts) for mark, pattern in _NUMBER.items()}
     if fits["."] != fits[","] or not any(re.search(r"\d[.,]\d", text) for text in texts):
         return max(fits, key=lambda mark: fits[mark])

@@ -8,6 +8,7 @@ import numpy as np
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.cells import is_number
+from nrmab_envs.reading.contacts import PROBABILITY_NAMES
 from nrmab_envs.reading.limits import LIMITS, check_limit
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import HEADER_SEARCH, Table, is_row_count, key
@@ -20,6 +21,8 @@ _END_NAMES = [  # The likeliest come first.
     *([noun + a, noun + b] for noun in _NOUNS for a, b in ("12", "ab", "ij")),
     *([noun, other] for noun in _NOUNS for other in ("contact", "friend", "partner", "neighbor", "neighbour")),
 ]
+NOT_ENDS = PROBABILITY_NAMES | {"weight", "count", "time", "timestamp", "date", "duration", "type", "index"}
+_HEADER_WORDS = NOT_ENDS - {"p"} | {*_NOUNS, "source", "target", "from", "contact"}
 _AFFIX = re.compile(r"^(node|person|id)(?=source|target|from|to)|(?<=.)(nodeid|node|person|id|name|label)$")
 _WHOLE = re.compile(r"0|[1-9]\d{0,17}", re.ASCII)
 
@@ -69,7 +72,8 @@ def split_counts(table: Table, options: ReadOptions) -> tuple[Table, list[str]]:
     highest = max(map(int, names), default=0) if numbered else 0
     if not options.header and (m != len(rest.cells) or n < len(names) or n < highest):
         apart = str(m) not in names and (str(n) not in names or m > len(rest.cells)) and numbered and highest <= n
-        if names and (apart or highest <= LIMITS["nodes"] < n or rest.cells[:, 2:].all(axis=0).any()):
+        weighted = rest.width > 2 and all(map(is_number, rest.cells[:100, 2]))
+        if names and (apart or weighted or highest <= LIMITS["nodes"] < n):
             raise InputError(
                 f"{table.name} starts with '{n} {m}', which looks like counts of nodes and edges, but "
                 f"{counted(len(names), 'node')} and {counted(len(rest.cells), 'edge')} follow. Check that the file is "
@@ -85,8 +89,10 @@ def split_counts(table: Table, options: ReadOptions) -> tuple[Table, list[str]]:
 
 
 def _counts(table: Table) -> tuple[int, int] | None:
-    first = list(filter(None, table.cells[0]))
-    return (int(first[0]), int(first[1])) if len(first) == 2 and all(map(_WHOLE.fullmatch, first)) else None
+    first = table.cells[0]
+    if table.width < 2 or first[2:].any() or not all(map(_WHOLE.fullmatch, first[:2])):
+        return None
+    return int(first[0]), int(first[1])
 
 
 def _pattern(text: str) -> str:
@@ -114,11 +120,13 @@ def _starts_with_header(table: Table) -> bool:
         return True
     if _resembles_other_rows(table, 0, (0, 1)):
         return False
+    if all(first[:2]) and any(key(name) in _HEADER_WORDS for name in first[:2]):
+        return True
     if all(first[:2]) and len(sample) > 1 and all(re.search(r"\d", name) for name in sample[:, :2].flat):
         return True
     uses = Counter(rest[:, :2].flat)
     linked = sum(uses[u] > 1 or uses[v] > 1 for u, v in sample[:, :2])
-    if not all(first[:2]) or linked >= max(3, len(sample) / 2) or any(key(name) in _NOUNS for name in first):
+    if not all(first[:2]) or linked >= max(3, len(sample) / 2):
         raise InputError(
             f"{table.name}, row {table.rows[0]}: {listed(first)} may be a header or data, as no other row has those "
             f"names. Pass {option('header', True)} to skip the row, or {option('header', False)} to keep it."

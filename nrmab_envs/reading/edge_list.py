@@ -1,24 +1,18 @@
 """Tables with one edge in each row."""
 
 import dataclasses
-import re
 
 import numpy as np
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import cells
 from nrmab_envs.reading.contacts import PROBABILITY_NAMES, Contacts
-from nrmab_envs.reading.edge_header import find_header, named_ends, split_counts
+from nrmab_envs.reading.edge_ends import likely_ends
+from nrmab_envs.reading.edge_header import NOT_ENDS, find_header, named_ends, split_counts
 from nrmab_envs.reading.options import ReadOptions, option
-from nrmab_envs.reading.table import Table, Texts, factorize, is_row_count, key
+from nrmab_envs.reading.table import Table, factorize, is_row_count, key
 from nrmab_envs.reading.wording import listed
 
-_NOT_ENDS = PROBABILITY_NAMES | {"", "weight", "count", "time", "timestamp", "date", "duration", "type", "index"}
-_KINDS = {
-    "time": re.compile(r"\d+[-/.]\d+[-/.]\d+([ T].*)?|\d+:\d\d.*"),
-    "fraction": re.compile(r"-?\d*[.,]\d+([eE][-+]?\d+)?|-\d+|\d+(e-\d+|%)"),
-    "whole": re.compile(r"\d+"),
-}
 _SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 
 
@@ -40,6 +34,11 @@ def read_edge_list(table: Table, options: ReadOptions) -> Contacts:
         blank = labels.index("")
         del labels[blank]
         whole = (codes != blank).all(axis=1)
+        if not whole.any():
+            raise InputError(
+                f"{table.name} has no row with names in both columns {table.column_name(u)} and "
+                f"{table.column_name(v)}. Fill them in, or choose others, as in {option('columns', '2,3')}."
+            )
         table, codes = dataclasses.replace(table, cells=table.cells[whole], rows=table.rows[whole]), codes[whole]
         codes = codes - (codes > blank)
         notes.append(f"found no pair in {(~whole).sum():,} of the rows")
@@ -70,49 +69,20 @@ def _ends(table: Table, options: ReadOptions) -> tuple[int, int]:
         u, v = (_column(table, end) for end in options.ends)
         if u == v:
             raise InputError(f"columns must name two different columns, not {options.columns!r}.")
-    elif ends := named_ends(table.header) or (_only_candidates(table) if table.header else _likely_ends(table)):
+    elif ends := named_ends(table.header) or (_only_candidates(table) if table.header else likely_ends(table)):
         u, v = ends
     else:
         raise InputError(
             f"{table.name} does not show which two columns hold an edge's ends: it starts with "
             f"{listed(table.header or table.cells[0])}. Give their names or positions, as in "
-            f"{option('columns', '1,2')}. If names hold spaces, separate the columns by commas."
+            f"{option('columns', '1,2')}. Write one edge in each row, with commas if names hold spaces."
         )
     return min(u, v), max(u, v)
 
 
 def _only_candidates(table: Table) -> tuple[int, int] | None:
     """The two columns that remain after those named as something else."""
-    columns = [i for i, name in enumerate(table.header) if table.width == 2 or key(name) not in _NOT_ENDS]
+    columns = [i for i, name in enumerate(table.header) if key(name) and key(name) not in NOT_ENDS]
     if len(columns) == 3 and columns[0] == 0 and key(table.header[0]) in ("id", "no", "row", "unnamed0"):
         columns = columns[is_row_count(table.cells[:, 0]) :]
     return (columns[0], columns[1]) if len(columns) == 2 else None
-
-
-def _likely_ends(table: Table) -> tuple[int, int] | None:
-    """Tell "i j weight" from "time i j": the two ends are the same kind of text, and draw on the same names."""
-    if table.comments and table.comments[0][0] == "bip":
-        raise InputError(f"{table.name} numbers two kinds of node alike. Give each node a name of its own.")
-    if table.width == 2:
-        return 0, 1
-    columns = table.cells[:, :3].T
-    first, second, third = map(_kind, columns)
-    if second == third != first and second in ("whole", "name"):
-        return (1, 2) if first != "name" else None
-    if first == second != third:
-        return 0, 1
-    left, right = _overlap(columns[0], columns[1]), _overlap(columns[1], columns[2])
-    if right < 0.9 * left or len(set(columns[2])) == 1 or (columns[1] == columns[2]).mean() > 0.1:
-        return 0, 1
-    return (1, 2) if right > 3 * left and first == "whole" and len(set(columns[0])) > 1 else None
-
-
-def _kind(column: Texts) -> str:
-    sample = [cell for cell in column[:1000] if cell]
-    kinds = {next((kind for kind, form in _KINDS.items() if form.fullmatch(cell)), "name") for cell in sample}
-    return next(kind for kind in ("name", *_KINDS) if kind in kinds or not kinds)
-
-
-def _overlap(a: Texts, b: Texts) -> float:
-    left, right = set(a), set(b)
-    return len(left & right) / len(left | right)

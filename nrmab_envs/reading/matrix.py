@@ -29,7 +29,7 @@ def is_matrix(table: Table) -> bool:
     if min(body.shape) < 2 or (top and named_ends(table.cells[0]) and not _same_labels(table)):
         return False
     corner = body[:50, :50]
-    if np.mean([cells.is_number(cell) or not cell for cell in corner.flat]) < 0.85:
+    if np.mean([cells.is_number(cell) or cell in ("", "-") for cell in corner.flat]) < 0.85:
         return False
     if (top and left and not table.cells[0, 0] and _same_labels(table)) and body.shape != (2, 2):
         return True
@@ -38,8 +38,8 @@ def is_matrix(table: Table) -> bool:
         return is_binary and body.shape[1] > 3
     if is_binary or len(body) > _WIDEST_EDGE_LIST:
         return True
-    is_typical = all(map(_NO_EDGE.fullmatch, body.diagonal())) or bool((body == body.T).all())
-    return is_typical and (len(body) > 2 or bool(top and left))
+    has_no_loops = all(map(_NO_EDGE.fullmatch, body.diagonal()))
+    return has_no_loops and bool(top and left) if len(body) == 2 else has_no_loops or bool((body == body.T).all())
 
 
 def read_matrix(table: Table, options: ReadOptions) -> Contacts:

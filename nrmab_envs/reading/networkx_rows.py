@@ -33,8 +33,8 @@ def split_networkx_rows(name: str, text: str) -> Table:
         records[number] = row[1], row[2], attributes
     keys = list(dict.fromkeys(key for _, _, attributes in records.values() for key in attributes))
     check_limit(name, len(records) * len(keys), "cells")
-    rows = [(u, v, *(attributes.get(key, "") for key in keys)) for u, v, attributes in records.values()]
-    return Table.from_rows(name, [("source", "target", *keys), *rows], [0, *records])
+    rows = [(at, [u, v, *(attributes.get(key, "") for key in keys)]) for at, (u, v, attributes) in records.items()]
+    return Table.from_rows(name, [(0, ["source", "target", *keys]), *rows])
 
 
 @lru_cache(maxsize=256)

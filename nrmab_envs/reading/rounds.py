@@ -35,11 +35,15 @@ class Rounds:
 
 def read_rounds(table: Table, column: int, day_first: bool | None, step: int | None) -> Rounds:
     """Read whole numbers, which are one apart, or dates, which are as far apart as most of them are; or `step`."""
-    codes, texts = factorize(table.cells[:, column])
+    codes, stamps = factorize(table.cells[:, column])
+    days, texts = factorize(np.array([_TIME_OF_DAY.sub("", stamp) for stamp in stamps], object))
+    codes = days[codes]
 
     def error(text: int, fault: str) -> InputError:
         return table.error(int(np.argmax(codes == text)), column, fault)
 
+    if len(texts) > MAX_ROUNDS:
+        raise error(MAX_ROUNDS, f"is past the limit of {MAX_ROUNDS:,} rounds. Check that this is the right column.")
     numbers = [_NUMBER.fullmatch(text) for text in texts]
     if numbers[0] and not _date(texts[0], ()):
         if None in numbers:
@@ -68,7 +72,7 @@ def read_rounds(table: Table, column: int, day_first: bool | None, step: int | N
 
 
 def _date(text: str, forms: Sequence[str]) -> date | None:
-    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", _TIME_OF_DAY.sub("", text))
+    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
     for form in (*_CLEAR_DATES, *forms):
         with contextlib.suppress(ValueError):
             return datetime.strptime(re.sub(r"[-/., ]+", " ", text), form).date()

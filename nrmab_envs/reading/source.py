@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -21,7 +22,7 @@ from nrmab_envs.reading.wording import listed, quoted
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {  # UTF-32 comes first, because one of its marks starts like one of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,7 +63,7 @@ class Source:
         return self.content.startswith(_ZIP)
 
     def text(self, encoding: str | None) -> str:
-        """The content with "\\n" for every line end, and accents composed so that equal names compare equal."""
+        """The content with "\\n" for every line end, `normalized`."""
         encoding = next((marked for mark, marked in _MARKS.items() if self.content.startswith(mark)), encoding)
         try:
             text = self.content.decode(encoding or "utf-8")
@@ -74,7 +75,7 @@ class Source:
                 f"{self.name}, row {line}: this is not {encoding or 'UTF-8'} text. Save the file as UTF-8, or name "
                 f"its encoding: for Western Windows, {option('encoding', 'cp1252')}."
             ) from None
-        text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         if (at := text.find("\0")) >= 0:
             line = text.count("\n", 0, at) + 1
             raise InputError(
@@ -82,7 +83,13 @@ class Source:
                 f"or if the file is UTF-16, pass {option('encoding', 'utf-16-le')}."
             )
         check_limit(self.name, text.count("\n"), "rows")
-        return unicodedata.normalize("NFC", text)
+        return normalized(text)
+
+
+def normalized(text: str) -> str:
+    """`text` with accents composed and odd spaces made plain, so that names that look equal are equal."""
+    text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "").replace("\ufeff", "")
+    return unicodedata.normalize("NFC", text)
 
 
 def _bounded(file: Any, name: str) -> bytes:
@@ -93,7 +100,7 @@ def _bounded(file: Any, name: str) -> bytes:
 
 def _unpacked(content: bytes, name: str) -> bytes:
     for magic, unpack in _PACKERS.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             with unpack(io.BytesIO(content)) as file:
                 content = _bounded(file, name)
     if not content.startswith(_ZIP):

@@ -4,7 +4,6 @@ import dataclasses
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ Texts = NDArray[Any]  # Python strings, in an array of dtype object.
 HEADER_SEARCH = 30
 """How many rows may stand above a header."""
 
-_PADDING = " \t\n\xa0\u2007\u202f\u3000\u200b\ufeff"
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%]?")
 
@@ -45,18 +43,22 @@ class Table:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def from_rows(cls, name: str, rows: Sequence[Sequence[str]], numbers: Iterable[int]) -> "Table":
-        """Trim and pad rows of any lengths."""
-        widths = np.fromiter(map(len, rows), np.int64, len(rows))
-        width = int(widths.max(initial=0))
-        check_limit(name, len(rows) * width, "cells")
-        cells = np.full((len(rows), width), "", object)
-        texts = (cell.strip(_PADDING) for cell in chain.from_iterable(rows))
-        cells[np.arange(width) < widths[:, None]] = np.fromiter(texts, object)
+    def from_rows(cls, name: str, rows: Iterable[tuple[int, Sequence[str]]]) -> "Table":
+        """Trim and pad numbered rows of any lengths."""
+        texts: list[str] = []  # One flat list, because millions of small ones keep the garbage collector busy.
+        numbers, widths = [], []
+        for number, row in rows:
+            texts += row
+            numbers.append(number)
+            widths.append(len(row))
+        width = max(widths, default=0)
+        check_limit(name, len(widths) * width, "cells")
+        cells = np.full((len(widths), width), "", object)
+        cells[np.arange(width) < np.array(widths)[:, None]] = np.fromiter(map(str.strip, texts), object, len(texts))
         kept = (cells != "").any(axis=1)
         if not kept.any():
             raise InputError(f"{name} is empty. Check that it is the right file, and that it was saved in full.")
-        return cls(name, cells, np.fromiter(numbers, np.int64)).taking(kept)
+        return cls(name, cells, np.array(numbers)).taking(kept)
 
     @property
     def width(self) -> int:

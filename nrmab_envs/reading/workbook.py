@@ -1,7 +1,6 @@
 """From an Excel workbook or a DataFrame to a `Table`."""
 
 import io
-import unicodedata
 import warnings
 from collections.abc import Collection
 from contextlib import closing
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import option
-from nrmab_envs.reading.source import Source
+from nrmab_envs.reading.source import Source, normalized
 from nrmab_envs.reading.table import Table, key
 from nrmab_envs.reading.wording import listed, quoted
 
@@ -33,21 +32,21 @@ def read_sheet(source: Source, sheet: str | None, usual_names: Collection[str]) 
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise InputError(f"{source.name} is a damaged workbook ({quoted(error)}). Save it again.") from None
-    return Table.from_rows(name, rows, range(1, len(rows) + 1))
+    return Table.from_rows(name, enumerate(rows, 1))
 
 
 def read_frame(frame: "pd.DataFrame") -> Table:
     """A DataFrame as if it were a file, with its named index levels as columns. Rows count from 0, as in `iloc`."""
     frame = frame.reset_index([level for level in frame.index.names if level and level not in frame.columns])
     values = [frame.columns, *frame.astype(object).where(frame.notna(), None).to_numpy()]
-    return Table.from_rows("The DataFrame", [tuple(map(as_text, row)) for row in values], range(-1, len(frame)))
+    return Table.from_rows("The DataFrame", enumerate((list(map(_as_text, row)) for row in values), -1))
 
 
-def as_text(value: object) -> str:
+def _as_text(value: object) -> str:
     """A value as a text file would hold it."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else unicodedata.normalize("NFC", str(value))
+    return "" if value is None else normalized(str(value))
 
 
 def _open(source: Source, *, data_only: bool) -> Any:
@@ -84,7 +83,7 @@ def _rows(name: str, sheet: Any) -> list[tuple[str, ...]]:
 
 
 def _shown(cell: Any) -> str:
-    text = as_text(cell.value)
+    text = _as_text(cell.value)
     if type(cell.value) is int and set(cell.number_format) == {"0"}:
         return text.zfill(len(cell.number_format))  # The format "000" shows 7 as the name 007.
     return text
