@@ -1,6 +1,7 @@
 """From a scenario id and the user's changes to an `Instance`."""
 
 import dataclasses
+import difflib
 import os
 import pkgutil
 from typing import Any
@@ -15,7 +16,8 @@ from nrmab_envs.profiles import draw_nodes
 from nrmab_envs.scenarios import CUSTOM, SCENARIOS, Scenario
 
 _ARGUMENTS = ("instance_seed", "budget", "cascade_prob", "discount", "profile")
-_FACE_ARGUMENTS = ("horizon", "actions", "over_budget", "render_mode")  # Named only to catch their misspellings.
+# These never get this far. They are named to catch their misspellings.
+_FACE_ARGUMENTS = ("horizon", "actions", "over_budget", "render_mode", "autoreset_mode", "threads", "reward")
 
 
 def make_instance(scenario: str = CUSTOM, **changes: Any) -> Instance:
@@ -39,7 +41,8 @@ def make_instance(scenario: str = CUSTOM, **changes: Any) -> Instance:
         if name in ("graph", "instance") and not own:
             raise InputError(f"{scenario} always stands for its own graph. Pass {name}= to {CUSTOM} instead.")
         if name not in known:
-            raise unknown(f"argument of {scenario}", name, (*known, *(n for n in _FACE_ARGUMENTS if n != name)))
+            also_meant = difflib.get_close_matches(name, set(_FACE_ARGUMENTS) - {name}, n=1)
+            raise unknown(f"argument of {scenario}", name, (*known, *also_meant))
     given = {name: value for name, value in changes.items() if value is not None}
 
     seed = checks.whole_number("instance_seed", given.pop("instance_seed", 0))
@@ -84,7 +87,7 @@ def _source(row: Scenario, given: dict[str, Any], rng: np.random.Generator) -> N
 
     if not isinstance(source, nx.Graph):
         raise InputError(f"{named[0]} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
-    return Network.from_networkx(source, attribute)
+    return Network.from_networkx(source, attribute, bare="cascade_prob" in given)
 
 
 def _changed(instance: Instance, given: dict[str, Any]) -> Instance:

@@ -109,7 +109,7 @@ class Instance:
     def _digest(self) -> str:
         digest = hashlib.sha256(repr((self.n, self.budget, self.discount)).encode())
         for array in (self.edges, self.cascade_probs, self.transitions, self.values):
-            digest.update(array.tobytes())
+            digest.update((array + 0).tobytes())  # Adding 0 turns -0.0 into 0.0.
         return digest.hexdigest()
 
     def _arguments(self) -> dict[str, Any]:

@@ -22,7 +22,7 @@ class BudgetK(gymnasium.Wrapper[Bits, Any, Bits, Bits], RecordConstructorArgs):
     """Chooses at most k of n nodes a round. Every id comes wrapped in it.
 
     Args:
-        env: an environment of this package that takes masks.
+        env: an environment of this package. If it is a `BudgetK`, this one takes its place.
         actions: the encoding.
             "mask": a `MultiBinary(n)` whose `sample` and `contains` know the budget.
             "scores": `Box(-1, 1, (n,))`. The k highest are treated, and ties go to the lower index.
@@ -37,9 +37,13 @@ class BudgetK(gymnasium.Wrapper[Bits, Any, Bits, Bits], RecordConstructorArgs):
 
     def __init__(self, env: gymnasium.Env[Bits, Bits], actions: str = "mask", over_budget: str = "trim") -> None:
         RecordConstructorArgs.__init__(self, actions=actions, over_budget=over_budget)
+        if isinstance(env, BudgetK):
+            env = env.env
         gymnasium.Wrapper.__init__(self, env)
         if not isinstance(env.unwrapped, NRMABEnv):
             raise InputError(f"BudgetK wraps NRMAB environments, not {type(env.unwrapped).__name__}.")
+        if env.has_wrapper_attr("action_masks"):
+            raise InputError("This env has a BudgetK under other wrappers. Pass the options to gymnasium.make instead.")
         self._core = env.unwrapped
         self.observation_space, self.action_space = spaces_for(self._core.instance, actions)
         self._encoding = actions

@@ -1,5 +1,6 @@
 """The single environment."""
 
+import difflib
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -8,6 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
+from nrmab_envs.errors import unknown
 from nrmab_envs.gym.actions import as_masks
 from nrmab_envs.gym.spaces import spaces_for
 from nrmab_envs.instance import Instance
@@ -58,7 +60,7 @@ class NRMABEnv(gymnasium.Env[Bits, Bits]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Bits, dict[str, Any]]:
         """Begin the next episode, or the first episode of `seed`."""
-        state = (options or {}).get("state")
+        state = start_state(options)
         start = 0 if state is None else checks.bits('options["state"]', state, self._shape)
         if seed is not None:
             seed = checks.whole_number("seed", seed)
@@ -94,6 +96,15 @@ class NRMABEnv(gymnasium.Env[Bits, Bits]):
         """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
+
+
+def start_state(options: dict[str, Any] | None) -> Any:
+    """`options["state"]`, if any. Other keys may be meant for wrappers, so only a near miss is refused."""
+    if not options:
+        return None
+    if "state" not in options and (near := difflib.get_close_matches("state", map(str, options), cutoff=0.79)):
+        raise unknown("reset option", near[0], ["state"])
+    return options.get("state")
 
 
 def viewer_for(instance: Instance, render_mode: str | None) -> "Viewer | None":

@@ -14,7 +14,7 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.gym.actions import OverBudgetRule, as_masks, as_picks, from_scores
-from nrmab_envs.gym.env import METADATA, viewer_for
+from nrmab_envs.gym.env import METADATA, start_state, viewer_for
 from nrmab_envs.gym.spaces import spaces_for
 from nrmab_envs.instance import Instance
 from nrmab_envs.scenarios import HORIZON
@@ -79,7 +79,7 @@ class NRMABVectorEnv(VectorEnv):
         options = options or {}
         rows = checks.bits("reset_mask", options.get("reset_mask", np.ones(self.num_envs)), (self.num_envs,)) == 1
         start: Bits | int = 0
-        if (state := options.get("state")) is not None:
+        if (state := start_state(options)) is not None:
             state = checks.numbers('options["state"]', state)
             state = checks.bits('options["state"]', state, self._shape if state.ndim > 1 else self._shape[1:])
             start = np.broadcast_to(state, self._shape)[rows]

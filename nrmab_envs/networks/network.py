@@ -48,13 +48,13 @@ class Network:
         return cls(labels, np.column_stack(np.divmod(codes, max(len(labels), 1))), merged)
 
     @classmethod
-    def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None) -> "Network":
-        """Keep the graph's node order. Probabilities come from `attribute`, or else "cascade_prob" if edges have it."""
+    def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None, bare: bool = False) -> "Network":
+        """Keep the node order. Unless `bare`, take probabilities from `attribute`, or "cascade_prob" if it is there."""
         index = {label: i for i, label in enumerate(graph)}
         name = attribute or PROBABILITY
         edges = [edge for edge in graph.edges(data=name) if edge[0] != edge[1]]
         pairs = [(index[u], index[v]) for u, v, _ in edges]
-        if attribute is None and all(p is None for _, _, p in edges):
+        if bare or (attribute is None and all(p is None for _, _, p in edges)):
             return cls.from_pairs(tuple(index), pairs)
         for u, v, p in edges:
             if not isinstance(p, Real) or not 0 <= float(p) <= 1:

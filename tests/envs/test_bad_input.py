@@ -169,3 +169,25 @@ def test_stepping_needs_a_reset(actions):
 def test_budget_k_refuses_other_envs():
     with pytest.raises(InputError, match="CartPole"):
         BudgetK(gymnasium.make("CartPole-v1"))
+
+
+def test_a_second_budget_k_replaces_the_first():
+    env = BudgetK(gymnasium.make("NRMAB-Tiny-v0"), over_budget="raise")
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="budget is 2"):
+        env.step(np.ones(10))
+    with pytest.raises(InputError, match="under other wrappers"):
+        BudgetK(gymnasium.make("NRMAB-Tiny-v0", max_episode_steps=5))
+
+
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+def test_a_misspelt_reset_option(make):
+    with pytest.raises(InputError, match="Did you mean 'state'"):
+        make("NRMAB-Tiny-v0").reset(options={"states": np.ones(10)})
+
+
+def test_one_number_overrides_bad_edge_probabilities():
+    graph = nx.Graph([(0, 1, {"cascade_prob": 7}), (1, 2, {})])
+    with pytest.raises(InputError, match="one number for all"):
+        make_instance(graph=graph)
+    assert make_instance(graph=graph, cascade_prob=0.2).cascade_probs.tolist() == [0.2, 0.2]

@@ -1,0 +1,80 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from unruly import is_gone, scores, wait_until
+
+from nrmab_agents import Results, evaluate
+from nrmab_agents.evaluation import cluster
+from nrmab_agents.evaluation.lineup import line_up
+
+distributed = pytest.importorskip("distributed")
+
+TINY = "NRMAB-Tiny-v0"
+
+
+@pytest.fixture
+def client(tmp_path):
+    """A scheduler and two workers, each a process on 127.0.0.1, from which the tests' own modules cannot be imported."""
+    address_file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
+    shared = ["--host", "127.0.0.1", "--scheduler-file", address_file, "--no-dashboard"]
+    shared += ["--dashboard-address", "127.0.0.1:0"]
+    worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *shared]
+    commands = [[*dask, "scheduler", "--port", "0", *shared], worker, worker]
+    processes = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        with distributed.Client(scheduler_file=str(address_file), timeout=90, set_as_default=False) as connected:
+            connected.wait_for_workers(2, timeout=90)
+            yield connected
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tmp_path):
+    agents = [f"unruly:Waits:folder={tmp_path}", "unruly:Dies"]
+
+    def kill_the_worker_that_is_waiting():
+        wait_until((tmp_path / "pids").exists)
+        (tmp_path / "go").touch()
+        os.kill(int((tmp_path / "pids").read_text().split()[0]), signal.SIGKILL)
+
+    with ThreadPoolExecutor() as threads:
+        killing = threads.submit(kill_the_worker_that_is_waiting)
+        options = ["--seeds", 2, "--episodes", 3, "--scheduler", client.scheduler.address]
+        done = nrmab("leaderboard", "--env", TINY, "--agents", ",".join(agents), *options)
+        killing.result()
+
+    assert done.code == 1, done.err
+    assert len(client.nthreads()) == 1
+    assert sorted((tmp_path / "fits").read_text().split()) == ["0", "1", "1"]
+    local = evaluate(TINY, agents, 2, 3, workers=1).summary()
+    assert local["status"].tolist() == ["ok", "failed"]
+    pd.testing.assert_frame_equal(scores(Results.load("results").summary()), scores(local), check_exact=True)
+    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()), 10)
+
+
+def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
+    _, jobs = line_up(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, 30, "cpu", None)
+    finishing = cluster.run_on_dask([jobs[2], jobs[0]], client)
+    assert next(finishing)[1].status == "ok"
+    wait_until((tmp_path / "pids").exists)
+    finishing.close()
+    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()[1:]), 10)
+    assert client.submit(abs, -1).result() == 1
+
+
+def test_an_absent_scheduler_is_explained(nrmab, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = nrmab(
+            "leaderboard", "--env", TINY, "--agents", "none", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}"
+        )
+    assert done.code == 2 and "No Dask scheduler answers" in done.err

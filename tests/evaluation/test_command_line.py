@@ -1,0 +1,84 @@
+import json
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from unruly import scores
+
+from nrmab_agents.registry import registry
+from nrmab_agents.specs import format_spec, parse_spec
+from nrmab_agents.text import csv_text
+from nrmab_envs.scenarios import SCENARIOS
+
+SMALL = ("--seeds", 2, "--episodes", 2, "--workers", 1)
+
+
+def test_a_run_writes_everything_and_its_command_repeats_it(nrmab):
+    done = nrmab("leaderboard", "--env", "NRMAB-v0:nodes=20", "--agents", "lookahead:depth=2,optimal", *SMALL)
+    assert done.code == 0
+    assert "optimal skipped" in done.out
+    first = pd.read_csv("results/summary.csv")
+    assert first[["agent", "status"]].to_numpy().tolist() == [["lookahead:depth=2", "ok"], ["optimal", "skipped"]]
+    assert Path("results/activation.png").read_bytes().startswith(b"\x89PNG")
+
+    record = json.loads(Path("results/run.json").read_text())
+    assert record["seeds"] == [0, 1] and "numba" in record["versions"]
+    assert nrmab(*shlex.split(record["command"])[1:], "--out", "again", "--workers", 1).code == 0
+    pd.testing.assert_frame_equal(scores(pd.read_csv("again/summary.csv")), scores(first))
+
+    page = Path("results/report.html").read_text()
+    Path("results/report.html").unlink()
+    assert nrmab("report", "results").code == 0
+    assert Path("results/report.html").read_text() == page
+
+
+def test_without_india_the_default_run_says_so_and_uses_the_synthetic_twin(nrmab, monkeypatch, tmp_path):
+    monkeypatch.delenv("NRMAB_DATA_DIR", raising=False)
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+    done = nrmab("leaderboard", "--agents", "none", "--horizon", 3, *SMALL)
+    assert done.code == 0
+    (line,) = done.err.splitlines()
+    assert "India.txt is not available" in line
+    assert pd.read_csv("results/summary.csv")["env"].tolist() == ["NRMAB-v0", "NRMAB-Relapse-v0"]
+
+    done = nrmab("leaderboard", "--env", "NRMAB-India-v0")
+    assert done.code == 2 and "NRMAB_DATA_DIR" in done.err
+
+
+@pytest.mark.real_network
+def test_env_all_runs_every_scenario(nrmab):
+    assert nrmab("leaderboard", "--env", "all", "--agents", "whittle", "--horizon", 2, *SMALL).code == 0
+    assert pd.read_csv("results/summary.csv")["env"].tolist() == list(SCENARIOS)
+
+
+def test_listings(nrmab):
+    assert set(SCENARIOS) <= set(nrmab("envs").out.split())
+    assert set(registry().agents) <= set(nrmab("agents").out.split())
+    assert "lookahead:depth=1" in nrmab("agents", "lookahead").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["leaderboard", "--env", "NRMAB-Tiny-v0", "--agents", "whitle"], "Did you mean 'whittle'"),
+        (["leaderboard", "--env", "NRMAB-Tiny-v0", "--agents", "none", "--out", "file"], "file"),
+        (["report", "nowhere"], "has no run.json"),
+        (["agents", "nobody"], "Unknown agent"),
+    ],
+)
+def test_mistakes_get_one_line(nrmab, arguments, message):
+    Path("file").touch()
+    done = nrmab(*arguments)
+    assert done.code == 2
+    assert message in done.err and done.err.count("\n") == 1
+
+
+def test_specs():
+    options = {"depth": 3, "rate": 1e-3, "fast": True, "path": "C:/a b", "nothing": None}
+    assert parse_spec(format_spec("my.module:Mine", options)) == ("my.module:Mine", options)
+
+
+def test_formulas_stay_text_in_csv():
+    table = pd.DataFrame({"name": ["=1+1", "@a", "plain"], "gain": [-1.0, 2.0, 3.0]})
+    assert csv_text(table).split() == ["name,gain", "'=1+1,-1.0", "'@a,2.0", "plain,3.0"]

@@ -1,0 +1,51 @@
+import pandas as pd
+import pytest
+from unruly import is_gone, scores, wait_until
+
+from nrmab_agents import evaluate
+
+TINY = "NRMAB-Tiny-v0"
+REASONS = {
+    "unruly:Raises": "RuntimeError: [red]out of",
+    "unruly:WrongShape": "must have shape (3, 10), not (10,)",
+    "unruly:ReturnsNone": "must hold only numbers",
+    "unruly:NotANumber": "is nan for node 0",
+    "unruly:Greedy": "treats 10 nodes, but the budget is 2",
+    "unruly:RaisesItsBudget": "treats 10 nodes",
+    "unruly:Exits": "SystemExit",
+    "unruly:Dies": "its process died (signal 9",
+    "unruly:WritesTheModel": "cannot set WRITEABLE",
+}
+
+
+def test_each_fault_costs_one_row_and_nothing_else(nrmab):
+    sound = ["whittle", "unruly:First", "unruly:Scribbles", "random"]
+    agents = ",".join([*sound[:2], *REASONS, *sound[2:]])
+    done = nrmab("leaderboard", "--env", TINY, "--agents", agents, "--seeds", 1, "--episodes", 3, "--workers", 1)
+    assert done.code == 1
+    assert "[red]out of \\x1b[2Jideas" in done.out and "\x1b[2J" not in done.out
+
+    summary = pd.read_csv("results/summary.csv").set_index("agent")
+    for agent, reason in REASONS.items():
+        assert summary.loc[agent, "status"] == "failed"
+        assert reason in summary.loc[agent, "reason"]
+        assert pd.isna(summary.loc[agent, "reward_per_step"])
+    alone = evaluate(TINY, ["whittle", "unruly:First", "random"], 1, 3, workers=1).summary().set_index("agent")
+    pd.testing.assert_series_equal(summary.loc[alone.index, "reward_per_step"], alone["reward_per_step"])
+    assert summary.loc["unruly:Scribbles", "reward_per_step"] == summary.loc["unruly:First", "reward_per_step"]
+
+
+def test_one_failed_seed_fails_the_row_and_a_refusal_only_skips_it():
+    summary = scores(evaluate("NRMAB-v0:nodes=13", ["unruly:RaisesOnOneSeed", "optimal"], 2, 2, workers=1).summary())
+    assert summary["status"].tolist() == ["failed", "skipped"]
+    assert summary["reason"][0].startswith("seed 1: AssertionError")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_hang_is_killed_with_its_children(tmp_path):
+    results = evaluate(TINY, [f"unruly:Waits:folder={tmp_path}", "degree"], [1], 2, workers=1, timeout=3)
+    assert results.failed
+    assert results.summary()["status"].tolist() == ["ok", "failed"]
+    assert "timed out after 3 s" in results.summary()["reason"][1]
+    for pid in (tmp_path / "pids").read_text().split()[1:]:
+        wait_until(lambda pid=pid: is_gone(int(pid)), 10)

@@ -1,0 +1,137 @@
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from unruly import First, is_gone, scores, wait_until
+
+from nrmab_agents import Results, evaluate
+from nrmab_envs import InputError
+
+TINY = "NRMAB-Tiny-v0"
+TESTS = Path(__file__).parents[1]
+
+
+def start(folder, **options):
+    command = [sys.executable, "-m", "nrmab_agents.cli", "leaderboard", "--env", TINY, "--seeds", "3"]
+    command += ["--agents", f"random,unruly:Waits:folder={folder}", "--episodes", "4", "--workers", "1"]
+    environment = {**os.environ, "PYTHONPATH": str(TESTS)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, env=environment, **pipes, **options)
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return scores(evaluate(TINY, ["random", First], 3, 4, workers=1).summary()).drop(columns="agent")
+
+
+def resume(folder):
+    (folder / "go").touch()
+    again = start(folder)
+    _, errors = again.communicate(timeout=120)
+    assert again.returncode == 0, errors
+    return scores(Results.load(folder / "results").summary()).drop(columns="agent")
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_leaves_no_worker_and_resumes(blow, tmp_path, unbroken):
+    run = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    wait_until(lambda: (tmp_path / "pids").exists() and len(list(tmp_path.glob("results/jobs/*.json"))) == 10)
+    run.send_signal(blow)
+    _, errors = run.communicate(timeout=30)
+    if blow == signal.SIGINT:
+        assert run.returncode == 130
+        assert "the same command resumes" in errors and "Traceback" not in errors
+    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()), 10)
+
+    pd.testing.assert_frame_equal(resume(tmp_path), unbroken, check_exact=True)
+    assert (tmp_path / "fits").read_text().split() == ["0", "1", "1", "2"]
+
+
+def test_a_full_disk_is_reported_and_the_run_resumes(tmp_path, unbroken):
+    (tmp_path / "go").touch()
+    # Writes fail part-way, as on a full disk, once a file passes 1,000 bytes.
+    run = start(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)))
+    _, errors = run.communicate(timeout=120)
+    assert run.returncode == 2
+    assert "File too large" in errors and "Traceback" not in errors
+    assert not list(tmp_path.glob("results/jobs/*"))
+    pd.testing.assert_frame_equal(resume(tmp_path), unbroken, check_exact=True)
+
+
+def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path):
+    def stamps():
+        return {path.name: path.stat().st_mtime_ns for path in (tmp_path / "jobs").iterdir()}
+
+    first = evaluate(TINY, ["whittle"], 2, 3, out=tmp_path, workers=1)
+    before = stamps()
+    damaged = tmp_path / "jobs" / min(before)
+    damaged.write_text(damaged.read_text()[:50])
+    second = evaluate(TINY, ["whittle", "degree"], 2, 3, out=tmp_path, workers=1)
+    changed = stamps().items() - before.items()
+    assert len(changed) == 3 and damaged.name in dict(changed)
+    assert not (tmp_path / "earlier").exists()
+    pd.testing.assert_frame_equal(second.episodes().query("agent == 'whittle'"), first.episodes())
+
+    summary = (tmp_path / "summary.csv").read_bytes()
+    with pytest.warns(UserWarning, match="other options"):
+        third = evaluate(TINY, ["whittle", "degree"], 2, 5, out=tmp_path, workers=1)
+    assert len(third.episodes()) == 20
+    (aside,) = (tmp_path / "earlier").iterdir()
+    assert (aside / "summary.csv").read_bytes() == summary
+    pd.testing.assert_frame_equal(Results.load(aside).summary(), second.summary())
+
+
+def test_an_agent_with_other_code_or_state_has_other_jobs(tmp_path, monkeypatch):
+    from nrmab_agents.evaluation.entrants import entrant_for
+
+    def shifted(by):
+        class Shifted(First):
+            def act(self, states):
+                return super().act(states)[:, ::by]
+
+        return Shifted
+
+    assert entrant_for(shifted(1)).identity == entrant_for(shifted(1)).identity != entrant_for(shifted(-1)).identity
+    changed = First()
+    changed.setting = 1
+    assert entrant_for(First()).identity == entrant_for(First()).identity != entrant_for(changed).identity
+
+    monkeypatch.syspath_prepend(tmp_path)
+    source = tmp_path / "edited_agent.py"
+    source.write_text("from unruly import First\nclass Mine(First): pass\n")
+    before = entrant_for("edited_agent:Mine").identity
+    source.write_text("from unruly import First\nclass Mine(First): better = True\n")
+    assert entrant_for("edited_agent:Mine").identity != before
+
+
+def test_someone_elses_files_are_not_overwritten(tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(InputError, match="Use another folder"):
+        evaluate(TINY, "none", 1, 1, out=tmp_path)
+    assert (tmp_path / "summary.csv").read_text() == "mine"
+
+
+def test_version_1_results_open_whole():
+    stored = TESTS / "stored" / "results-v1"
+    results = Results.load(stored)
+    for name, table in (("summary", results.summary()), ("episodes", results.episodes())):
+        expected = pd.read_csv(stored / f"{name}.csv")
+        numbers = expected.select_dtypes("number").columns
+        pd.testing.assert_frame_equal(table[numbers].astype(float), expected[numbers].astype(float))
+        assert table["agent"].tolist() == expected["agent"].tolist()
+    assert set(results.summary()["status"]) == {"ok", "skipped", "failed"}
+
+
+@pytest.mark.parametrize(("change", "message"), [({"format_version": 2}, "newer NRMAB"), ({"envs": 3}, "damaged")])
+def test_an_unreadable_record_is_explained(change, message, nrmab):
+    record = Path(shutil.copytree(TESTS / "stored" / "results-v1", "old")) / "run.json"
+    record.write_text(json.dumps({**json.loads(record.read_text()), **change}))
+    done = nrmab("report", "old")
+    assert done.code == 2 and message in done.err
