@@ -1,18 +1,26 @@
 """`nrmab leaderboard`."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
+from nrmab_agents.cli.options import SETTINGS, Files, takes_files
 from nrmab_agents.terminal import note, say
+from nrmab_envs import InputError
 from nrmab_envs.scenarios import HORIZON
+
+if TYPE_CHECKING:
+    from nrmab_agents.evaluation.venues import Venue
 
 RUNNING = "Running"
 
 
+@takes_files()
 def leaderboard(
+    files: Files,
     env: Annotated[
         list[str] | None,
         Option(help="An id, ID:option=value, or all. Repeat it for more.", show_default="India and Relapse"),
@@ -44,7 +52,7 @@ def leaderboard(
 
     try:
         results = evaluate(
-            env or None,
+            _envs(env or [], files),
             None if agents is None else [name.strip() for name in agents.split(",") if name.strip()],
             seeds,
             episodes,
@@ -62,3 +70,21 @@ def leaderboard(
     results.show()
     say(f"The report is {out / 'report.html'}, beside summary.csv, episodes.csv, activation.png and run.json.")
     raise typer.Exit(int(results.failed))
+
+
+def _envs(specs: list[str], files: Files) -> list["str | Venue"]:
+    """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
+    from nrmab_agents.evaluation.venues import Venue, default_envs, with_settings
+
+    given = files.given()
+    settings = {name: given.pop(name) for name in SETTINGS if name in given}
+    if files.graph is None:
+        if given:
+            raise InputError(f"--{next(iter(given))} is about a network file. Name one with --graph FILE.")
+        return [*with_settings(specs or default_envs(), settings)]
+
+    inputs = files.read()
+    inputs.instance(0)  # Refuse bad settings before saying anything about them.
+    for caution in inputs.cautions():
+        warnings.warn(caution, stacklevel=1)
+    return [*with_settings(specs, settings), Venue(files.graph.name, inputs.instance, flags=tuple(files.flags()))]

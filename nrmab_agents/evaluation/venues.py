@@ -2,14 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 
-from nrmab_agents.specs import parse_spec
+from nrmab_agents.specs import format_spec, parse_spec
 from nrmab_envs import InputError, Instance, NetworkUnavailableError, checks, make_instance
 from nrmab_envs.scenarios import CUSTOM, SCENARIOS
 
@@ -58,6 +58,14 @@ def all_envs() -> list[str]:
     return [name for name in SCENARIOS if _available(name, f"{name} is left out")]
 
 
+def with_settings(specs: Iterable[str], settings: Mapping[str, Any]) -> list[str]:
+    """Ids with options, or "all", each with `settings` added. An id's own options stay as they are."""
+    if not settings:
+        return list(specs)
+    named = [parse_spec(each) for spec in specs for each in (all_envs() if spec == "all" else [spec])]
+    return [format_spec(name, {**settings, **own}) for name, own in named]
+
+
 def _available(scenario: str, consequence: str) -> bool:
     try:
         make_instance(scenario)
@@ -79,6 +87,9 @@ def _from_spec(spec: str) -> Venue:
 
 def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> Venue:
     if not isinstance(graph, Instance):
-        make_instance(graph=graph)  # Refuse what is no graph before saying anything about it.
-        warnings.warn(f"{label}: the nodes' parameters are made up, drawn from the paper profile.", stacklevel=5)
+        drawn = make_instance(graph=graph)  # Refuse what is no graph before saying anything about it.
+        caution = f"{label}: the nodes' parameters are made up, drawn from the paper profile."
+        if (drawn.cascade_probs == (default := SCENARIOS[CUSTOM].cascade_prob)).all():
+            caution += f" The cascade probability is the default, {default}."
+        warnings.warn(caution, stacklevel=5)
     return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags)

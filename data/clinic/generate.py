@@ -1,0 +1,51 @@
+"""Writes the synthetic clinic beside this file, or into the folder that is named. Nobody in it is real."""
+
+import sys
+from datetime import date, timedelta
+from pathlib import Path
+
+import gymnasium
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+import nrmab_envs
+
+GROUPS, BUDGET, CASCADE_PROB, WEEKS, MISSING = [10, 10, 8, 32], 5, 0.08, 52, 0.05
+FIRST_WEEK = date(2025, 1, 6)
+
+
+def main(folder: Path) -> None:
+    def write(name: str, table: pd.DataFrame) -> None:
+        notice = "# SYNTHETIC: made up by generate.py. Nobody here is real.\n"
+        (folder / name).write_text(notice + table.to_csv(index=False, lineterminator="\n"), newline="\n")
+
+    rng = np.random.default_rng(1)
+    n, group = sum(GROUPS), np.repeat(range(len(GROUPS)), GROUPS)
+    codes = np.array([f"C{number:02}" for number in rng.permutation(n) + 1])
+    # Three close support groups, and the rest, who know few others.
+    chances = np.where(group[:, None] == group, np.where(group < 3, 0.6, 0.05), 0.02)
+    pairs = np.argwhere(np.triu(rng.random((n, n)) < chances, 1))
+    graph = nx.empty_graph(sorted(codes.tolist()))
+    graph.add_edges_from(codes[pairs].tolist())
+    people = list(graph)
+
+    truth = nrmab_envs.make_instance(graph=graph, profile="relapse", budget=BUDGET, cascade_prob=CASCADE_PROB)
+    env = gymnasium.make("NRMAB-v0", instance=truth, horizon=WEEKS)
+    state, _ = env.reset(seed=1)
+    weeks = []
+    for week in range(WEEKS):
+        called = (rng.permutation(n) < BUDGET).astype(np.int8)
+        day = FIRST_WEEK + timedelta(weeks=week)
+        weeks.append(pd.DataFrame({"date": day, "person": people, "active": state, "treated": called}))
+        state, *_ = env.step(called)
+    log = pd.concat(weeks)
+
+    write("contacts.csv", pd.DataFrame(graph.edges, columns=["from", "to"]))
+    write("people.csv", pd.DataFrame({"person": people, "value": np.where(rng.random(n) < 0.25, 2, 1)}))
+    write("log.csv", log[rng.random(len(log)) >= MISSING])
+    write("today.csv", pd.DataFrame({"person": people, "active": state}))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)

@@ -1,0 +1,126 @@
+"""The flags with which commands take a user's own network and people."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Option
+
+from nrmab_agents.terminal import say
+from nrmab_envs import InputError, Instance
+
+if TYPE_CHECKING:
+    from nrmab_agents.analysis.inputs import Inputs
+
+Command = Callable[..., None]
+Sheet = TypeVar("Sheet")
+
+YOURS, READING = "Your own network", "Reading ambiguous files"
+SETTINGS = ("profile", "budget", "cascade_prob")
+
+
+def _flag(panel: str, metavar: str | None, about: str) -> Any:
+    return Option(metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Each field is a flag, and None if it was not given. Those from `format` on are the fields of `ReadOptions`."""
+
+    graph: Annotated[Path | None, _flag(YOURS, "FILE", "A network file or a saved instance.")] = None
+    people: Annotated[Path | None, _flag(YOURS, "FILE", "A sheet: person, and any of value, p00 to p11, active.")] = (
+        None
+    )
+    profile: Annotated[str | None, _flag(YOURS, "NAME", "Make up people from: paper, spillover or relapse.")] = None
+    budget: Annotated[int | None, _flag(YOURS, "K", "How many may be treated in a round.")] = None
+    cascade_prob: Annotated[float | None, _flag(YOURS, "P", "The cascade probability of every edge.")] = None
+
+    format: Annotated[str | None, _flag(READING, "NAME", "edges, matrix, mtx, pajek, graphml, gexf or gml.")] = None
+    columns: Annotated[str | None, _flag(READING, "A,B", "An edge's two columns, by name or position from 1.")] = None
+    header: Annotated[bool | None, _flag(READING, None, "Whether the first row is a header.")] = None
+    separator: Annotated[str | None, _flag(READING, "CHAR", "The character between cells, or tab or space.")] = None
+    encoding: Annotated[str | None, _flag(READING, "NAME", "Of text that is not UTF-8, such as cp1252.")] = None
+    sheet: Annotated[str | None, _flag(READING, "NAME", "The sheet to read in a workbook.")] = None
+    probability: Annotated[str | None, _flag(READING, "COLUMN", "What holds the edges' cascade probabilities.")] = None
+
+    def given(self) -> dict[str, Any]:
+        """The fields that were given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def flags(self) -> Iterator[str]:
+        """The words that would give them again."""
+        for name, value in self.given().items():
+            flag = name.replace("_", "-")
+            yield from (
+                [f"--{flag}" if value else f"--no-{flag}"] if isinstance(value, bool) else [f"--{flag}", str(value)]
+            )
+
+    def read(self) -> "Inputs":
+        """Read the network and the people, and print a line about each."""
+        from nrmab_agents.analysis.inputs import Inputs, with_labels_restored
+        from nrmab_envs.reading import ReadOptions, read_graph, read_people
+        from nrmab_envs.reading.wording import listed
+
+        if self.graph is None:
+            raise InputError("There is no network. Name a network file or a saved instance with --graph FILE.")
+        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
+        reading = read_graph(self.graph, ReadOptions(**options))
+        say(reading.summary)
+        content, people = reading.content, None
+        if self.people is not None:
+            people = self.read_sheet(read_people, self.people)
+            say(people.summary)
+            people = with_labels_restored(people, content.labels).aligned(content.labels)
+            if others := people.labels[len(content.labels) :]:
+                if isinstance(content, Instance):
+                    raise InputError(
+                        f"{people.name} has rows for {listed(others, 5)}, who are not in the instance. Remove them."
+                    )
+                say(f"In {people.name} but not in the network, so kept with no contacts: {listed(others, 5)}.")
+                content = dataclasses.replace(content, labels=people.labels)
+        return Inputs(content, people, self.profile, self.budget, self.cascade_prob)
+
+    def read_sheet(self, reader: Callable[..., Sheet], path: Path) -> Sheet:
+        """Read a file other than the network. It gets --separator and --sheet only if it cannot be read without."""
+        try:
+            return reader(path, encoding=self.encoding)
+        except InputError as plain_error:
+            if self.separator is None and self.sheet is None:
+                raise
+            try:
+                return reader(path, encoding=self.encoding, separator=self.separator, sheet=self.sheet)
+            except InputError as error:
+                was_ambiguous = "--separator" in str(plain_error) or "--sheet" in str(plain_error)
+                raise error if was_ambiguous else plain_error from None
+
+
+def takes_files(*, without: Iterable[str] = ()) -> Callable[[Command], Command]:
+    """Show typer a command's first parameter, a `Files`, as one flag for each field but those in `without`."""
+    flags = {name: flag for name, flag in inspect.signature(Files).parameters.items() if name not in without}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def expanded(**arguments: Any) -> None:
+            command(Files(**{name: arguments.pop(name) for name in flags}), **arguments)
+
+        _, *own = inspect.signature(command).parameters.values()
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*flags.values(), *own)]
+        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return expanded
+
+    return decorate
+
+
+def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work is done, to write where there is no folder or over one of the `inputs`."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{str(folder)!r} is a file. Name a folder with --out.")
+    sources = [path for path in inputs if path is not None and path.exists()]
+    for target in (folder / name for name in names):
+        if target.exists() and any(map(target.samefile, sources)):
+            raise InputError(f"{str(target)!r} is an input, and would be overwritten. Name another folder with --out.")
