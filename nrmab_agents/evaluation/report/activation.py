@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.evaluation.record import Record
 from nrmab_agents.evaluation.report import canvas
@@ -39,11 +39,14 @@ def draw_activation(axes: Axes, curves: pd.DataFrame, title: str = "") -> None:
     for place, (agent, curve) in enumerate(by_agent):
         look, mean, sd = look_of(agent), curve["mean"], curve["sd"]
         band = (mean - sd).clip(lower=0), (mean + sd).clip(upper=1)
-        axes.fill_between(curve["round"], *band, color=look.colour, alpha=min(0.15, 0.6 / len(by_agent)), linewidth=0)
+        axes.fill_between(curve["round"], *band, color=look.colour, alpha=min(0.15, 0.45 / len(by_agent)), linewidth=0)
+        axes.plot(curve["round"], mean, **look.line(marker="", clip_on=False))
         # Tied agents' lines hide one another, so they take turns to show a marker.
         first = place * max(1, spacing // len(by_agent)) % spacing
-        axes.plot(curve["round"], mean, **look.line(markevery=(first, spacing), clip_on=False))
-    axes.set(xlim=(0, rounds + 0.5), ylim=(0, max(0.01, min(1, axes.get_ylim()[1]))))
+        marked = curve.iloc[first::spacing]
+        axes.plot(marked["round"], marked["mean"], **look.line(linestyle="none", zorder=3, clip_on=False))
+    low, high = axes.get_ylim()
+    axes.set(xlim=(0, rounds + 0.5), ylim=(max(0, low), min(1, high)))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if axes.get_ylim()[1] > 0.04 else 1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

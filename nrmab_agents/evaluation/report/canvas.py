@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -23,8 +24,9 @@ def panels(count: int, columns: int, size: tuple[float, float] = (4.4, 3.1)) -> 
     """A figure of `count` panels, each of `size` inches."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure((size[0] * columns, size[1] * rows), facecolor="white", layout="constrained")
-    grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.06)
+    layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.07)
+    figure = Figure((size[0] * columns, size[1] * rows), facecolor="white", layout=layout)
+    grid = figure.add_gridspec(rows, columns)
     return figure, [_plain(figure.add_subplot(grid[index], facecolor="white")) for index in range(count)]
 
 

@@ -4,7 +4,9 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from nrmab_agents.specs import parse_spec
 
@@ -47,8 +49,9 @@ class Look:
     def outline(self, size: float) -> str:
         """The marker as the `points` of an SVG polygon about the origin."""
         marker = MarkerStyle(self.marker)
-        (corners,) = marker.get_path().to_polygons(marker.get_transform().scale(100))  # Enlarged, to keep curves round.
-        return " ".join(f"{x:.1f},{-y:.1f}" for x, y in corners * size / 100)
+        # It is traced large, or a circle would come out with few corners.
+        (corners,) = marker.get_path().to_polygons(marker.get_transform() + Affine2D().scale(100))
+        return " ".join(f"{x:.1f},{-y:.1f}" for x, y in np.asarray(corners) * size / 100)
 
 
 # Colours made for colour-blind readers: Okabe and Ito's for the default agents, and Paul Tol's "muted" for the rest.

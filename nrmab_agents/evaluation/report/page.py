@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -52,6 +53,11 @@ def report_html(record: Record, summary: pd.DataFrame, curves: pd.DataFrame) -> 
     return _template().render(record=record, sections=sections, failures=int((summary["status"] == "failed").sum()))
 
 
+def short_name(env: str) -> str:
+    """A scenario's name without "NRMAB-" and "-v0", where there is no room for whole ids."""
+    return re.sub(r"^NRMAB-(\w+)-v0", r"\1", env)
+
+
 def _section(label: str, env: EnvRecord, rows: pd.DataFrame, curves: pd.DataFrame) -> Section:
     with_gains = rows[rows["relative_gain"].notna()]
     ends = [0, 1, *with_gains[["relative_gain", "relative_gain_low", "relative_gain_high"]].melt()["value"].dropna()]
@@ -95,4 +101,5 @@ def _template() -> jinja2.Template:
         keep_trailing_newline=True,
     )
     environment.tests["missing"] = pd.isna
-    return environment.get_template("report.html", globals={"wording": wording, "look_of": look_of, "shade": _shade})
+    environment.globals.update(wording=wording, look_of=look_of, shade=_shade, short_name=short_name)
+    return environment.get_template("report.html")

@@ -1,0 +1,212 @@
+import io
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+from nrmab_agents.builtin import nrmab_register_agents
+from nrmab_agents.evaluation.outcome import EPISODE_MEASURES, Outcome
+from nrmab_agents.evaluation.record import EnvRecord, Record
+from nrmab_agents.evaluation.report import activation_png, canvas, report_html
+from nrmab_agents.evaluation.report.activation import draw_activation
+from nrmab_agents.evaluation.report.cost import draw_cost
+from nrmab_agents.evaluation.report.looks import BUILT_IN, look_of
+from nrmab_agents.evaluation.tables import Tables
+
+pytestmark = pytest.mark.filterwarnings("error")  # Such as matplotlib's about a missing glyph.
+
+ODD_LABELS = ['<b>"bold"</b>', "<script>alert(1)</script>", r"$\x$", "_x", "{{ 7 * 7 }}", "村の網", "long" * 60]
+
+
+def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10):
+    """The tables of a run in which each agent earns about the given reward a round, or has the given outcome."""
+    rng, outcomes, env_records = np.random.default_rng(0), {}, {}
+
+    def job(outcome):
+        outcomes[key := f"job{len(outcomes)}"] = outcome
+        return key
+
+    def played(reward):
+        if isinstance(reward, Outcome):
+            return reward
+        totals = horizon * reward * rng.uniform(0.99, 1.01, episodes)
+        return Outcome(
+            episodes=dict.fromkeys(EPISODE_MEASURES, [reward / 100] * episodes) | {"cumulative_reward": list(totals)},
+            active_mean=list(reward / 100 * (1 - 0.5 ** np.arange(1, horizon + 1))),
+            active_variance=[0.02**2] * horizon,
+            fit_seconds=reward / 10,
+            decision_seconds=reward / 1000,
+        )
+
+    for env in envs:
+        everyone = {"none": 10, "whittle": 20} | rewards
+        jobs = {agent: [job(played(reward)) for _ in range(seeds)] for agent, reward in everyone.items()}
+        bounds = [job(Outcome(upper_bound=40.0)) for _ in range(seeds)]
+        env_records[env] = EnvRecord(horizon, 100, 5, ["0"] * seeds, jobs, bounds)
+    command, agents = f"nrmab leaderboard --agents {','.join(rewards)}", {agent: {} for agent in rewards}
+    record = Record(command, list(range(seeds)), episodes, [0] * seeds, "cpu", agents, env_records, {"numpy": "2.9"})
+    return Tables(record, outcomes)
+
+
+class Page(HTMLParser):
+    """A report's tags, text and table rows."""
+
+    def __init__(self, tables):
+        super().__init__()
+        self.tags, self.text, self.rows, self._in_cell = [], "", [], False
+        self.source = report_html(tables.record, tables.summary(), tables.curves())
+        self.feed(self.source)
+        self.rows = [[" ".join(cell.split()) for cell in row] for row in self.rows]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self.rows[-1].append("")
+            self._in_cell = True
+
+    def handle_endtag(self, tag):
+        self._in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        self.text += data
+        if self._in_cell:
+            self.rows[-1][-1] += data
+
+    def all(self, name):
+        return [attributes for tag, attributes in self.tags if tag == name]
+
+
+def pixels(tables):
+    return imread(io.BytesIO(activation_png(tables.record, tables.curves())))[..., :3]
+
+
+@pytest.fixture(scope="module")
+def run():
+    trouble = {"optimal": Outcome("skipped", "too many nodes"), "mine": Outcome("failed", "KeyError: <'x'>")}
+    return made_up({"none": 10, "whittle": 20, "planner": 30, "gnn": 30, **trouble}, ("NRMAB-India-v0", "village.csv"))
+
+
+@pytest.fixture(scope="module")
+def page(run):
+    return Page(run)
+
+
+def test_the_ranking_has_ties_intervals_and_the_gap(page, run):
+    first, second, third, fourth = [row for row in page.rows if len(row) == 9][1:5]
+    assert [row[0] for row in (first, second, third, fourth)] == ["=1", "=1", "3", "4"]
+    assert {first[1], second[1]} == {"planner", "gnn"}
+    best = run.summary().iloc[0]
+    assert first[2] == f"{best.relative_gain:.3f} ±{best.relative_gain_high - best.relative_gain:.3f}"
+    assert third[1:3] == ["whittle", "1.000 ±0.000"]
+    assert float(third[4].strip("≤%")) == pytest.approx(50, abs=0.5)  # 20 of a bound of 40.
+
+
+def test_the_overview_has_a_cell_for_every_scenario_and_agent(page):
+    assert page.rows[0] == ["Agent", "India", "village.csv"]
+    assert page.rows[2] == ["whittle", "1.000 ±0.000", "1.000 ±0.000"]
+    assert page.rows[5:7] == [["optimal", "skipped", "skipped"], ["mine", "failed", "failed"]]
+    assert sum(cell.get("class") == "first" for cell in page.all("td")) == 4
+
+
+def test_it_gives_reasons_and_what_repeats_the_run(page, run):
+    reasons = ("optimal skipped: too many nodes", "mine failed: seed 0: KeyError: <'x'>", "2 rows failed")
+    for words in (*reasons, run.record.command, "0, 1, 2", "numpy 2.9"):
+        assert words in page.text
+
+
+def test_it_is_self_contained(page):
+    assert [image["src"][:22] for image in page.all("img")] == ["data:image/png;base64,"] * 4
+    assert {link["href"] for link in page.all("a")} == {f"#{s['id']}" for s in page.all("section") if "id" in s}
+    assert not re.search(r"<script|<link|<iframe|url\(|@import|https?:", page.source)
+
+
+def test_the_same_run_gives_the_same_files():
+    tables, settings = made_up({"planner": 30}), dict(mpl.rcParams)
+    assert Page(tables).source == Page(tables).source
+    assert np.array_equal(pixels(tables), pixels(tables))
+    assert dict(mpl.rcParams) == settings
+
+
+def test_labels_stay_text():
+    tables = made_up(dict.fromkeys([*ODD_LABELS, "bell\a\x1b[2J\u202e\ud800"], 15), envs=[r"<b>$\x$ 村"])
+    page = Page(tables)
+    assert [row[0] for row in page.rows[1:9]] == [*ODD_LABELS, r"bell\x07\x1b[2J\u202e\ud800"]
+    assert not page.all("b") and not page.all("script")
+    assert page.source.encode()
+    assert pixels(tables).size
+
+
+def test_a_legend_shows_every_label_within_the_figure():
+    figure, _ = canvas.panels(1, 1)
+    canvas.add_legend(figure, ["_x", r"$\x$", "村", "long" * 60])
+    canvas.png(figure, figure.dpi)
+    (legend,) = figure.legends
+    *short, long = (text.get_text() for text in legend.get_texts())
+    assert short == ["_x", r"$\x$", r"\u6751"]
+    assert "…" in long
+    assert legend.get_window_extent().width < figure.bbox.width
+
+
+def test_a_curve_is_the_mean_in_a_band_of_one_sd():
+    curves, (_, (axes,)) = made_up({"planner": 30}).curves(), canvas.panels(1, 1)
+    draw_activation(axes, curves)
+    assert axes.lines[0].get_xydata() == pytest.approx(curves[["round", "mean"]].to_numpy())
+    band = axes.collections[0].get_paths()[0].get_extents()
+    assert (band.y0, band.y1) == pytest.approx((0.15 - 0.02, curves["mean"].max() + 0.02))
+
+
+def test_compute_time_is_a_fit_and_one_episode():
+    summary, (_, (axes,)) = made_up({"planner": 30}).summary(), canvas.panels(1, 1)
+    draw_cost(axes, summary, horizon=10)
+    assert axes.lines[-1].get_xydata()[0] == pytest.approx((3 + 10 * 0.03, summary["relative_gain"][0]))
+
+
+def test_an_agent_has_its_colour_in_the_figure_and_the_page(page, run):
+    image = pixels(run)
+    for agent, drawn in {"planner": True, "gnn": True, "dqn": False}.items():
+        colour = look_of(agent).colour
+        assert (np.abs(image - to_rgb(colour)).max(axis=2) < 0.003).any() == drawn
+        assert (colour in page.source) == drawn
+
+
+def test_every_built_in_agent_has_a_colour_and_a_marker_of_its_own():
+    assert BUILT_IN.keys() == nrmab_register_agents().keys()
+    assert len({look.colour for look in BUILT_IN.values()}) == len({look.marker for look in BUILT_IN.values()}) == 12
+
+
+def test_other_agents_never_look_like_a_built_in():
+    assert look_of("lookahead:depth=3").colour == look_of("lookahead").colour
+    assert all(look_of(label) not in BUILT_IN.values() for label in ["lookahead:depth=3", *ODD_LABELS])
+
+
+def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
+    code = "import sys, nrmab_agents.evaluation.report.looks as m; print(m.look_of('mine'), *sys.modules)"
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert output.startswith(str(look_of("mine")))
+    assert "matplotlib.pyplot" not in output
+
+
+@pytest.mark.parametrize(
+    ("tables", "images", "words"),
+    [
+        (made_up({"mine": Outcome("failed", "it broke")}), 0, "1 row failed"),
+        (made_up({"none": 0, "whittle": 0, "planner": 0}), 1, "no relative gain"),
+        (made_up({"planner": 30}, seeds=1, episodes=1, horizon=1), 2, "that instance alone"),
+        (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "15 agents"),
+    ],
+    ids=["all failed", "no gains", "one of everything", "many agents"],
+)
+def test_unusual_runs(tables, images, words):
+    page = Page(tables)
+    assert len(page.all("img")) == images
+    assert words in page.text
+    assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page.source), re.IGNORECASE)
+    assert pixels(tables).size
