@@ -25,6 +25,7 @@ class Outcome:
     active_variance: list[float] = field(default_factory=list)
     fit_seconds: float | None = None
     decision_seconds: float | None = None  # For one state.
+    policy: list[int] = field(default_factory=list)  # On a small instance, each state's mask, by their numbers.
     upper_bound: float | None = None
 
     def to_json(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nrmab_agents.agent import Agent, Task
 from nrmab_agents.evaluation.outcome import Outcome
+from nrmab_agents.planners.exact import MOST_NODES, bits_of, numbers_of
 from nrmab_envs import checks
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
@@ -60,4 +61,15 @@ def score(agent: Agent, task: Task, episodes: int) -> Outcome:
         active_variance=active.var(axis=0).tolist(),
         fit_seconds=fit_seconds,
         decision_seconds=deciding / rewards.size,
+        # Only where it takes no more decisions than the episodes did.
+        policy=_whole_policy(agent, n) if n <= MOST_NODES and 2**n <= rewards.size else [],
     )
+
+
+def _whole_policy(agent: Agent, n: int) -> list[int]:
+    """The agent's answer to every state, from which its exact value follows. An agent may refuse and keep its score."""
+    try:
+        masks = agent.act(bits_of(np.arange(2**n), n))
+        return numbers_of(checks.bits("act's result", masks, (2**n, n))).tolist()
+    except Exception:
+        return []

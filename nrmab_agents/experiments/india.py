@@ -1,0 +1,71 @@
+"""The paper's main experiment: activation on the India village network."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from nrmab_agents.evaluation import wording
+from nrmab_agents.evaluation.report import canvas
+from nrmab_agents.evaluation.report.activation import draw_activation
+from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.evaluation.venues import default_envs
+from nrmab_agents.experiments.bench import EPISODES, Bench, Finding
+
+INDIA = "NRMAB-India-v0"
+AGENTS = ("none", "whittle", "lookahead", "dqn", "gnn", "planner")
+
+# Active over the last ten rounds: the mean of the ten result files that the paper's authors published with their code.
+PAPER = {"none": 0.700, "whittle": 0.807, "lookahead": 0.804, "dqn": 0.808, "gnn": 0.818}
+
+
+def india(bench: Bench) -> Finding:
+    """Our figures beside the paper's. On the synthetic stand-in for India, ours alone and under its own name."""
+    env = default_envs()[0]  # India, or a warning and its stand-in.
+    name, paper = ("india", PAPER) if env == INDIA else ("synthetic", {})
+    results = bench.run(name, env, bench.agents(AGENTS), bench.seeds)
+
+    by_instance = results.episodes().groupby(["agent", "seed"])["final_active_fraction"].mean()
+    table = results.summary().set_index("agent").loc[list(AGENTS)]
+    table = table.assign(standard_error=by_instance.groupby("agent").sem(), paper=pd.Series(paper, dtype=float))
+    table = table.reset_index()[
+        [
+            *("env", "agent", "status", "final_active_fraction", "standard_error", "paper"),
+            *("relative_gain", "relative_gain_low", "relative_gain_high", "seeds", "episodes"),
+        ]
+    ]
+    scored = table[table["status"] == "ok"]
+
+    figure, (left, right) = canvas.panels(2, 2, (4.8, 3.5))
+    draw_activation(left, results.curves(), "Mean ± SD after each round")
+    _draw_beside_paper(right, scored)
+    canvas.add_legend(figure, scored["agent"])
+    caption = f"Active nodes on {env}, {bench.seeds} instances × {EPISODES} episodes."
+    if not paper:
+        caption += "\nThe India network is absent. This graph is synthetic, so the paper's figures are left out."
+    return Finding(name, caption, table, pd.DataFrame(map(_cells, scored.to_dict("records"))), figure, results)
+
+
+def _cells(row: wording.Row) -> dict[str, str]:
+    return {
+        "agent": row["agent"],
+        "active, last ten rounds": f"{row['final_active_fraction']:.1%}",
+        "standard error": f"{row['standard_error']:.1%}",
+        "paper": wording.number(row["paper"], "{:.1%}"),
+        "relative gain": wording.gain(row),
+    }
+
+
+def _draw_beside_paper(axes: Axes, table: pd.DataFrame) -> None:
+    canvas.name_axes(axes, "", "active nodes", "Last ten rounds, ± standard error over instances")
+    for place, row in enumerate(table.to_dict("records")):
+        ours, look = row["final_active_fraction"], look_of(row["agent"])
+        axes.errorbar(place, ours, row["standard_error"], **look.line(linestyle="none", markersize=6))
+        above = (place, ours + row["standard_error"])
+        axes.annotate(f"{ours:.1%}", above, (0, 4), textcoords="offset points", ha="center", fontsize=8.5)
+    if table["paper"].notna().any():
+        axes.plot(range(len(table)), table["paper"], "_", color=canvas.FAINT, markersize=18, mew=1.5, label="the paper")
+        axes.legend(loc="lower right", frameon=False, fontsize=9)
+    axes.set_xticks(range(len(table)), table["agent"])
+    axes.margins(0.1)
+    axes.yaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

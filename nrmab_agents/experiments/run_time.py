@@ -1,0 +1,72 @@
+"""The paper's run time against graph size."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from nrmab_agents.agent import Agent, Task
+from nrmab_agents.evaluation import wording
+from nrmab_agents.evaluation.report import canvas
+from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.experiments.bench import Bench, Finding
+from nrmab_agents.registry import make
+from nrmab_envs import make_instance
+from nrmab_envs.checks import Bits
+from nrmab_envs.scenarios import CUSTOM
+
+AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")
+SIZES, QUICK_SIZES = (6, 8, 10, 12, 25, 50, 100, 200, 400), (6, 25)
+BATCH = 10
+
+
+class WarmedUp(Agent):
+    """A built-in agent that rehearses on a tiny instance when it is made, so that loading libraries is not timed."""
+
+    def __init__(self, name: str, **options: object) -> None:
+        self.agent = make(name, **options)
+        rehearsal = make(name, steps=1) if hasattr(self.agent, "steps") else make(name)
+        rehearsal.fit(Task(make_instance(nodes=4), device="cpu"))
+
+    def fit(self, task: Task) -> None:
+        self.agent.fit(task)
+
+    def act(self, states: Bits) -> Bits:
+        return self.agent.act(states)
+
+
+def run_time(bench: Bench) -> Finding:
+    """One fit of each agent on random graphs of India's mean degree, with 15% of the nodes treated."""
+    name = "run-time"
+    sizes = {f"{CUSTOM}:nodes={n}": n for n in (QUICK_SIZES if bench.quick else SIZES)}
+    agents = {agent: f"{__name__}:WarmedUp:name={spec}" for agent, spec in bench.agents(AGENTS).items()}
+    results = bench.run(name, list(sizes), agents, seeds=1, episodes=BATCH)
+
+    summary = results.summary()
+    table = summary.assign(nodes=summary["env"].map(sizes)).sort_values(["agent", "nodes"])
+    table = table[["agent", "nodes", "status", "fit_seconds", "decision_seconds"]]
+    scored = table[table["status"] == "ok"]
+    timed = [agent for agent in AGENTS if agent in set(scored["agent"])]
+
+    figure, (left, right) = canvas.panels(2, 2, (4.8, 3.5))
+    _draw_times(left, scored, "fit_seconds", "One whole fit")
+    _draw_times(right, scored, "decision_seconds", f"One decision, in a batch of {BATCH} states")
+    canvas.add_legend(figure, timed)
+    caption = (
+        f"Wall-clock time on one core against the size of {CUSTOM}, measured once, after libraries have loaded.\n"
+        "A learner takes the same number of steps at every size, so this is not the time to reach a given reward."
+    )
+    fits = scored.pivot(index="nodes", columns="agent", values="fit_seconds")[timed].map(wording.duration)
+    return Finding(name, caption, table, fits.add_suffix(" fit").reset_index(), figure, results)
+
+
+def _draw_times(axes: Axes, table: pd.DataFrame, column: str, title: str) -> None:
+    canvas.name_axes(axes, "nodes", "", title)
+    if table.empty:
+        return
+    for agent, rows in table.groupby("agent"):
+        axes.plot(rows["nodes"], rows[column], **look_of(agent).line())
+    canvas.in_seconds(axes.yaxis, table[column].min(), table[column].max())
+    axes.set_xscale("log")
+    ticks = [n for n in table["nodes"].unique() if n not in (8, 10)]  # There is no room for these.
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.xaxis.set_minor_locator(NullLocator())
