@@ -24,9 +24,13 @@ def why_real_networks_are_absent():
     return None
 
 
+def pytest_addoption(parser):
+    parser.addoption("--require-real-networks", action="store_true", help="fail, rather than skip, without them")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("real_network") and (reason := why_real_networks_are_absent()):
-        pytest.skip(reason)
+        (pytest.fail if item.config.getoption("require_real_networks") else pytest.skip)(reason)
 
 
 @dataclass

@@ -19,7 +19,7 @@ def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[
 
         futures = {client.submit(_run, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=client.loop):
                 try:
                     outcome = future.result()
                 except KilledWorker:
