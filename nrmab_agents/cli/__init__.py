@@ -25,9 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
-    app.callback()(lambda: None)
+        app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     sys.path.append(str(Path.cwd()))  # For `--agents my_module:MyAgent`.
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning

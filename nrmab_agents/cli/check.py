@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from nrmab_agents.cli.terminal import say
 from nrmab_agents.specs import parse_spec
+from nrmab_agents.terminal import say
 
 _STYLES = {"ok": "green", "skipped": "yellow", "failed": "red"}
 

@@ -8,7 +8,7 @@ import sys
 import traceback
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 
 import numpy as np
@@ -17,7 +17,8 @@ from nrmab_agents.agent import Task, UnsupportedError
 from nrmab_agents.evaluation.entrants import Entrant
 from nrmab_agents.evaluation.outcome import FORMAT_VERSION, Outcome
 from nrmab_agents.evaluation.scoring import score
-from nrmab_envs import NRMABError
+from nrmab_agents.learners.learner import Learner
+from nrmab_envs import NRMABError, make_instance
 from nrmab_envs.instance import fingerprint
 
 
@@ -58,9 +59,17 @@ class Job:
 
     def _score(self, entrant: Entrant) -> Outcome:
         build = pickle.loads(entrant.recipe)  # Made by the process that started this run, never read from a file.
+        if entrant.learns and isinstance(agent := build(), Learner):
+            _rehearse(type(agent))
         # An agent that draws from global generators must still score the same whichever jobs ran here before it.
         random.seed(self.task.seed)
         np.random.seed(self.task.seed)  # noqa: NPY002
         if torch := sys.modules.get("torch"):
             torch.manual_seed(self.task.seed)
         return score(build(), self.task, self.episodes)
+
+
+@cache
+def _rehearse(learner: type[Learner]) -> None:
+    """Take one step on a tiny instance, so that the seconds that torch takes to load are in no agent's fit time."""
+    learner(steps=1).fit(Task(make_instance(nodes=4), device="cpu"))

@@ -57,5 +57,9 @@ class Results:
         summary, curves = self.summary(), self.curves()
         write_atomically(store.folder / "summary.csv", csv_text(summary))
         write_atomically(store.folder / "episodes.csv", csv_text(self.episodes()))
+        if failures := self._tables.failures():
+            write_atomically(store.folder / "failures.txt", failures)
+        else:
+            (store.folder / "failures.txt").unlink(missing_ok=True)
         write_atomically(store.folder / "activation.png", activation_png(record, curves))
         write_atomically(store.folder / "report.html", report_html(record, summary, curves))

@@ -13,7 +13,7 @@ from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically
 
 RECORD = "run.json"
-OUTPUTS = ("summary.csv", "episodes.csv", "activation.png", "report.html")
+OUTPUTS = ("summary.csv", "episodes.csv", "activation.png", "report.html", "failures.txt")
 
 T = TypeVar("T")
 

@@ -11,6 +11,7 @@ import pandas as pd
 from nrmab_agents.evaluation import statistics
 from nrmab_agents.evaluation.outcome import EPISODE_MEASURES, Outcome
 from nrmab_agents.evaluation.record import Record
+from nrmab_agents.text import printable
 from nrmab_envs.checks import Floats
 
 SUMMARY_COLUMNS = (
@@ -87,6 +88,17 @@ class Tables:
             points = zip(means.mean(axis=0), np.sqrt(variances), strict=True)
             rows += [(env, agent, number, *point) for number, point in enumerate(points, 1)]
         return pd.DataFrame(rows, columns=list(CURVE_COLUMNS))
+
+    def failures(self) -> str:
+        """The traceback of every job that failed, or its reason if its process left none."""
+        return "".join(
+            f"== {printable(agent)} on {printable(label)}, seed {seed}\n"
+            + "".join(f"{printable(line)}\n" for line in (outcome.traceback or outcome.reason).splitlines())
+            for label, env in self.record.envs.items()
+            for agent in env.jobs
+            for seed, outcome in zip(self.record.seeds, self._outcomes(label, agent), strict=True)
+            if outcome.status == "failed"
+        )
 
     def _outcomes(self, env: str, agent: str) -> list[Outcome]:
         return [self.outcomes[key] for key in self.record.envs[env].jobs[agent]]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 Row = Mapping[Any, Any]
@@ -29,15 +30,15 @@ def gain(row: Row) -> str:
 
 def gap(row: Row) -> str:
     """How far below optimal the row is at most."""
-    return number(row["max_percent_below_optimal"], "≤{:.1f}%")
+    return number(np.ceil(10 * row["max_percent_below_optimal"]) / 10, "≤{:.1f}%")
 
 
 def duration(seconds: float) -> str:
     """A time, to two or three figures in a fitting unit."""
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if seconds >= size:
-            return f"{seconds / size:.{int(seconds < 10 * size)}f} {unit}"
-    return number(seconds * 1e6, "{:.1f} µs" if seconds < 1e-5 else "{:.0f} µs")
+            return f"{seconds / size:.{int(seconds < 9.95 * size)}f} {unit}"
+    return number(seconds * 1e6, "{:.1f} µs" if seconds < 9.95e-6 else "{:.0f} µs")
 
 
 def number(value: float, template: str) -> str:

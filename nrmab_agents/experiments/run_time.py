@@ -4,14 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from nrmab_agents.agent import Agent, Task
 from nrmab_agents.evaluation import wording
 from nrmab_agents.evaluation.report import canvas
 from nrmab_agents.evaluation.report.looks import look_of
 from nrmab_agents.experiments.bench import Bench, Finding
-from nrmab_agents.registry import make
-from nrmab_envs import make_instance
-from nrmab_envs.checks import Bits
 from nrmab_envs.scenarios import CUSTOM
 
 AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")
@@ -19,27 +15,11 @@ SIZES, QUICK_SIZES = (6, 8, 10, 12, 25, 50, 100, 200, 400), (6, 25)
 BATCH = 10
 
 
-class WarmedUp(Agent):
-    """A built-in agent that rehearses on a tiny instance when it is made, so that loading libraries is not timed."""
-
-    def __init__(self, name: str, **options: object) -> None:
-        self.agent = make(name, **options)
-        rehearsal = make(name, steps=1) if hasattr(self.agent, "steps") else make(name)
-        rehearsal.fit(Task(make_instance(nodes=4), device="cpu"))
-
-    def fit(self, task: Task) -> None:
-        self.agent.fit(task)
-
-    def act(self, states: Bits) -> Bits:
-        return self.agent.act(states)
-
-
 def run_time(bench: Bench) -> Finding:
     """One fit of each agent on random graphs of India's mean degree, with 15% of the nodes treated."""
     name = "run-time"
     sizes = {f"{CUSTOM}:nodes={n}": n for n in (QUICK_SIZES if bench.quick else SIZES)}
-    agents = {agent: f"{__name__}:WarmedUp:name={spec}" for agent, spec in bench.agents(AGENTS).items()}
-    results = bench.run(name, list(sizes), agents, seeds=1, episodes=BATCH)
+    results = bench.run(name, list(sizes), bench.agents(AGENTS), seeds=1, episodes=BATCH)
 
     summary = results.summary()
     table = summary.assign(nodes=summary["env"].map(sizes)).sort_values(["agent", "nodes"])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from unruly import is_gone, scores, wait_until
@@ -24,6 +26,7 @@ def test_each_fault_costs_one_row_and_nothing_else(nrmab):
     done = nrmab("leaderboard", "--env", TINY, "--agents", agents, "--seeds", 1, "--episodes", 3, "--workers", 1)
     assert done.code == 1
     assert "[red]out of \\x1b[2Jideas" in done.out and "\x1b[2J" not in done.out
+    assert 'unruly.py", line' in Path("results/failures.txt").read_text()
 
     summary = pd.read_csv("results/summary.csv").set_index("agent")
     for agent, reason in REASONS.items():

@@ -1,1 +1,0 @@
-from nrmab_agents.terminal import *  # noqa: F403
