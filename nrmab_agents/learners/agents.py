@@ -89,13 +89,14 @@ class GNN(QLearner):
     """Hill-climbing deep Q-learning with a graph network, which can then act on any graph.
 
     Attributes:
-        layers: the graph convolutions. The other options are `QLearner`'s.
+        layers: the graph convolutions. The other options are `QLearner`'s, two with higher defaults.
     """
 
     name = "gnn"
     requires = ("torch", "torch_geometric")
     fits_any_graph = True
 
+    steps: int = 1000
     learning_rate: float = 0.015
     layers: int = 2
 
@@ -131,7 +132,7 @@ class PPO(Learner):
     num_envs: int = 256
     rounds: int = 8
     epochs: int = 3
-    learning_rate: float = 0.002
+    learning_rate: float = 0.001
     gae_lambda: float = 0.5
     layers: int = 1
     width: int = 64

@@ -39,7 +39,10 @@ class Learner(Agent):
 
     def fit(self, task: Task, report: Report = lambda step, measurements: None) -> None:
         """Train from scratch."""
-        self.adopt(task, self._train(task, report))
+        weights = self._train(task, report)
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise InputError(f"The training of {self.name} diverged. Lower its learning_rate.")
+        self.adopt(task, weights)
 
     def adopt(self, task: Task, weights: Weights) -> None:
         """Act on the task's instance with weights trained earlier."""

@@ -58,14 +58,14 @@ def q_learn(network: QNetwork, graph: Graph, task: Task, options: "QLearner", re
         played = episodes.step(ranking)
         buffer.add(played)
 
-        states, masks, rewards, luck, next_states = (
-            column.reshape(-1, *column.shape[2:]) for column in buffer.sample(options.batch_size)
+        batch = buffer.sample(options.batch_size)
+        states, masks, next_states = (
+            rows.reshape(-1, graph.n) for rows in (batch.states, batch.masks, batch.next_states)
         )
-        targets = graph.floats(rewards / graph.unit) + task.instance.discount * target.values(next_states)
-        errors = network(graph, traits, graph.floats(states)).q(graph, masks) - targets
-        loss = twin_loss(
-            errors.view(options.batch_size, -1), graph.floats(luck / graph.unit).view(options.batch_size, -1)
-        )
+        rewards, luck = (graph.floats(each / graph.unit) for each in (batch.rewards, batch.luck))
+        targets = rewards + task.instance.discount * target.values(next_states).view_as(rewards)
+        q_values = network(graph, traits, graph.floats(states)).q(graph, masks).view_as(rewards)
+        loss = twin_loss(q_values - targets, luck)
 
         optimiser.param_groups[0]["lr"] = options.learning_rate * (1 - step / options.steps)
         optimiser.zero_grad()

@@ -121,9 +121,12 @@ def _architecture(options: "PPO") -> dict[str, Any]:
 def _global_generators_kept(device: torch.device) -> Iterator[None]:
     """SB3 seeds and draws from the global generators of Python, NumPy and torch. This puts them back."""
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    accelerators, kind = ([], "cuda") if device.type == "cpu" else (None, device.type)
     try:
-        with torch.random.fork_rng(accelerators, device_type=kind):
+        with (
+            torch.random.fork_rng(devices=[])
+            if device.type == "cpu"
+            else torch.random.fork_rng(device_type=device.type)
+        ):
             yield
     finally:
         random.setstate(python_state)

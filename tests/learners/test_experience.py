@@ -1,0 +1,48 @@
+from types import SimpleNamespace
+
+import numpy as np
+from oracles import all_states, cascade_matrix, next_state_distribution, random_instance
+
+from nrmab_agents import Task
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, Families, ReplayBuffer, TwinEpisodes
+
+
+def twin_episodes(instance, batch_size=50, repeats=3, horizon=30):
+    options = SimpleNamespace(batch_size=batch_size, twins=5, repeats=repeats, exploration=0.5)
+    return TwinEpisodes(Task(instance, horizon=horizon), options, np.random.default_rng(0))
+
+
+def test_twins_differ_at_one_node_and_share_their_coins():
+    episodes = twin_episodes(random_instance(0, n=8, m=0))
+    for _ in range(5):
+        states, masks, _, _, next_states = episodes.step(np.tile([4, 2, 7, -1], (50, 1)))
+        changed = (states != states[:, [REFERENCE]]) | (masks != masks[:, [REFERENCE]])
+        assert (changed[:, GREEDY:].sum(axis=2) == 1).all()
+        assert (masks[:, GREEDY] == [0, 0, 1, 0, 1, 0, 0, 0]).all()
+        moved = next_states != next_states[:, [REFERENCE]]
+        assert moved.any()
+        assert not (moved & ~changed).any()  # With no edges, nothing else can differ.
+
+
+def test_a_reward_less_its_luck_is_the_expected_reward():
+    instance = random_instance(0)
+    played = twin_episodes(instance, batch_size=2, repeats=3000).step(np.array([[0, 1, 2], [3, 4, 0]]))
+    rewards, cascade = all_states(5) @ instance.values, cascade_matrix(instance)
+    pairs = zip(played.states.reshape(-1, 5), played.masks.reshape(-1, 5), strict=True)
+    expected = [next_state_distribution(instance, state, mask, cascade) @ rewards for state, mask in pairs]
+    np.testing.assert_allclose((played.rewards - played.luck).ravel(), expected, atol=0.2)
+
+
+def test_episodes_restart_but_the_last_round_keeps_its_true_next_state():
+    episodes = twin_episodes(random_instance(0), horizon=1)
+    assert episodes.step(np.tile([0, 1], (50, 1))).next_states.any()
+    assert not episodes.states.any()
+
+
+def test_the_buffer_holds_only_the_latest():
+    buffer = ReplayBuffer(5, np.random.default_rng(0))
+    for start, expected in [(0, {0, 1, 2}), (3, {1, 2, 3, 4, 5}), (6, {4, 5, 6, 7, 8})]:
+        buffer.add(Families(*[np.arange(start, start + 3)] * 5))
+        sample = buffer.sample(200)
+        assert set(sample.states) == expected
+        np.testing.assert_array_equal(sample.states, sample.next_states)
