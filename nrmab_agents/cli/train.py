@@ -4,28 +4,31 @@ import errno
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from nrmab_agents.agent import Task
+from nrmab_agents.cli.options import SETTINGS, Files, takes_files
 from nrmab_agents.learners.learner import Learner, Report, require
 from nrmab_agents.registry import make
 from nrmab_agents.specs import parse_spec
 from nrmab_agents.terminal import note, progress_bar, say
-from nrmab_envs import InputError
+from nrmab_envs import InputError, Instance
 from nrmab_envs.scenarios import CUSTOM, HORIZON
 
 
+@takes_files()
 def train(
+    files: Files,
     agent: Annotated[str, Argument(help="dqn, gnn, ppo or tabular, with any options as in gnn:steps=2000.")],
     out: Annotated[Path, Option(help="The checkpoint to write, such as gnn.safetensors.")],
     env: Annotated[str, Option(help="An id, or ID:option=value.")] = CUSTOM,
-    graph: Annotated[Path | None, Option(help=f"A network file or saved instance, for {CUSTOM}.")] = None,
     seed: Annotated[int, Option(help="The seed of the training.")] = 0,
     instance_seed: Annotated[int | None, Option(help="Which instance to draw.", show_default="0")] = None,
     horizon: Annotated[int, Option(help="The rounds in an episode.")] = HORIZON,
@@ -33,8 +36,6 @@ def train(
     tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
 ) -> None:
     """Train a learner on one instance, and write a checkpoint that the leaderboard can score."""
-    from nrmab_envs import make_instance
-
     name, options = parse_spec(agent)
     learner = make(name, **options)
     if not isinstance(learner, Learner):
@@ -42,11 +43,10 @@ def train(
     require("A checkpoint", ["safetensors"])
     scenario, changes = parse_spec(env)
     horizon = changes.pop("horizon", horizon)
-    changes |= {
-        key: value for key, value in {"graph": graph, "instance_seed": instance_seed}.items() if value is not None
-    }
-    task = Task(make_instance(scenario, **changes), seed, horizon, device)
-    _check_writable(out)
+    if instance_seed is not None:
+        changes["instance_seed"] = instance_seed
+    _check_output(out, files)
+    task = Task(_instance(scenario, changes, files), seed, horizon, device)
 
     start = time.perf_counter()
     try:
@@ -59,8 +59,28 @@ def train(
     say(f"Trained {name} for {learner.steps:,} steps in {time.perf_counter() - start:.1f} s, and wrote {out}.")
 
 
-def _check_writable(out: Path) -> None:
+def _instance(scenario: str, changes: dict[str, Any], files: Files) -> Instance:
+    """The scenario with its changes, on the user's network if there is one."""
+    from nrmab_envs import make_instance
+
+    given = files.given()
+    if files.graph is None:
+        if stray := [name for name in given if name not in SETTINGS]:
+            raise InputError(f"--{stray[0]} is about a network file. Name one with --graph FILE.")
+        return make_instance(scenario, **changes | given)
+    if scenario != CUSTOM:
+        raise InputError(f"{scenario} always stands for its own graph. With --graph, leave --env out.")
+    inputs = files.read()
+    instance = make_instance(CUSTOM, graph=inputs.instance(changes.pop("instance_seed", 0)), **changes)
+    for caution in inputs.cautions():
+        warnings.warn(caution, stacklevel=1)
+    return instance
+
+
+def _check_output(out: Path, files: Files) -> None:
     """Fail now, rather than after the training."""
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in (files.graph, files.people)):
+        raise InputError(f"{str(out)!r} is an input, and would be overwritten. Name another file with --out.")
     try:
         if out.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))

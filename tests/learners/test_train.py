@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import all_states, random_instance
+from oracles import random_instance
 
 from nrmab_agents import Task, load, make
 from nrmab_agents.learners.tabular import Tabular
 from nrmab_envs import make_instance
+from nrmab_envs.instance import fingerprint
 
 pytest.importorskip("safetensors")
 pytest.importorskip("torch")
@@ -29,8 +30,11 @@ def test_it_trains_what_python_would(nrmab):
 
 def test_it_trains_on_a_file(nrmab):
     Path("ring.txt").write_text("a b\nb c\nc d\nd a\n")
-    assert nrmab("train", "tabular:steps=2", "--graph", "ring.txt", "--out", "ring.safetensors").code == 0
-    assert load("ring.safetensors").act(all_states(4)).shape == (16, 4)
+    command = ["train", "tabular:steps=2", "--graph", "ring.txt", "--budget", 2, "--instance-seed", 3, "--out"]
+    assert "would be overwritten" in nrmab(*command, "ring.txt").err
+    assert "made up" in nrmab(*command, "ring.safetensors").err
+    expected = make_instance(graph="ring.txt", budget=2, instance_seed=3)
+    assert fingerprint(load("ring.safetensors").task.instance) == fingerprint(expected)
 
 
 def test_the_leaderboard_scores_the_checkpoint(nrmab):
@@ -59,6 +63,7 @@ def test_tensorboard_can_read_the_logs(nrmab):
         (["dqn:steps=0"], "steps must be a whole number"),
         (["dqn", "--device", "tpu"], "Unknown device"),
         (["dqn", "--env", TINY, "--graph", "ring.txt"], "its own graph"),
+        (["dqn", "--people", "people.csv"], "Name one with --graph"),
         (["tabular"], "at most 12 nodes"),
     ],
 )
