@@ -36,6 +36,8 @@ def train(
     tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
 ) -> None:
     """Train a learner on one instance, and write a checkpoint that the leaderboard can score."""
+    # torch reads this on import. The tensors are small, and on a busy machine threads mostly wait for each other.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     name, options = parse_spec(agent)
     learner = make(name, **options)
     if not isinstance(learner, Learner):
