@@ -7,7 +7,6 @@ and one that knows the truth then play the true instance on the same coins.
 """
 
 import argparse
-import dataclasses
 import time
 import warnings
 
@@ -49,7 +48,9 @@ def reward(name: str, believed: Instance, truth: Instance, episodes: int, seed: 
 def measure(truth: Instance, rounds: int, missing: float, episodes: int, seed: int) -> dict[str, float]:
     """The figures of one seed. Those named after a parameter are the shares of its intervals that hold the truth."""
     log = simulate_log(truth, rounds, missing, seed)
-    blank = dataclasses.replace(truth, cascade_probs=0.5, transitions=np.full((truth.n, 2, 2), 0.5))
+    blank = Instance(
+        truth.edges, 0, np.zeros((truth.n, 2, 2)), truth.values, truth.budget, truth.discount, truth.labels
+    )
     started = time.process_time()
     fitted = nrmab_agents.estimate(blank, log, seed=seed)
     seconds = time.process_time() - started
@@ -63,7 +64,7 @@ def measure(truth: Instance, rounds: int, missing: float, episodes: int, seed: i
     figures["cascade"] = float(low <= cascade_prob <= high)
     for name, true in zip(TRANSITIONS, truth.transitions.reshape(-1, 4).T, strict=True):
         figures[name] = ((fitted.people[f"{name}_low"] <= true) & (true <= fitted.people[f"{name}_high"])).mean()
-    return figures | {"seconds": seconds}
+    return figures | {"warnings": len(fitted.warnings), "seconds": seconds}
 
 
 def main() -> None:
@@ -76,7 +77,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     given = parser.parse_args()
 
-    warnings.filterwarnings("ignore", "In .* the state or the treatment is unknown")
+    warnings.filterwarnings("ignore", category=UserWarning)  # The table counts them.
     rows = {
         seed: measure(make_instance(given.env, instance_seed=seed), given.rounds, given.missing, given.episodes, seed)
         for seed in range(given.first_seed, given.first_seed + given.seeds)

@@ -63,7 +63,7 @@ def _about_the_cascade(network: Network, posterior: Posterior) -> Iterator[str]:
 
 
 def _about_gaps(network: Network, log: Log) -> Iterator[str]:
-    if unseen := [network.labels[node] for node in np.flatnonzero((log.active < 0).all(axis=0))]:
+    if unseen := [network.labels[node] for node in np.flatnonzero((log.active < 0).all(axis=0)).tolist()]:
         yield (
             f"The log never gives the state of {counted(len(unseen), 'node')}: {listed(unseen, 5)}. "
             "Their estimates are mostly the population's."

@@ -12,6 +12,7 @@ from nrmab_envs.rendering.drawing import draw_network
 
 _LINES = {"planner": ("#0072b2", "-"), "whittle": ("#e69f00", "--"), "none": ("#666666", ":")}
 _CAUTION = "#b34700"
+_MOST_NAMED = 12
 
 
 def forecast_figure(plan: Plan, caution: str = "") -> Figure:
@@ -21,7 +22,10 @@ def forecast_figure(plan: Plan, caution: str = "") -> Figure:
     axes = figure.add_axes((0.09, 0.19, 0.88, 0.64))
     for policy, rows in plan.forecast.table().groupby("policy", sort=False):
         colour, dashes = _LINES[policy]
-        axes.fill_between(rows["round"], rows["active_low"], rows["active_high"], color=colour, alpha=0.14, lw=0)
+        if policy == "whittle":  # Its band lies on the plan's, so it gets only an outline.
+            axes.plot(rows["round"], rows[["active_low", "active_high"]], dashes, color=colour, lw=0.8)
+        else:
+            axes.fill_between(rows["round"], rows["active_low"], rows["active_high"], color=colour, alpha=0.14, lw=0)
         axes.plot(rows["round"], rows["active"], dashes, color=colour, lw=2.2, label=POLICIES[policy])
     axes.set(xlabel="rounds from today", ylabel=f"people active, of {plan.instance.n:,}")
     axes.margins(x=0)
@@ -34,17 +38,17 @@ def forecast_figure(plan: Plan, caution: str = "") -> Figure:
 
     figure.legend(loc="lower center", ncols=len(POLICIES), frameon=False, fontsize=12)
     figure.text(0.03, 0.935, f"Forecast, treating up to {plan.instance.budget:,} a round", size=14)
-    bands = "Lines are means. Bands hold 90% of simulated futures, if the model is right."
+    bands = "Thick lines are means. Bands and thin lines hold 90% of simulated futures, if the model is right."
     figure.text(0.03, 0.885, bands, size=10, color="#666666")
     figure.text(0.97, 0.94, caution, size=11, color=_CAUTION, ha="right")
     return figure
 
 
 def network_figure(plan: Plan, caution: str = "") -> Figure:
-    """Today's network, with the chosen people ringed and named."""
+    """Today's network, with the chosen people ringed, and the first few named."""
     instance = plan.instance
     treated = np.isin(np.arange(instance.n), plan.chosen)
-    labels = {node: f"{rank}. {instance.labels[node]}" for rank, node in enumerate(plan.chosen.tolist(), 1)}
+    labels = {node: f"#{rank}: {instance.labels[node]}" for rank, node in enumerate(plan.chosen[:_MOST_NAMED], 1)}
     title = f"Whom to treat today: {len(plan.chosen):,} of {instance.n:,}"
     figure = draw_network(instance, plan.state, treated, title=title, labels=labels)
     figure.text(0.97, 0.953, caution, size=11, color=_CAUTION, ha="right")

@@ -88,9 +88,10 @@ def _sweep(
     group, queue = np.zeros(n, np.int64), np.empty(n, np.int64)
     edges_left, joined = np.zeros(len(all_dead), np.int64), np.zeros(len(all_dead), np.bool_)
 
-    for v in np.flatnonzero(active[0] < 0):
-        if_inactive, if_active = chances[v, :, treated[0, v], coins[1, v]]
-        states[0, v] = _toss(active_at_first * if_active, (1 - active_at_first) * if_inactive, rng)
+    for v in range(n):
+        if active[0, v] < 0:
+            if_inactive, if_active = chances[v, :, treated[0, v], coins[1, v]]
+            states[0, v] = _toss(active_at_first * if_active, (1 - active_at_first) * if_inactive, rng)
 
     for t in range(1, rounds):
         state, coin, is_live = states[t], coins[t], live[t]

@@ -29,7 +29,7 @@ class Inputs:
     def instance(self, seed: int) -> Instance:
         """The model, in which `seed` draws whatever is `made_up`."""
         settings = {"profile": self.profile, "budget": self.budget, "cascade_prob": self.cascade_prob}
-        instance = make_instance(graph=self.content, instance_seed=seed, **settings)
+        instance = make_instance(CUSTOM, graph=self.content, instance_seed=seed, **settings)
         if self._values_are_equal:
             instance = dataclasses.replace(instance, values=np.ones(instance.n))
         return self.people.applied_to(instance) if self.people else instance

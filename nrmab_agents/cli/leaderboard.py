@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from nrmab_agents.cli.options import SETTINGS, Files, takes_files
+from nrmab_agents.cli.options import SETTINGS, Files, check_outputs, takes_files
 from nrmab_agents.terminal import note, say
 from nrmab_envs import InputError
 from nrmab_envs.scenarios import HORIZON
@@ -50,6 +50,8 @@ def leaderboard(
     """Score agents on the same instances and coins. The exit code is 1 if any of them failed."""
     from nrmab_agents.evaluation.harness import evaluate
 
+    if files.graph:
+        check_outputs(out, ("summary.csv", "episodes.csv"), (files.graph, files.people))
     try:
         results = evaluate(
             _envs(env or [], files),

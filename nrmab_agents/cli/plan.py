@@ -11,7 +11,7 @@ from nrmab_agents import terminal
 from nrmab_agents.cli.options import Files, check_outputs, takes_files
 from nrmab_agents.terminal import plain_table, say
 from nrmab_agents.text import csv_text, printable
-from nrmab_envs import InputError, Instance
+from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
 
@@ -40,6 +40,7 @@ def plan(
     from nrmab_agents.analysis.planning import make_plan
 
     check_outputs(out, OUTPUTS, (files.graph, files.people, states))
+    checks.whole_number("seed", seed)
     inputs = files.read()
     instance, state = inputs.instance(seed), _todays_state(files, inputs, states)
     for caution in inputs.cautions():
@@ -53,7 +54,7 @@ def plan(
     stamp = "Made-up parameters" if inputs.made_up else "Default cascade probability" * inputs.has_default_cascade
     tables = sheet_text(made.ranking), csv_text(made.forecast.table().round(3))
     pictures = png(forecast_figure(made, stamp)), png(network_figure(made, stamp))
-    for name, content in zip(OUTPUTS, (*tables, *pictures), strict=True):
+    for name, content in zip(OUTPUTS, [*map(str.encode, tables), *pictures], strict=True):
         write_atomically(out / name, content)
     _show_ranking(made)
     _show_forecast(made, horizon)
