@@ -1,12 +1,11 @@
 """Steps a second through the public Gymnasium API, as ratios to a plain NumPy + CyNetDiff loop timed in the same run.
 
-Contestants take turns, so a slow spell of the machine hits them all, and each figure is the median of its turns.
+Contestants take turns, so a slow spell of the machine hits them all, and each figure is the median over the turns.
 Resets are inside the timings, and only real transitions are counted. Needs the `dev` extra.
 """
 
 import array
 import itertools
-import statistics
 import time
 from collections.abc import Callable
 
@@ -20,7 +19,7 @@ import nrmab_envs
 from nrmab_envs import Instance
 
 HORIZON = 30
-TURNS = 15
+TURNS = 31
 TURN_SECONDS = 0.1
 
 Run = Callable[[], int]  # Does some steps, and says how many.
@@ -106,8 +105,8 @@ def floor(instance: Instance, num_envs: int) -> Run:
     return run
 
 
-def rates(runs: dict[str, Run]) -> dict[str, float]:
-    """Steps a second."""
+def rates(runs: dict[str, Run]) -> dict[str, np.ndarray]:
+    """Steps a second, in each turn."""
     turns: dict[str, list[float]] = {name: [] for name in runs}
     for _ in range(TURNS):
         for name, run in runs.items():
@@ -116,7 +115,7 @@ def rates(runs: dict[str, Run]) -> dict[str, float]:
             while (elapsed := time.perf_counter() - started) < TURN_SECONDS:
                 steps += run()
             turns[name].append(steps / elapsed)
-    return {name: statistics.median(found) for name, found in turns.items()}
+    return {name: np.array(found) for name, found in turns.items()}
 
 
 def main() -> None:
@@ -138,8 +137,8 @@ def main() -> None:
         loop, *_, one_thread, two_threads, _ = measured.values()
         print(f"\n| {scenario} | steps a second | × the loop |\n|---|--:|--:|")
         for name, rate in measured.items():
-            print(f"| {name} | {rate:,.0f} | {rate / loop:.1f} |")
-        print(f"\nTwo threads are {two_threads / one_thread:.2f} × one.")
+            print(f"| {name} | {np.median(rate):,.0f} | {np.median(rate / loop):.1f} |")
+        print(f"\nTwo threads are {np.median(two_threads / one_thread):.2f} × one.")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs.simulation.jit import inlined, jit
 
-Keys = NDArray[np.uint64]
+Keys = Words = NDArray[np.uint64]
 
 NODES, EDGES, LOTTERY = range(3)
 """A round's separate streams."""

@@ -9,6 +9,8 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation import coins
 from nrmab_envs.simulation.simulator import Simulator
 
+_ONE = np.array(1)  # NumPy adds this in half the time that it takes to add a Python int.
+
 
 class Episodes:
     """One episode for each seed, with all nodes inactive. Rows with equal seeds meet equal coins.
@@ -33,7 +35,7 @@ class Episodes:
         """Play one round with C-ordered int8 masks (batch, n), and return the rewards. An error changes nothing."""
         states, rewards = self.simulator.step(self.states, masks, self.keys, self.rounds)
         self.last_move, self.states = (self.states, masks), states
-        self.rounds += 1
+        self.rounds += _ONE
         return rewards
 
     def step_rows(self, rows: NDArray[np.bool_], masks: Bits) -> Floats:

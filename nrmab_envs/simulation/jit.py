@@ -16,6 +16,11 @@ def jit(function: F) -> F:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
+def borrowing(function: F) -> F:
+    """A compiled function that makes no arrays. It counts no references to its caller's, which takes atomic writes."""
+    return numba.njit(function, _nrt=False, error_model="numpy")
+
+
 def inlined(function: F) -> F:
     """A part of a compiled function. It is pasted into its callers, so its array arguments cost nothing to pass."""
     return numba.njit(function, inline="always", error_model="numpy")

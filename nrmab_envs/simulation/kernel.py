@@ -1,16 +1,18 @@
 """One round of the model for a batch of episodes, compiled.
 
 Work on all nodes (checking the action, tossing coins, adding up the reward) is branch-free integer arithmetic, which
-runs in vector registers. The cascade touches only the live edges, and settles most of them in one pass.
+runs in vector registers. The cascade touches only the live edges, and settles them in a few branch-free sweeps.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.simulation.coins import EDGES, NODES, Keys, round_stream, word
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.coins import EDGES, NODES, Keys, Words, round_stream, word
+from nrmab_envs.simulation.jit import borrowing, inlined, jit
 from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, most_live_edges
+
+MOST_SWEEPS = 5
 
 
 @jit
@@ -33,12 +35,18 @@ def advance(
     tables come unpacked because numba takes microseconds to find the type of a named tuple.
     """
     tables = EdgeTables(*edge_fields)  # type: ignore[arg-type]
-    n = states.shape[1]
-    coin_pairs = np.empty((n + 1) // 2, np.uint64)
-    coins = coin_pairs.view(np.uint32)
-    live = np.empty(most_live_edges(tables), np.uint32)
-    parent = np.empty(n, np.uint32)
+    coin_pairs = np.empty((states.shape[1] + 1) // 2, np.uint64)
+    scratch = coin_pairs, coin_pairs.view(np.uint32), np.empty(most_live_edges(tables), np.uint64)
+    model = budget, node_thresholds, points, point_value, tables
+    return _play_rows((states, masks, keys, rounds, next_states, rewards), model, scratch)
 
+
+@borrowing
+def _play_rows(rows: tuple, model: tuple, scratch: tuple) -> bool:
+    states, masks, keys, rounds, next_states, rewards = rows
+    budget, node_thresholds, points, point_value, tables = model
+    coin_pairs, coins, live = scratch
+    n = states.shape[1]
     for row in range(len(states)):
         state, mask, active = states[row], masks[row], next_states[row]
         if not _allowed(mask, budget):
@@ -54,7 +62,7 @@ def advance(
             active[v] = np.uint32(coins[v] >> np.uint32(1)) < (treated if mask[v] else untreated)
 
         count = draw_live_edges(tables, round_stream(keys[row], rounds[row], EDGES), live)
-        _cascade(active, tables.ends, live, count, parent)
+        _cascade(active, tables.ends, live, count, parent=coins)  # The coins are spent, so their array is free.
 
         total = 0
         for v in range(n):
@@ -73,32 +81,35 @@ def _allowed(mask: Bits, budget: int) -> bool:
 
 
 @inlined
-def _cascade(active: Bits, ends: Indices, live: Indices, count: int, parent: Indices) -> None:
+def _cascade(active: Bits, ends: Indices, live: Words, count: int, parent: Indices) -> None:
     """Activate each component of the first `count` live edges that holds an active node."""
-    # An edge with an active end is done with at once. Only edges between two inactive nodes wait.
-    waiting = np.uint32(0)
-    for i in range(count):
-        edge = live[i]
-        u, v = ends[edge, 0], ends[edge, 1]
-        either = active[u] | active[v]
-        active[u] = active[v] = either
-        live[waiting] = edge
-        waiting = np.uint32(waiting + 1 - either)
+    # A sweep is done with every edge that has an active end, and keeps the others. One that wakes nobody is the last.
+    waiting = np.uint32(count)
+    for _ in range(MOST_SWEEPS):
+        kept, woken = np.uint32(0), np.int8(0)
+        for i in range(waiting):
+            edge = live[i]
+            u, v = ends[edge, 0], ends[edge, 1]
+            either = active[u] | active[v]
+            woken |= active[u] ^ active[v]
+            active[u] = active[v] = either
+            live[kept] = edge
+            kept = np.uint32(kept + 1 - either)
+        waiting = kept
+        if not woken:
+            return
 
-    # Few of those have since gained an active end. If none has, the cascade is over.
-    woken = np.int8(0)
+    # A long path could take a sweep for each of its edges, so union-find finishes the job.
     for i in range(waiting):
         u, v = ends[live[i], 0], ends[live[i], 1]
         parent[u], parent[v] = u, v
-        woken |= active[u] | active[v]
-    if woken:
-        for i in range(waiting):
-            u, v = _root(parent, ends[live[i], 0]), _root(parent, ends[live[i], 1])
-            parent[u] = v
-            active[v] |= active[u]
-        for i in range(waiting):
-            u, v = ends[live[i], 0], ends[live[i], 1]
-            active[u] = active[v] = active[_root(parent, u)]
+    for i in range(waiting):
+        u, v = _root(parent, ends[live[i], 0]), _root(parent, ends[live[i], 1])
+        parent[u] = v
+        active[v] |= active[u]
+    for i in range(waiting):
+        u, v = ends[live[i], 0], ends[live[i], 1]
+        active[u] = active[v] = active[_root(parent, u)]
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Floats
-from nrmab_envs.simulation.coins import thresholds, uniform, word
+from nrmab_envs.simulation.coins import Words, thresholds, uniform, word
 from nrmab_envs.simulation.jit import inlined, jit
 
 Indices = NDArray[np.uint32]
@@ -23,7 +23,7 @@ class EdgeTables(NamedTuple):
 
     ends: Indices  # (m, 2): the edges that get darts, then those that get a coin.
     coin_thresholds: Indices  # One for each edge that gets a coin.
-    slots: Indices  # (2^bits, 2): a slot's threshold for its own edge, and its other edge.
+    slots: Indices  # (2^bits, 3): the threshold for a slot's own edge, that edge, and its other edge.
     dart_cdf: Floats  # [i] is the chance of at most fewest_darts + i darts.
     fewest_darts: int
 
@@ -40,7 +40,7 @@ def edge_tables(edges: NDArray[np.int64], probabilities: Floats) -> EdgeTables:
     return EdgeTables(
         np.concatenate([edges[~likely], edges[likely]]).astype(np.uint32),
         thresholds(probabilities[likely]),
-        np.column_stack([thresholds(own), other]),
+        np.column_stack([thresholds(own), np.arange(len(other), dtype=np.uint32), other]),
         *_poisson_cdf(total),
     )
 
@@ -52,19 +52,20 @@ def most_live_edges(tables: EdgeTables) -> int:
 
 
 @inlined
-def draw_live_edges(tables: EdgeTables, key: np.uint64, live: Indices) -> int:
+def draw_live_edges(tables: EdgeTables, key: np.uint64, live: Words) -> int:
     """Write rows of `tables.ends` into `live`, some perhaps twice, and return how many."""
     ends, coin_thresholds, slots, dart_cdf, count = tables
     chance = uniform(key, 0)
-    for cumulative in dart_cdf:  # A short table: counting it in vector registers beats a search's branches.
-        count += cumulative <= chance
+    for i in range(len(dart_cdf)):  # A short table: counting it in vector registers beats a search's branches.
+        count += dart_cdf[i] <= chance
 
     slot_mask = np.uint64(len(slots) - 1)
     for dart in range(count):
-        random = word(key, 1 + dart)
-        slot = random & slot_mask
-        other = slots[slot, 1]
-        live[dart] = np.uint32(slot) if np.uint32(random >> np.uint64(33)) < slots[slot, 0] else other
+        live[dart] = word(key, 1 + dart)
+    for dart in range(count):
+        slot = live[dart] & slot_mask
+        missed = np.uint32(live[dart] >> np.uint64(33)) >= slots[slot, 0]
+        live[dart] = slots[slot, 1 + missed]  # An index, because a branch here could not be predicted.
 
     first = len(ends) - len(coin_thresholds)
     for i in range(len(coin_thresholds)):

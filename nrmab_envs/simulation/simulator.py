@@ -53,8 +53,7 @@ class Simulator:
             parts = [(*(array[start:stop] for array in rows), *self._tables) for start, stop in pairwise(cuts)]
             allowed = all(run_together(advance, parts))
         if not allowed:
-            counts = checks.bits("action", masks.squeeze(0) if batch == 1 else masks, masks.shape[batch == 1 :])
-            raise OverBudgetError(
-                f"action treats {counts.sum(axis=-1).max()} nodes, but the budget is {self.instance.budget}."
-            )
+            action = masks[0] if batch == 1 else masks
+            most = checks.bits("action", action, action.shape).sum(axis=-1).max()
+            raise OverBudgetError(f"action treats {most} nodes, but the budget is {self.instance.budget}.")
         return next_states, rewards

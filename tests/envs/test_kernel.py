@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import gymnasium
 import networkx as nx
 import numpy as np
 import pytest
@@ -142,3 +143,17 @@ def test_the_lottery_makes_every_allowed_subset_equally_likely():
     allowed = (states.sum(axis=1) == 2) & (states <= asking).all(axis=1)
     kept = lottery(np.tile(asking, (50_000, 1)), 2, episodes.keys, episodes.rounds)
     assert p_value(kept, allowed / allowed.sum()) > IMPLAUSIBLE
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_long_paths_in_any_order_fill_their_components(seed):
+    """These need more sweeps than the kernel makes, so its union-find has to finish them."""
+    rng = np.random.default_rng(seed)
+    path = np.column_stack([np.arange(299), np.arange(1, 300)])
+    edges = rng.permutation(np.delete(path, np.arange(29, 299, 30), axis=0))  # Ten paths of 30 nodes.
+    instance = Instance(edges, 1.0, [[[0, 1], [0, 1]]] * 300, np.ones(300), budget=4)
+    envs = gymnasium.make_vec("NRMAB-v0", 50, instance=instance)
+    envs.reset(seed=0)
+    envs.action_space.seed(seed)
+    masks = envs.action_space.sample()
+    np.testing.assert_array_equal(envs.step(masks)[0], masks.reshape(50, 10, 30).max(axis=2).repeat(30, axis=1))
