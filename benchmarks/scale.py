@@ -57,8 +57,8 @@ def measure(nodes: int) -> str:
     _, planner_fit = timed(lambda: planner.fit(task))
     _, decision = timed(lambda: planner.act(state[None]))
     return (
-        f"| {nodes:,} | {build:.2f} s | {1e3 * np.median(steps):.2f} ms | {1e3 * whittle_fit:.0f} ms | {env_memory} "
-        f"| {planner_fit:.1f} s | {1e3 * decision:.0f} ms | {peak_memory()} |"
+        f"| {nodes:,} | {build:.2f} s | {1e3 * np.median(steps):.2f} ms | {1e3 * whittle_fit:.1f} ms | {env_memory} "
+        f"| {planner_fit:.1f} s | {1e3 * decision:.1f} ms | {peak_memory()} |"
     )
 
 

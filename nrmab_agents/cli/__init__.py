@@ -15,8 +15,8 @@ from nrmab_envs import NRMABError
 COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Expected failures end in one line and exit code 2, not a traceback."""
+def application() -> typer.Typer:
+    """All the commands."""
     app = typer.Typer(
         help="Networked restless bandits: score agents, train them, and plan on your own network.",
         no_args_is_help=True,
@@ -26,11 +26,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     for name in COMMANDS:
         app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Expected failures end in one line and exit code 2, not a traceback."""
     sys.path.append(str(Path.cwd()))  # For `--agents my_module:MyAgent`.
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(args=arguments, prog_name="nrmab")
+            application()(args=arguments, prog_name="nrmab")
         except (NRMABError, OSError, MemoryError) as error:
             note(f"Error: {_in_words(error)}", "red")
             sys.exit(2)

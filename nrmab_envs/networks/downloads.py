@@ -63,7 +63,7 @@ def fetch(download: Download) -> Path:
 
 
 def _in_words(error: Exception) -> str:
-    if isinstance(error, requests.HTTPError):
+    if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"the server answered {error.response.status_code}"
     if isinstance(error, requests.RequestException):
         return "no connection"

@@ -70,9 +70,9 @@ class Network:
 
         graph = nx.Graph()
         graph.add_nodes_from(self.labels)
-        us, vs = ([self.labels[i] for i in ends] for ends in self.edges.T.tolist())
-        if self.cascade_probs is None:
-            graph.add_edges_from(zip(us, vs, strict=True))
-        else:
-            graph.add_weighted_edges_from(zip(us, vs, self.cascade_probs.tolist(), strict=True), weight=PROBABILITY)
+        # Filling networkx's dict of dicts by index takes half the time of `add_edges_from`, which looks up every label.
+        labels, neighbours = list(graph), list(graph._adj.values())
+        probabilities = [None] * len(self.edges) if self.cascade_probs is None else self.cascade_probs.tolist()
+        for u, v, p in zip(*self.edges.T.tolist(), probabilities, strict=True):
+            neighbours[u][labels[v]] = neighbours[v][labels[u]] = {} if p is None else {PROBABILITY: p}
         return graph

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from nrmab_envs.simulation.jit import inlined, jit
 
-Keys = Words = NDArray[np.uint64]
+Words = NDArray[np.uint64]
+Keys = Words
 
 NODES, EDGES, LOTTERY = range(3)
 """A round's separate streams."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.coins import EDGES, NODES, Keys, Words, round_stream, word
 from nrmab_envs.simulation.jit import borrowing, inlined, jit
-from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, most_live_edges
+from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, ends_of, most_live_edges
 
 MOST_SWEEPS = 5
 
@@ -62,7 +62,7 @@ def _play_rows(rows: tuple, model: tuple, scratch: tuple) -> bool:
             active[v] = np.uint32(coins[v] >> np.uint32(1)) < (treated if mask[v] else untreated)
 
         count = draw_live_edges(tables, round_stream(keys[row], rounds[row], EDGES), live)
-        _cascade(active, tables.ends, live, count, parent=coins)  # The coins are spent, so their array is free.
+        _cascade(active, live, count, parent=coins)  # The coins are spent, so their array is free.
 
         total = 0
         for v in range(n):
@@ -81,7 +81,7 @@ def _allowed(mask: Bits, budget: int) -> bool:
 
 
 @inlined
-def _cascade(active: Bits, ends: Indices, live: Words, count: int, parent: Indices) -> None:
+def _cascade(active: Bits, live: Words, count: int, parent: Indices) -> None:
     """Activate each component of the first `count` live edges that holds an active node."""
     # A sweep is done with every edge that has an active end, and keeps the others. One that wakes nobody is the last.
     waiting = np.uint32(count)
@@ -89,7 +89,7 @@ def _cascade(active: Bits, ends: Indices, live: Words, count: int, parent: Indic
         kept, woken = np.uint32(0), np.int8(0)
         for i in range(waiting):
             edge = live[i]
-            u, v = ends[edge, 0], ends[edge, 1]
+            u, v = ends_of(edge)
             either = active[u] | active[v]
             woken |= active[u] ^ active[v]
             active[u] = active[v] = either
@@ -101,14 +101,15 @@ def _cascade(active: Bits, ends: Indices, live: Words, count: int, parent: Indic
 
     # A long path could take a sweep for each of its edges, so union-find finishes the job.
     for i in range(waiting):
-        u, v = ends[live[i], 0], ends[live[i], 1]
+        u, v = ends_of(live[i])
         parent[u], parent[v] = u, v
     for i in range(waiting):
-        u, v = _root(parent, ends[live[i], 0]), _root(parent, ends[live[i], 1])
+        u, v = ends_of(live[i])
+        u, v = _root(parent, u), _root(parent, v)
         parent[u] = v
         active[v] |= active[u]
     for i in range(waiting):
-        u, v = ends[live[i], 0], ends[live[i], 1]
+        u, v = ends_of(live[i])
         active[u] = active[v] = active[_root(parent, u)]
 
 

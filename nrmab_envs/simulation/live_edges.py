@@ -21,7 +21,7 @@ Indices = NDArray[np.uint32]
 class EdgeTables(NamedTuple):
     """What `draw_live_edges` reads."""
 
-    ends: Indices  # (m, 2): the edges that get darts, then those that get a coin.
+    edges: Words  # (m,) both ends in a word: the edges that get darts, then those that get a coin.
     coin_thresholds: Indices  # One for each edge that gets a coin.
     slots: Indices  # (2^bits, 3): the threshold for a slot's own edge, that edge, and its other edge.
     dart_cdf: Floats  # [i] is the chance of at most fewest_darts + i darts.
@@ -37,8 +37,9 @@ def edge_tables(edges: NDArray[np.int64], probabilities: Floats) -> EdgeTables:
     if total:
         shares[: len(rates)] = rates / total * len(shares)
     own, other = _alias_table(shares)
+    packed = (edges[:, 0] << 32 | edges[:, 1]).astype(np.uint64)
     return EdgeTables(
-        np.concatenate([edges[~likely], edges[likely]]).astype(np.uint32),
+        np.concatenate([packed[~likely], packed[likely]]),
         thresholds(probabilities[likely]),
         np.column_stack([thresholds(own), np.arange(len(other), dtype=np.uint32), other]),
         *_poisson_cdf(total),
@@ -53,8 +54,8 @@ def most_live_edges(tables: EdgeTables) -> int:
 
 @inlined
 def draw_live_edges(tables: EdgeTables, key: np.uint64, live: Words) -> int:
-    """Write rows of `tables.ends` into `live`, some perhaps twice, and return how many."""
-    ends, coin_thresholds, slots, dart_cdf, count = tables
+    """Write the live edges into `live`, some perhaps twice, and return how many."""
+    edges, coin_thresholds, slots, dart_cdf, count = tables
     chance = uniform(key, 0)
     for i in range(len(dart_cdf)):  # A short table: counting it in vector registers beats a search's branches.
         count += dart_cdf[i] <= chance
@@ -65,13 +66,19 @@ def draw_live_edges(tables: EdgeTables, key: np.uint64, live: Words) -> int:
     for dart in range(count):
         slot = live[dart] & slot_mask
         missed = np.uint32(live[dart] >> np.uint64(33)) >= slots[slot, 0]
-        live[dart] = slots[slot, 1 + missed]  # An index, because a branch here could not be predicted.
+        live[dart] = edges[slots[slot, 1 + missed]]  # An index, because a branch here could not be predicted.
 
-    first = len(ends) - len(coin_thresholds)
+    first = len(edges) - len(coin_thresholds)
     for i in range(len(coin_thresholds)):
-        live[count] = first + i
+        live[count] = edges[first + i]
         count += np.uint32(word(key, -2 - i) >> np.uint64(33)) < coin_thresholds[i]
     return count
+
+
+@inlined
+def ends_of(edge: np.uint64) -> tuple[np.uint32, np.uint32]:
+    """The two nodes of a packed edge."""
+    return np.uint32(edge >> np.uint64(32)), np.uint32(edge)
 
 
 def _poisson_cdf(mean: float) -> tuple[Floats, int]:

@@ -20,7 +20,7 @@ TINY = "NRMAB-Tiny-v0"
 
 @pytest.fixture
 def client(tmp_path):
-    """A scheduler and two workers, each a process on 127.0.0.1, from which the tests' own modules cannot be imported."""
+    """A scheduler and two workers, each a process on 127.0.0.1, that cannot import the tests' own modules."""
     address_file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
     shared = ["--host", "127.0.0.1", "--scheduler-file", address_file, "--no-dashboard"]
     shared += ["--dashboard-address", "127.0.0.1:0"]

@@ -1,0 +1,54 @@
+"""The docs' code runs, and their commands and links exist. A block marked `py` needs a cluster, and is not run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("data/**/*.md"))]
+NEEDS_INDIA = {"README.md"}
+RUN_ELSEWHERE = {"file-formats.md", "your-own-data.md"}  # They read files, which their own tests provide.
+
+
+def blocks(page, *languages):
+    return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.real_network] * (page.name in NEEDS_INDIA))
+        for page in PAGES
+        if blocks(page, "python") and page.name not in RUN_ELSEWHERE
+    ],
+)
+def test_python_blocks_run(page, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+    if "results" in namespace:
+        assert set(namespace["results"].summary()["status"]) == {"ok"}
+
+
+def test_commands_and_their_flags_exist(nrmab):
+    lines = [
+        line for page in PAGES for block in blocks(page, "sh", "bash") for line in block.replace("\\\n", "").split("\n")
+    ]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("nrmab ")]
+    assert len(commands) > 10
+    for command in commands:
+        assert nrmab(*command, "--help").code == 0, command
+    assert nrmab("leaderboard", "--no-such-flag", "--help").code == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
