@@ -30,7 +30,7 @@ def word(key: np.uint64, position: int) -> np.uint64:
 @inlined
 def uniform(key: np.uint64, position: int) -> float:
     """`word` as a number in [0, 1)."""
-    return np.int64(word(key, position) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(word(key, position) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
