@@ -1,6 +1,5 @@
 """A plan's two pictures, as PNG. A `caution` is written on them, because pictures travel without their warnings."""
 
-import io
 import warnings
 
 import numpy as np
@@ -8,9 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.analysis.planning import POLICIES, Plan
+from nrmab_agents.evaluation.report import canvas
+from nrmab_agents.evaluation.report.looks import look_of
 from nrmab_envs.rendering.drawing import draw_network
 
-_LINES = {"planner": ("#0072b2", "-"), "whittle": ("#e69f00", "--"), "none": ("#666666", ":")}
 _CAUTION = "#b34700"
 _MOST_NAMED = 12
 
@@ -21,12 +21,14 @@ def forecast_figure(plan: Plan, caution: str = "") -> Figure:
     figure.set_layout_engine("none")
     axes = figure.add_axes((0.09, 0.19, 0.88, 0.64))
     for policy, rows in plan.forecast.table().groupby("policy", sort=False):
-        colour, dashes = _LINES[policy]
+        look = look_of(policy)
         if policy == "whittle":  # Its band lies on the plan's, so it gets only an outline.
-            axes.plot(rows["round"], rows[["active_low", "active_high"]], dashes, color=colour, lw=0.8)
+            axes.plot(rows["round"], rows[["active_low", "active_high"]], **look.line(marker="", linewidth=0.6))
         else:
-            axes.fill_between(rows["round"], rows["active_low"], rows["active_high"], color=colour, alpha=0.14, lw=0)
-        axes.plot(rows["round"], rows["active"], dashes, color=colour, lw=2.2, label=POLICIES[policy])
+            axes.fill_between(
+                rows["round"], rows["active_low"], rows["active_high"], color=look.colour, alpha=0.14, lw=0
+            )
+        axes.plot(rows["round"], rows["active"], **look.line(marker="", linewidth=2.2, label=POLICIES[policy]))
     axes.set(xlabel="rounds from today", ylabel=f"people active, of {plan.instance.n:,}")
     axes.margins(x=0)
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
@@ -57,8 +59,6 @@ def network_figure(plan: Plan, caution: str = "") -> Figure:
 
 def png(figure: Figure) -> bytes:
     """The content of the figure's file."""
-    content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The rank beside such a name still identifies it.
-        figure.savefig(content, format="png", dpi=130)
-    return content.getvalue()
+        return canvas.png(figure, dpi=130)

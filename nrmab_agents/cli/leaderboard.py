@@ -1,15 +1,13 @@
 """`nrmab leaderboard`."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
-from nrmab_agents.cli.options import SETTINGS, Files, check_outputs, takes_files
+from nrmab_agents.cli.options import Files, check_outputs, takes_files
 from nrmab_agents.terminal import note, say
-from nrmab_envs import InputError
 from nrmab_envs.scenarios import HORIZON
 
 if TYPE_CHECKING:
@@ -71,6 +69,8 @@ def leaderboard(
         raise typer.Exit(130) from None
     results.show()
     say(f"The report is {out / 'report.html'}, beside summary.csv, episodes.csv, activation.png and run.json.")
+    if results.failed:
+        note(f"Some jobs failed. Their tracebacks are in {out / 'failures.txt'}.", "red")
     raise typer.Exit(int(results.failed))
 
 
@@ -78,15 +78,8 @@ def _envs(specs: list[str], files: Files) -> list["str | Venue"]:
     """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
     from nrmab_agents.evaluation.venues import Venue, default_envs, with_settings
 
-    given = files.given()
-    settings = {name: given.pop(name) for name in SETTINGS if name in given}
     if files.graph is None:
-        if given:
-            raise InputError(f"--{next(iter(given))} is about a network file. Name one with --graph FILE.")
-        return [*with_settings(specs or default_envs(), settings)]
-
+        return [*with_settings(specs or default_envs(), files.settings())]
     inputs = files.read()
-    inputs.instance(0)  # Refuse bad settings before saying anything about them.
-    for caution in inputs.cautions():
-        warnings.warn(caution, stacklevel=1)
-    return [*with_settings(specs, settings), Venue(files.graph.name, inputs.instance, flags=tuple(files.flags()))]
+    own = Venue(files.graph.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
+    return [*with_settings(specs, files.settings()), own]

@@ -51,6 +51,13 @@ class Files:
         """The fields that were given."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
+    def settings(self) -> dict[str, Any]:
+        """Those that apply to a scenario as well. The others are refused unless there is a network file."""
+        given = self.given()
+        if self.graph is None and (stray := [name for name in given if name not in SETTINGS]):
+            raise InputError(f"--{stray[0]} is about a network file. Name one with --graph FILE.")
+        return {name: given[name] for name in SETTINGS if name in given}
+
     def flags(self) -> Iterator[str]:
         """The words that would give them again."""
         for name, value in self.given().items():

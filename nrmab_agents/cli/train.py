@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from nrmab_agents.agent import Task
-from nrmab_agents.cli.options import SETTINGS, Files, takes_files
+from nrmab_agents.cli.options import Files, takes_files
 from nrmab_agents.learners.learner import Learner, Report, require
 from nrmab_agents.registry import make
 from nrmab_agents.specs import parse_spec
@@ -65,11 +65,8 @@ def _instance(scenario: str, changes: dict[str, Any], files: Files) -> Instance:
     """The scenario with its changes, on the user's network if there is one."""
     from nrmab_envs import make_instance
 
-    given = files.given()
     if files.graph is None:
-        if stray := [name for name in given if name not in SETTINGS]:
-            raise InputError(f"--{stray[0]} is about a network file. Name one with --graph FILE.")
-        return make_instance(scenario, **changes | given)
+        return make_instance(scenario, **changes | files.settings())
     if scenario != CUSTOM:
         raise InputError(f"{scenario} always stands for its own graph. With --graph, leave --env out.")
     inputs = files.read()

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import shlex
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -39,6 +40,8 @@ def line_up(
     for venue in venues:
         rounds = horizon if venue.horizon is None else venue.horizon
         tasks = [Task(venue.instance(seed), seed, rounds, device) for seed in seeds]
+        for caution in venue.cautions:
+            warnings.warn(caution, stacklevel=3)
         scoring = {entrant.label: [Job(task, entrant, episodes, timeout) for task in tasks] for entrant in entrants}
         bounding = [Job(task, None, episodes) for task in tasks]
         jobs += [job for group in (*scoring.values(), bounding) for job in group]
@@ -49,6 +52,7 @@ def line_up(
             instances=[fingerprint(task.instance) for task in tasks],
             jobs={label: [job.key for job in group] for label, group in scoring.items()},
             bound_jobs=[job.key for job in bounding],
+            cautions=list(venue.cautions),
         )
 
     record = Record(

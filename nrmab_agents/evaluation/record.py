@@ -3,7 +3,7 @@
 import contextlib
 import json
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -23,6 +23,7 @@ class EnvRecord:
     instances: list[str]  # Their fingerprints.
     jobs: dict[str, list[str]]  # By agent, "none" and "whittle" always among them.
     bound_jobs: list[str]
+    cautions: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,14 @@ class Venue:
         instance: gives the instance of a seed.
         horizon: its own number of rounds, if it has one.
         flags: how the command line names it, if it can.
+        cautions: what in it is made up. They are given as warnings, and shown in the report.
     """
 
     label: str
     instance: Callable[[int], Instance]
     horizon: int | None = None
     flags: tuple[str, ...] | None = None
+    cautions: Sequence[str] = ()
 
 
 def venue_for(given: Any) -> Venue:
@@ -86,10 +88,9 @@ def _from_spec(spec: str) -> Venue:
 
 
 def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> Venue:
+    cautions = []
     if not isinstance(graph, Instance):
-        drawn = make_instance(graph=graph)  # Refuse what is no graph before saying anything about it.
-        caution = f"{label}: the nodes' parameters are made up, drawn from the paper profile."
-        if (drawn.cascade_probs == (default := SCENARIOS[CUSTOM].cascade_prob)).all():
-            caution += f" The cascade probability is the default, {default}."
-        warnings.warn(caution, stacklevel=5)
-    return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags)
+        cautions.append("The parameters of your graph's nodes are made up, drawn from the paper profile.")
+        if (make_instance(graph=graph).cascade_probs == (default := SCENARIOS[CUSTOM].cascade_prob)).all():
+            cautions[0] += f" The cascade probability is the default, {default}."
+    return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags, cautions)

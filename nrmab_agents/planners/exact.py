@@ -18,7 +18,7 @@ def require_small(instance: Instance) -> None:
     """Refuse an instance whose states are too many to list."""
     if instance.n > MOST_NODES:
         raise UnsupportedError(
-            f"it lists all 2^n states, so it takes at most {MOST_NODES} nodes, not {instance.n:,}. Use planner instead"
+            f"Listing all 2^n states takes at most {MOST_NODES} nodes, not {instance.n:,}. Use planner instead."
         )
 
 

@@ -140,6 +140,7 @@ def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrm
     assert (done.code, len(reads)) == (0, 1)
     assert "4 nodes, 3 edges" in done.out
     assert "made up" in done.err
+    assert "made up" in Path("results/report.html").read_text()
     assert shlex.split(json.loads(Path("results/run.json").read_text())["command"])[2:9] == flags
 
 
