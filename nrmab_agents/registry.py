@@ -80,6 +80,8 @@ def make(name: str, /, **options: Any) -> Agent:
 
 def agent_class(name: str) -> type[Agent]:
     """The class behind a registered name or "module:Class"."""
+    if ".py:" in name:
+        raise InputError(f"Name the agent's module, not its file: {name.replace('.py:', ':').replace('/', '.')!r}.")
     if ":" in name:
         target, origin = name, repr(name)
     elif (registered := registry().agents.get(name)) is None:

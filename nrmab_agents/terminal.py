@@ -9,6 +9,8 @@ from nrmab_agents.text import printable
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+if out.file.isatty() and err.file.isatty():
+    err = out  # A progress bar makes way only for what its own console prints.
 
 
 def say(message: str, style: str = "") -> None:

@@ -40,6 +40,8 @@ def make_instance(scenario: str = CUSTOM, **changes: Any) -> Instance:
     for name in changes:
         if name in ("graph", "instance") and not own:
             raise InputError(f"{scenario} always stands for its own graph. Pass {name}= to {CUSTOM} instead.")
+        if name in ("autoreset_mode", "threads"):
+            raise InputError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
         if name not in known:
             also_meant = difflib.get_close_matches(name, set(_FACE_ARGUMENTS) - {name}, n=1)
             raise unknown(f"argument of {scenario}", name, (*known, *also_meant))

@@ -38,6 +38,8 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
     """`value` as an array of real numbers, of the given shape if there is one."""
+    if value is None:
+        raise InputError(f"{name} must be an array of numbers, not None.")
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -78,8 +78,8 @@ def _todays_state(files: Files, inputs: "Inputs", path: Path | None) -> Bits:
         raise InputError(f"{sheet.name} has no column headed 'active'. Add one, with 1 or 0 for each person.")
     if others := sheet.labels[len(labels) :]:
         raise InputError(
-            f"{sheet.name} has rows for {listed(others, 5)}, who are not in the network. Add them to it, or remove "
-            "the rows."
+            f"{sheet.name} has rows for {listed(others, 5)}, who are not in the network. Add them to it or to "
+            "--people, or remove the rows."
         )
     say(sheet.summary)
     if sheet.values is not None or sheet.transitions is not None:
@@ -120,7 +120,7 @@ def _show_forecast(made: "Plan", horizon: int) -> None:
         lead = (
             ""
             if policy == "planner"
-            else "{:+,.2f} ({:+,.2f} to {:+,.2f})".format(*made.forecast.lead("planner", policy))
+            else "{:+z,.2f} ({:+z,.2f} to {:+z,.2f})".format(*made.forecast.lead("planner", policy))
         )
         table.add_row(POLICIES[policy], end, f"{rows['reward'].iloc[1:].mean():,.2f}", lead)
     terminal.out.print(table)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from nrmab_agents.evaluation.jobs import Job
@@ -59,6 +60,8 @@ def _run(job: Job) -> Outcome:
     """On a Dask worker. Each job gets a new process, so that none is left behind on a cluster that outlives the run."""
     from distributed import get_worker
 
+    if job.entrant:  # A module of the same name on this machine may be another version.
+        job = replace(job, entrant=replace(job.entrant, local_recipe=None))
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     with contextlib.closing(Sandbox(cancelled=lambda: task.state == "cancelled")) as sandbox:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import inspect
 import os
+import pickle
 import re
 import sys
 import sysconfig
@@ -30,7 +31,8 @@ class Entrant:
 
     Attributes:
         label: its name in the results.
-        recipe: a pickled function that returns a fresh agent.
+        recipe: a pickled function that returns a fresh agent, with the code of modules that are not installed.
+        local_recipe: the same with those modules' names instead, which keeps their lines in tracebacks.
         identity: all that its scores depend on. A stored score is reused only under the same identity.
         spec: how the command line names it, if it can.
         learns: whether it is one of the built-in learners, which are slow and so go last.
@@ -38,9 +40,17 @@ class Entrant:
 
     label: str
     recipe: bytes
+    local_recipe: bytes | None
     identity: dict[str, Any]
     spec: str | None
     learns: bool
+
+    def builder(self) -> Callable[[], Agent]:
+        """The recipe, unpickled. It was made by the process that started this run, and never read from a file."""
+        if self.local_recipe:
+            with contextlib.suppress(ImportError, AttributeError):
+                return pickle.loads(self.local_recipe)
+        return pickle.loads(self.recipe)
 
 
 def entrant_for(given: AgentLike) -> Entrant:
@@ -75,7 +85,8 @@ def _entrant(
     cls: type[Agent], build: Callable[[], Agent], settings: dict[str, Any], label: str, spec: str | None
 ) -> Entrant:
     identity = {"class": f"{cls.__module__}:{cls.__qualname__}", **_code_version(cls), **settings}
-    return Entrant(label, _pickled(build, cls), identity, spec, cls.__module__.startswith("nrmab_agents.learners"))
+    recipe, local_recipe = _pickled(build, cls), cloudpickle.dumps(build) if _loose_modules(cls) else None
+    return Entrant(label, recipe, local_recipe, identity, spec, cls.__module__.startswith("nrmab_agents.learners"))
 
 
 def _registered_as(cls: type[Agent]) -> str | None:

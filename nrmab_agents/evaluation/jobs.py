@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import pickle
 import random
 import sys
 import traceback
@@ -47,7 +46,11 @@ class Job:
             except UnsupportedError as error:
                 outcome = Outcome("skipped", str(error))
             except BaseException as error:
-                reason = str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
+                reason = (
+                    str(error)
+                    if isinstance(error, NRMABError)
+                    else f"{type(error).__name__}: {error}".removesuffix(": ")
+                )
                 outcome = Outcome("failed", reason[:2000], traceback.format_exc())
         messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning))
         return replace(outcome, warnings=list(messages)[:10])
@@ -58,7 +61,7 @@ class Job:
         return Outcome(upper_bound=upper_bound(self.task.instance, self.task.horizon, self.task.seed))
 
     def _score(self, entrant: Entrant) -> Outcome:
-        build = pickle.loads(entrant.recipe)  # Made by the process that started this run, never read from a file.
+        build = entrant.builder()
         if entrant.learns and isinstance(agent := build(), Learner):
             _rehearse(type(agent))
         # An agent that draws from global generators must still score the same whichever jobs ran here before it.

@@ -56,7 +56,7 @@ def line_up(
         )
 
     record = Record(
-        command=_command(venues, shown, seeds, episodes, horizon, device),
+        command=_command(venues, shown, seeds, episodes, horizon, device, timeout),
         seeds=seeds,
         episodes=episodes,
         first_episode_seeds=[episode_seeds(seed, 1)[0] for seed in seeds],
@@ -110,12 +110,19 @@ def _with_references(shown: list[Entrant]) -> list[Entrant]:
 
 
 def _command(
-    venues: list[Venue], entrants: list[Entrant], seeds: list[int], episodes: int, horizon: int, device: str
+    venues: list[Venue],
+    entrants: list[Entrant],
+    seeds: list[int],
+    episodes: int,
+    horizon: int,
+    device: str,
+    timeout: float | None,
 ) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
     options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
     options |= {"horizon": horizon} if horizon != HORIZON else {}
     options |= {"device": device} if device != "auto" else {}
+    options |= {"timeout": timeout} if timeout else {}
     if all(v.flags for v in venues) and all(e.spec for e in entrants) and isinstance(options["seeds"], int):
         words = ["nrmab", "leaderboard", *(flag for venue in venues for flag in venue.flags or ())]
         words += ["--agents", ",".join(entrant.spec or "" for entrant in entrants)]

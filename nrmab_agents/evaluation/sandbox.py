@@ -68,11 +68,13 @@ class Sandbox:
             [sys.executable, "-P", "-u", "-m", "nrmab_agents.evaluation.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
             start_new_session=True,
         )
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        threading.Thread(target=_relay, args=(_pipe(self._process.stdout), self._lines), daemon=True).start()
+        for pipe, deliver in ((self._process.stdout, self._lines.put), (self._process.stderr, _pass_on)):
+            threading.Thread(target=_relay, args=(_pipe(pipe), deliver), daemon=True).start()
         while self._answer(None).strip() != b"ready":  # Something may have printed at start-up.
             pass
 
@@ -96,10 +98,16 @@ class Sandbox:
         raise _NoAnswerError("the run was stopped")
 
 
-def _relay(pipe: IO[bytes], lines: "queue.SimpleQueue[bytes]") -> None:
+def _relay(pipe: IO[bytes], deliver: Callable[[bytes], None]) -> None:
     with pipe:
         for line in pipe:
-            lines.put(line)
+            deliver(line)
+
+
+def _pass_on(line: bytes) -> None:
+    """What agents print goes through `sys.stderr`, so that it shows in a notebook, and above a progress bar."""
+    with contextlib.suppress(OSError, ValueError):
+        sys.stderr.write(line.decode(errors="replace"))
 
 
 def _pipe(stream: IO[bytes] | None) -> IO[bytes]:

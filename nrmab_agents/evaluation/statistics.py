@@ -15,26 +15,27 @@ from nrmab_envs.checks import Floats
 
 def relative_gain(agent: Floats, none: Floats, whittle: Floats) -> tuple[float, float, float]:
     """(agent − none) / (whittle − none) and its 95% interval, by the delta method. NaN if Whittle gains nothing."""
-    gains, units = _samples(agent - none), _samples(whittle - none)
-    if units.mean() <= 0:
-        return math.nan, math.nan, math.nan
-    ratio = float(gains.mean() / units.mean())
-    reach = _half_width((gains - ratio * units) / units.mean())
-    return ratio, ratio - reach, ratio + reach
+    unit = whittle - none
+    return _ratio(agent - none, unit) if unit.mean() > 0 else (math.nan, math.nan, math.nan)
 
 
-def is_better(one: Floats, other: Floats) -> bool:
-    """Whether the 95% interval of the paired difference lies above 0."""
-    differences = _samples(one - other)
-    return bool(differences.mean() > _half_width(differences))
+def is_better(one: Floats, other: Floats, unit: Floats | None = None) -> bool:
+    """Whether the 95% interval of the paired difference lies above 0.
+
+    Given whittle − none as the `unit`, it is the difference in relative gain, so that rows whose intervals are apart
+    never tie. Otherwise, or if Whittle gains nothing, it is the difference in reward.
+    """
+    if unit is None or unit.mean() <= 0:
+        unit = np.ones_like(one)
+    return _ratio(one - other, unit)[1] > 0
 
 
-def ranks(rewards: Mapping[str, Floats]) -> dict[str, int]:
+def ranks(rewards: Mapping[str, Floats], unit: Floats | None = None) -> dict[str, int]:
     """Best first. An agent shares the rank above it unless the first holder of that rank is better."""
     order = sorted(rewards, key=lambda agent: -rewards[agent].mean())
     ranked, leader = {}, 0
     for place, agent in enumerate(order):
-        if is_better(rewards[order[leader]], rewards[agent]):
+        if is_better(rewards[order[leader]], rewards[agent], unit):
             leader = place
         ranked[agent] = leader + 1
     return ranked
@@ -47,6 +48,13 @@ def percent_below(bound: float, agent: Floats) -> float:
     error = math.sqrt(agent.var(axis=1, ddof=1).mean() / agent.size)
     lowest = agent.mean() - stdtrit(agent.size - len(agent), 0.95) * error
     return float(np.clip(100 * (1 - lowest / bound), 0, 100))
+
+
+def _ratio(above: Floats, below: Floats) -> tuple[float, float, float]:
+    above, below = _samples(above), _samples(below)
+    ratio = float(above.mean() / below.mean())
+    reach = _half_width((above - ratio * below) / below.mean())
+    return ratio, ratio - reach, ratio + reach
 
 
 def _samples(rewards: Floats) -> Floats:

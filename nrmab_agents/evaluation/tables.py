@@ -34,7 +34,9 @@ class Tables:
         rows = []
         for env in self.record.envs:
             rewards = {agent: self._rewards(env, agent) for agent in self.record.agents}
-            ranks = statistics.ranks({agent: found for agent, found in rewards.items() if found is not None})
+            none, whittle = self._rewards(env, "none"), self._rewards(env, "whittle")
+            unit = None if none is None or whittle is None else whittle - none
+            ranks = statistics.ranks({agent: found for agent, found in rewards.items() if found is not None}, unit)
             holders = Counter(ranks.values())
             for agent in dict.fromkeys([*ranks, *rewards]):
                 rank = ranks.get(agent)

@@ -7,6 +7,7 @@ import dataclasses
 import hashlib
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,8 @@ class Checkpoint(Agent):
 
     def fit(self, task: Task) -> None:
         """Act on the task's instance from now on. Nothing is trained."""
-        n = self._trained_on.instance.n
+        trained_on = self._trained_on.instance
+        n = trained_on.n
         if task.instance.n != n and not self.learner.fits_any_graph:
             raise InputError(
                 f"This {self.learner.name} checkpoint was trained on {n:,} nodes and cannot act on "
@@ -54,6 +56,12 @@ class Checkpoint(Agent):
             )
         self._bind(task)
         self._rebound = task
+        if not (self.learner.fits_any_graph or np.array_equal(task.instance.transitions, trained_on.transitions)):
+            warnings.warn(
+                f"This {self.learner.name} checkpoint learned about the nodes of another instance, and will do badly "
+                "on these. Score it on its own instance, or use gnn.",
+                stacklevel=2,
+            )
 
     def act(self, states: Bits) -> Bits:
         return self.learner.act(states)

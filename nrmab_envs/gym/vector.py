@@ -37,6 +37,8 @@ class NRMABVectorEnv(VectorEnv):
         threads: how many threads share the batch. The results do not depend on it.
     """
 
+    _viewer: Any = None  # Older Gymnasium closes even an env whose `__init__` has raised.
+
     def __init__(
         self,
         instance: Instance,

@@ -25,7 +25,8 @@ def likely_ends(table: Table) -> tuple[int, int] | None:
         return (1, 2) if first != "name" else None
     if first == second != third:
         return 0, 1
-    if not columns[2].all() and set(columns[2]) - {""} <= set(table.cells[:, :2].flat):
+    is_ragged = len(set((table.cells[:1000] != "").sum(axis=1))) > 2
+    if not columns[2].all() and (is_ragged or set(columns[2]) - {""} <= set(table.cells[:, :2].flat)):
         return None  # Each row may list all of a node's neighbours.
     return _ends_by_content(*columns)
 

@@ -18,10 +18,11 @@ _NOUNS = ("node", "vertex", "person", "patient", "participant", "user", "member"
 _END_NAMES = [  # The likeliest come first.
     *(pair.split("-") for pair in ["source-target", "from-to", "src-dst", "src-dest", "source-destination"]),
     *(pair.split("-") for pair in ["ego-alter", "sender-receiver", "sender-recipient", "i-j", "u-v", "v1-v2"]),
+    *(pair.split("-") for pair in ["caller-callee", "giver-receiver", "follower-followee", "nominator-nominee"]),
     *([noun + a, noun + b] for noun in _NOUNS for a, b in ("12", "ab", "ij")),
     *([noun, other] for noun in _NOUNS for other in ("contact", "friend", "partner", "neighbor", "neighbour")),
 ]
-NOT_ENDS = PROBABILITY_NAMES | {"weight", "count", "time", "timestamp", "date", "duration", "type", "index"}
+NOT_ENDS = PROBABILITY_NAMES | {"weight", "count", "time", "timestamp", "date", "duration", "type", "index", "value"}
 _HEADER_WORDS = NOT_ENDS - {"p"} | {*_NOUNS, "source", "target", "from", "contact"}
 _AFFIX = re.compile(r"^(node|person|id)(?=source|target|from|to)|(?<=.)(nodeid|node|person|id|name|label)$")
 _WHOLE = re.compile(r"0|[1-9]\d{0,17}", re.ASCII)
@@ -50,6 +51,9 @@ def find_header(table: Table, options: ReadOptions) -> Table:
     table = without_title_block(table)
     if _counts(table) is None and (options.header or wanted or _starts_with_header(table)):
         return table.under_header(0)
+    names = table.cells[0, :2]
+    if len(table.cells) > 1 and not any(is_number(name) or (table.cells[1:] == name).any() for name in names):
+        return table.taking(slice(None), f"took {listed(names)} as an edge, not a header (see --header)")
     return table
 
 
@@ -126,7 +130,8 @@ def _starts_with_header(table: Table) -> bool:
         return True
     uses = Counter(rest[:, :2].flat)
     linked = sum(uses[u] > 1 or uses[v] > 1 for u, v in sample[:, :2])
-    if not all(first[:2]) or linked >= max(3, len(sample) / 2):
+    stands_out = all(map(str.islower, first[:2])) and not any(map(str.islower, sample[:, :2].flat))
+    if not all(first[:2]) or stands_out or linked >= max(3, len(sample) / 2):
         raise InputError(
             f"{table.name}, row {table.rows[0]}: {listed(first)} may be a header or data, as no other row has those "
             f"names. Pass {option('header', True)} to skip the row, or {option('header', False)} to keep it."

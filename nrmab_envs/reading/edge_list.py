@@ -14,6 +14,7 @@ from nrmab_envs.reading.table import Table, factorize, is_row_count, key
 from nrmab_envs.reading.wording import listed
 
 _SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+_PLACEHOLDERS = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "none", "unknown", "-", "?"}
 
 
 def read_edge_list(table: Table, options: ReadOptions) -> Contacts:
@@ -30,6 +31,8 @@ def read_edge_list(table: Table, options: ReadOptions) -> Contacts:
         row, end = np.argwhere(codes == labels.index(label))[0]
         raise table.error(row, (u, v)[end], "is a spreadsheet error, not a name. Mend the formula or remove the row.")
     notes = [f"took the ends from columns {table.column_name(u)} and {table.column_name(v)}", *table.notes]
+    if placeholders := sorted(_PLACEHOLDERS.intersection(labels)):
+        notes.append(f"kept {listed(placeholders)} among the names (empty a cell that means nobody)")
     if "" in labels:
         blank = labels.index("")
         del labels[blank]

@@ -98,7 +98,7 @@ def _nodes(table: Table, column: int, labels: Sequence[Hashable]) -> NDArray[np.
     codes, names = factorize(table.cells[:, column])
     nodes = np.array([index.get(name, UNKNOWN) for name in names])[codes]
     if (strangers := nodes == UNKNOWN).any():
-        remedy = "Check the spelling, add the person to the network, or remove the row."
+        remedy = "Check the spelling, add the person to the network or to --people, or remove the row."
         raise table.error(int(strangers.argmax()), column, f"is not in the network. {remedy}")
     return nodes
 

@@ -10,7 +10,7 @@ TINY = "NRMAB-Tiny-v0"
 REASONS = {
     "unruly:Raises": "RuntimeError: [red]out of",
     "unruly:WrongShape": "must have shape (3, 10), not (10,)",
-    "unruly:ReturnsNone": "must hold only numbers",
+    "unruly:ReturnsNone": "not None",
     "unruly:NotANumber": "is nan for node 0",
     "unruly:Greedy": "treats 10 nodes, but the budget is 2",
     "unruly:RaisesItsBudget": "treats 10 nodes",
@@ -26,7 +26,7 @@ def test_each_fault_costs_one_row_and_nothing_else(nrmab):
     done = nrmab("leaderboard", "--env", TINY, "--agents", agents, "--seeds", 1, "--episodes", 3, "--workers", 1)
     assert done.code == 1
     assert "[red]out of \\x1b[2Jideas" in done.out and "\x1b[2J" not in done.out
-    assert 'unruly.py", line' in Path("results/failures.txt").read_text()
+    assert 'raise RuntimeError("[red]' in Path("results/failures.txt").read_text()
 
     summary = pd.read_csv("results/summary.csv").set_index("agent")
     for agent, reason in REASONS.items():

@@ -155,6 +155,17 @@ def test_rows_that_cannot_be_told_apart_share_a_rank():
     assert statistics.ranks(rewards) == {"best": 1, "close": 1, "twin": 1, "last": 4}
 
 
+def test_rows_whose_intervals_are_apart_never_tie():
+    rng, apart = np.random.default_rng(0), 0
+    for _ in range(300):
+        none, unit = np.zeros((3, 1)), rng.lognormal(size=(3, 1))
+        one, other = (share * unit + 0.03 * rng.normal(size=(3, 1)) for share in (0.8, 0.5))
+        if statistics.relative_gain(one, none, unit)[1] > statistics.relative_gain(other, none, unit)[2]:
+            apart += 1
+            assert statistics.is_better(one, other, unit)
+    assert apart > 100
+
+
 def test_no_gain_is_reported_where_whittle_gains_nothing():
     same = np.ones((2, 2))
     assert np.isnan(statistics.relative_gain(same, same, same)).all()

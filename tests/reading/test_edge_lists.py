@@ -229,3 +229,21 @@ def test_a_workbook_is_read_as_it_is_shown(workbook):
     assert edges(read_network(path)) == "007-8"
     with pytest.raises(InputError, match=r"row 3, column B: the formula '=A2' has no saved result"):
         read_network(workbook(One=[["from", "to"], [7, 8], [9, "=A2"]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "option"),
+    [
+        ("giver,taker\nAa,Bb\nBb,Cc", "--header"),
+        ("person,value\nA,1\nB,2\nC,1", "--columns"),  # A sheet of people.
+        ("1 2 3 4\n2 3\n3 4 5", "--columns"),  # An adjacency list.
+    ],
+)
+def test_lookalikes_are_questioned(file, text, option):
+    with pytest.raises(InputError, match=option):
+        read_graph(file(text))
+
+
+def test_doubtful_names_are_kept_and_mentioned(file):
+    summary = read_graph(file("Aa,Bb\nCc,N/A")).summary
+    assert "4 nodes, 2 edges" in summary and "not a header" in summary and "kept 'N/A'" in summary
