@@ -4,12 +4,13 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("data/**/*.md"))]
 NEEDS_INDIA = {"README.md"}
-RUN_ELSEWHERE = {"file-formats.md", "your-own-data.md"}  # They read files, which their own tests provide.
+RUN_ELSEWHERE = {"your-own-data.md"}  # By test_tutorial.py.
 
 
 def blocks(page, *languages):
@@ -26,6 +27,9 @@ def blocks(page, *languages):
 )
 def test_python_blocks_run(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    contacts = pd.DataFrame({"giver": ["A1", "A2"], "taker": ["A2", "A3"], "weight": [0.1, 0.2]})
+    contacts.to_csv("contacts.csv", index=False)
+    contacts.to_excel("contacts.xlsx", sheet_name="June", index=False)
     namespace = {"__name__": "__main__"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)
