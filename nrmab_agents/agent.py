@@ -1,6 +1,7 @@
 """What an agent is, and what it is given."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,3 +80,11 @@ def checked_states(agent: Agent, states: ArrayLike) -> Bits:
     if array.shape[1:] != (n,):
         raise InputError(f"states must have shape (batch, {n}), not {array.shape}. For one state, pass state[None].")
     return checks.bits("states", array, array.shape)
+
+
+def in_chunks(decide: Callable[[Bits], Bits], states: Bits, rows: int) -> Bits:
+    """`decide(states)`, taking `rows` states at a time to keep the memory small."""
+    masks = np.empty_like(states)
+    for start in range(0, len(states), rows):
+        masks[start : start + rows] = decide(states[start : start + rows])
+    return masks

@@ -35,7 +35,7 @@ class Job:
         """A hash of all that the outcome depends on."""
         task = self.task
         agent = self.entrant and [self.entrant.identity, self.episodes, task.device]
-        facts = [FORMAT_VERSION, version("nrmab"), fingerprint(task.instance), task.seed, task.horizon, agent]
+        facts = [FORMAT_VERSION, _own_version(), fingerprint(task.instance), task.seed, task.horizon, agent]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
 
     def run(self) -> Outcome:
@@ -70,6 +70,11 @@ class Job:
         if torch := sys.modules.get("torch"):
             torch.manual_seed(self.task.seed)
         return score(build(), self.task, self.episodes)
+
+
+@cache
+def _own_version() -> str:
+    return version("nrmab")
 
 
 @cache

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states
+from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states, in_chunks
 from nrmab_envs import InputError, checks
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
@@ -51,11 +51,7 @@ class Learner(Agent):
 
     def act(self, states: Bits) -> Bits:
         states = checked_states(self, states)
-        masks = np.zeros_like(states)
-        rows = max(1, _CELLS_AT_ONCE // states.shape[1])
-        for start in range(0, len(states), rows):
-            masks[start : start + rows] = self._policy(states[start : start + rows])
-        return masks
+        return in_chunks(self._policy, states, max(1, _CELLS_AT_ONCE // states.shape[1]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, which `nrmab_agents.load` reads."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError
 from nrmab_agents.learners.learner import Learner, Policy, Report, Weights
-from nrmab_agents.planners.exact import MOST_NODES, bits_of, numbers_of
+from nrmab_agents.planners.exact import MOST_NODES, numbers_of, states_and_masks
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Bits
 from nrmab_envs.simulation.simulator import Simulator
@@ -32,7 +32,7 @@ class Tabular(Learner):
     def _train(self, task: Task, report: Report) -> Weights:
         instance, rng = task.instance, np.random.default_rng(task.seed)
         _refuse_if_large(instance)
-        simulator, (states, masks) = Simulator(instance), _states_and_masks(instance)
+        simulator, (states, masks) = Simulator(instance), states_and_masks(instance)
         table = np.zeros((len(states), len(masks)))
         entries = states.repeat(len(masks), axis=0), np.tile(masks, (len(states), 1))
         rounds = np.zeros(table.size, np.int64)
@@ -49,7 +49,7 @@ class Tabular(Learner):
         return {"table": table}
 
     def _make_policy(self, task: Task, weights: Weights) -> Policy:
-        _, masks = _states_and_masks(task.instance)
+        _, masks = states_and_masks(task.instance)
         if weights["table"].shape[1] != len(masks):
             raise InputError(f"This table was learned for another budget than {task.instance.budget}. Train a new one.")
         return partial(_look_up, masks[weights["table"].argmax(axis=1)])
@@ -62,11 +62,6 @@ def _refuse_if_large(instance: Instance) -> None:
             f"tabular takes at most {MOST_NODES} nodes and {MOST_ENTRIES:,} pairs of state and action set, which "
             f"rules out {n:,} nodes with a budget of {budget:,}. Use dqn or gnn instead."
         )
-
-
-def _states_and_masks(instance: Instance) -> tuple[Bits, Bits]:
-    states = bits_of(np.arange(2**instance.n), instance.n)
-    return states, states[states.sum(axis=1) <= instance.budget]
 
 
 def _look_up(best_masks: Bits, states: Bits) -> Bits:

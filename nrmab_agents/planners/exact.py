@@ -32,6 +32,12 @@ def bits_of(numbers: NDArray[np.int64], n: int) -> Bits:
     return ((numbers[..., None] >> np.arange(n)) & 1).astype(np.int8)
 
 
+def states_and_masks(instance: Instance) -> tuple[Bits, Bits]:
+    """Every state, and every mask within the budget, each in order of number."""
+    states = bits_of(np.arange(2**instance.n), instance.n)
+    return states, states[states.sum(axis=1) <= instance.budget]
+
+
 class ExactModel:
     """Expectations with no sampling.
 
@@ -44,8 +50,7 @@ class ExactModel:
     def __init__(self, instance: Instance) -> None:
         require_small(instance)
         self.instance = instance
-        self.states = bits_of(np.arange(2**instance.n), instance.n)
-        self.masks = self.states[self.states.sum(axis=1) <= instance.budget]
+        self.states, self.masks = states_and_masks(instance)
         self.rewards = self.states @ instance.values
 
     def q_values(self, values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrmab_agents.agent import Agent, Task, checked_states
+from nrmab_agents.agent import Agent, Task, checked_states, in_chunks
 from nrmab_agents.planners.one_round import OneRound
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
@@ -28,7 +28,7 @@ class Lookahead(Agent):
 
     def act(self, states: Bits) -> Bits:
         states = checked_states(self, states)
-        return self._round.in_chunks(self._decide, states)
+        return in_chunks(self._decide, states, self._round.rows_at_once())
 
     def _decide(self, states: Bits) -> Bits:
         values, discount = self.task.instance.values, self.task.instance.discount

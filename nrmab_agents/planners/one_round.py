@@ -4,8 +4,6 @@ A component of live edges ends the round inactive only if all its nodes' coins f
 the edges are sampled but the nodes' coins are not, and the expectation is a weighted coverage of components.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nrmab_agents.planners.components import affordable_samples, sample_components
@@ -58,14 +56,6 @@ class OneRound:
         stakes, p = self.stakes(states, masks, worth), self.instance.transitions
         inactive, active = (np.maximum(p[:, s, 0] * stakes, p[:, s, 1] * stakes - price) for s in (0, 1))
         return masks, active - inactive
-
-    def in_chunks(self, decide: Callable[[Bits], Bits], states: Bits) -> Bits:
-        """`decide(states)`, taking as many rows at a time as keep the memory small."""
-        masks = np.empty_like(states)
-        rows = self.rows_at_once()
-        for start in range(0, len(states), rows):
-            masks[start : start + rows] = decide(states[start : start + rows])
-        return masks
 
     def rows_at_once(self) -> int:
         """How many states to work on together."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrmab_agents.agent import Agent, Task, checked_states
+from nrmab_agents.agent import Agent, Task, checked_states, in_chunks
 from nrmab_agents.planners.one_round import OneRound
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.episodes import Episodes
@@ -36,7 +36,10 @@ class Planner(Agent):
 
     def act(self, states: Bits) -> Bits:
         states = checked_states(self, states)
-        return self.one_round.in_chunks(lambda chunk: self.one_round.climb(chunk, self.worth).masks, states)
+        return in_chunks(self._decide, states, self.one_round.rows_at_once())
+
+    def _decide(self, states: Bits) -> Bits:
+        return self.one_round.climb(states, self.worth).masks
 
     def _improve(self, episodes: Episodes) -> None:
         instance = self.task.instance
