@@ -1,17 +1,21 @@
 """What an agent is, and what it is given."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import ABC
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nrmab_envs import InputError, Instance, NRMABError, checks
+from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.scenarios import CUSTOM, HORIZON
+from nrmab_envs.rules import NO_RULES
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
+
+if TYPE_CHECKING:
+    from nrmab_envs.simulation.episodes import Episodes
 
 DEVICES = ("auto", "cpu", "cuda", "mps")
 
@@ -26,50 +30,140 @@ class Task:
 
     Attributes:
         instance: the model.
-        seed: the source of all the agent's randomness. It says nothing of the coins that the agent is scored on.
+        seed: the source of all the agent's randomness. An agent's own episodes never share coins with those it is
+            scored on. But the scoring coins are no secret from an agent that sets out to rebuild them, so the
+            leaderboard flags any score that is significantly above the upper bound.
         horizon: the rounds in an episode.
         device: "auto", "cpu", "cuda" or "mps", for agents that use torch.
+        rules: what the agent may see and do.
     """
 
     instance: Instance
     seed: int = 0
     horizon: int = HORIZON
     device: str = "auto"
+    rules: Rules = NO_RULES
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
             raise InputError(f"Task needs an Instance, such as env.unwrapped.instance, not {self.instance!r}.")
+        if not isinstance(self.rules, Rules):
+            raise InputError(f"rules must be an nrmab_envs.Rules, such as env.unwrapped.rules, not {self.rules!r}.")
         object.__setattr__(self, "seed", checks.whole_number("seed", self.seed))
         object.__setattr__(self, "horizon", checks.whole_number("horizon", self.horizon, 1))
         checks.one_of("device", self.device, DEVICES)
 
     def make_env(self, **options: Any) -> gymnasium.Env[Any, Any]:
-        """A training env, already reset with the task's seed. `options` go to `gymnasium.make`."""
-        env = gymnasium.make(CUSTOM, instance=self.instance, **{"horizon": self.horizon, **options})
-        env.reset(seed=self.seed)
-        env.action_space.seed(self.seed)
-        return env
+        """A training env under the task's rules, already reset. `options` go to `gymnasium.make`.
+
+        Each env of a task has coins of its own. They follow from the task's seed and the order in which envs are made.
+        """
+        return self._seeded(gymnasium.make(DEFAULT_ID, **self._env_options() | options))
 
     def make_vec(self, num_envs: int, **options: Any) -> gymnasium.vector.VectorEnv:
-        """A vector of training envs, already reset with the task's seed. `options` go to `gymnasium.make_vec`."""
-        envs = gymnasium.make_vec(CUSTOM, num_envs, instance=self.instance, **{"horizon": self.horizon, **options})
-        envs.reset(seed=self.seed)
-        envs.action_space.seed(self.seed)
-        return envs
+        """As `make_env`, for a vector of envs. `options` go to `gymnasium.make_vec`."""
+        return self._seeded(gymnasium.make_vec(DEFAULT_ID, num_envs, **self._env_options() | options))
+
+    def _env_options(self) -> dict[str, Any]:
+        return {"instance": self.instance, "horizon": self.horizon, **self.rules.in_force}
+
+    def _seeded(self, env: Any) -> Any:
+        vars(self)["_envs_made"] = count = vars(self).get("_envs_made", 0) + 1
+        seed = self.seed
+        if count > 1 or hasattr(env, "num_envs"):  # Rows count up from their seed, so seeds must lie far apart.
+            seed = int(np.random.default_rng([self.seed, count]).integers(2**62))
+        env.reset(seed=seed)
+        env.action_space.seed(seed)
+        return env
 
 
-class Agent(ABC):
-    """A policy. Its options are keyword arguments of `__init__`, and its docstring's first line describes it."""
+@dataclass(frozen=True, init=False, eq=False)
+class View:
+    """What an agent sees before it chooses. Arrays are (batch, n), and a row is the same episode from call to call.
+
+    Attributes:
+        round: the rounds played so far. 0 begins new episodes.
+        states: 1 for active, 0 for inactive, and -1 where the state is not seen.
+        eligible: true for the nodes that may be treated now. By default all.
+        treated: the last round's masks. Zeros in round 0, and by default.
+        revealed: the states that those nodes were in when they were treated, and -1 elsewhere.
+    """
+
+    round: int
+    states: Bits
+    eligible: NDArray[np.bool_]
+    treated: Bits
+    revealed: Bits
+
+    def __init__(
+        self,
+        round: int,
+        states: ArrayLike,
+        eligible: ArrayLike | None = None,
+        treated: ArrayLike | None = None,
+        revealed: ArrayLike | None = None,
+    ) -> None:
+        shape = checks.numbers("states", states).shape
+        if len(shape) != 2:
+            raise InputError(f"states must have shape (batch, n), not {shape}. For one state, pass state[None].")
+        vars(self).update(
+            round=checks.whole_number("round", round),
+            states=_seen_or_not("states", states, shape),
+            eligible=np.ones(shape, bool) if eligible is None else checks.bits("eligible", eligible, shape).view(bool),
+            treated=np.zeros(shape, np.int8) if treated is None else checks.bits("treated", treated, shape),
+            revealed=np.full(shape, -1, np.int8) if revealed is None else _seen_or_not("revealed", revealed, shape),
+        )
+
+
+class Agent(ABC):  # Either of two methods will do, so neither is abstract.
+    """A policy. Its options are keyword arguments of `__init__`, and its docstring's first line describes it.
+
+    Write `act` if the states are all that it needs, and `decide` if it needs the round, a memory or the rules.
+
+    Attributes:
+        handles: the fields of `Rules` that it takes into account, such as `{"report_prob", "rest"}`. The leaderboard
+            skips it under any other, except that under `hidden_model` it is told the model and listed as a reference.
+    """
+
+    handles: ClassVar[Collection[str]] = frozenset()
 
     task: Task
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "act" in vars(cls) and not {"decide", "handles"} & vars(cls).keys():
+            # An inherited `decide` might never call this `act`, and what the parent handles, this `act` may not.
+            cls.decide, cls.handles = Agent.decide, Agent.handles  # type: ignore[method-assign]
 
     def fit(self, task: Task) -> None:
         """Plan or train for a task. This default only keeps it, as `self.task`."""
         self.task = task
 
-    @abstractmethod
     def act(self, states: NDArray[np.int8]) -> NDArray[Any]:
         """For 0/1 states (batch, n), the 0/1 masks (batch, n) of nodes to treat, at most `budget` in a row."""
+        if type(self).decide is Agent.decide:
+            raise InputError(f"Agent {type(self).__name__} must define act or decide.")
+        raise InputError(f"{type(self).__name__} needs more than the states. Call decide(View(...)) in each round.")
+
+    def decide(self, view: View) -> NDArray[Any]:
+        """The 0/1 masks (batch, n) of eligible nodes to treat, at most `budget` in a row. By default, `act`'s."""
+        return self.act(view.states)
+
+
+def view_of(episodes: "Episodes") -> View:
+    """What the rules let an agent see of episodes that are all in the same round. Its arrays are copies."""
+    return View(int(episodes.rounds[0]), episodes.seen, episodes.eligible, episodes.treated, episodes.revealed)
+
+
+def checked_view(agent: Agent, view: View) -> View:
+    """`view`, if it is of the instance that the agent was fitted to."""
+    if not hasattr(agent, "task"):
+        raise InputError("Call fit(Task(instance)) before decide().")
+    if not isinstance(view, View):
+        raise InputError(f"decide takes a View, not {type(view).__name__}. Pass View(round, states), or call act.")
+    if view.states.shape[1] != (n := agent.task.instance.n):
+        raise InputError(f"The view's arrays must have shape (batch, {n}), not {view.states.shape}.")
+    return view
 
 
 def checked_states(agent: Agent, states: ArrayLike) -> Bits:
@@ -88,3 +182,11 @@ def in_chunks(decide: Callable[[Bits], Bits], states: Bits, rows: int) -> Bits:
     for start in range(0, len(states), rows):
         masks[start : start + rows] = decide(states[start : start + rows])
     return masks
+
+
+def _seen_or_not(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bits:
+    array = checks.numbers(name, value, shape)
+    if (wrong := (array != 0) & (np.abs(array) != 1)).any():
+        at = checks.first(wrong)
+        raise InputError(f"{name} must be 1, 0 or -1 (not seen), but is {array[at]} for {checks.node_at(at)}.")
+    return array.astype(np.int8, order="C")

@@ -102,6 +102,8 @@ def agent_class(name: str) -> type[Agent]:
 def construct(cls: type[Agent], options: Mapping[str, Any], name: str) -> Agent:
     """`cls(**options)`, with a helpful error for a misspelt or missing option, or a missing method."""
     check_options(cls, options, name)
+    if cls.act is Agent.act and cls.decide is Agent.decide:
+        raise InputError(f"Agent {name} must define act or decide.")
     if inspect.isabstract(cls):
         raise InputError(f"Agent {name} must define {' and '.join(sorted(cls.__abstractmethods__))}.")
     try:

@@ -9,6 +9,7 @@ from nrmab_envs.errors import InputError, NetworkUnavailableError, NRMABError
 from nrmab_envs.instance import Instance
 from nrmab_envs.lazy import lazy_names
 from nrmab_envs.registration import register_scenarios
+from nrmab_envs.rules import Rules
 
 if TYPE_CHECKING:
     from nrmab_envs.build import make_instance
@@ -22,6 +23,7 @@ __all__ = [
     "Instance",
     "NRMABError",
     "NetworkUnavailableError",
+    "Rules",
     "aec_env",
     "make_instance",
     "parallel_env",

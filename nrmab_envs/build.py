@@ -13,14 +13,14 @@ from nrmab_envs.errors import InputError, unknown
 from nrmab_envs.instance import Instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.profiles import draw_nodes
-from nrmab_envs.scenarios import CUSTOM, SCENARIOS, Scenario
+from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS, Scenario
 
 _ARGUMENTS = ("instance_seed", "budget", "cascade_prob", "discount", "profile")
 # These never get this far. They are named to catch their misspellings.
 _FACE_ARGUMENTS = ("horizon", "actions", "over_budget", "render_mode", "autoreset_mode", "threads", "reward")
 
 
-def make_instance(scenario: str = CUSTOM, **changes: Any) -> Instance:
+def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
     """The instance that `gymnasium.make(scenario, **changes)` would run on.
 
     Args:
@@ -35,11 +35,11 @@ def make_instance(scenario: str = CUSTOM, **changes: Any) -> Instance:
             instance: for NRMAB-v0, a whole `Instance`.
     """
     row = SCENARIOS[checks.one_of("scenario", scenario, SCENARIOS)]
-    own = ("graph", "instance") if scenario == CUSTOM else ()
+    own = ("graph", "instance") if scenario == DEFAULT_ID else ()
     known = (*_ARGUMENTS, *row.size, *own)
     for name in changes:
         if name in ("graph", "instance") and not own:
-            raise InputError(f"{scenario} always stands for its own graph. Pass {name}= to {CUSTOM} instead.")
+            raise InputError(f"{scenario} always stands for its own graph. Pass {name}= to {DEFAULT_ID} instead.")
         if name in ("autoreset_mode", "threads"):
             raise InputError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
         if name not in known:

@@ -18,11 +18,11 @@ class Scenario:
     size: dict[str, int] = field(default_factory=dict)  # The network's arguments, which users may change.
 
 
-CUSTOM = "NRMAB-v0"
+DEFAULT_ID = "NRMAB-v0"
 
 # fmt: off
 SCENARIOS = {
-    CUSTOM: Scenario(
+    DEFAULT_ID: Scenario(
         "The paper's setting on your graph, or a random one",
         "generators:uniform_random", "paper", None, 0.03, size={"nodes": 202, "edges": 692}),
     "NRMAB-India-v0": Scenario(

@@ -8,7 +8,7 @@ from nrmab_agents.analysis.posterior import Posterior
 from nrmab_envs.checks import Bits
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
-from nrmab_envs.reading.wording import counted, listed
+from nrmab_envs.reading.formatting import counted, listed
 
 FEW = 20
 _SITUATIONS = {

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.planners.components import affordable_samples, sample_components
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 
 def split_gains(

@@ -11,9 +11,9 @@ from nrmab_agents.text import csv_text, printable
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import People
-from nrmab_envs.scenarios import CUSTOM, SCENARIOS
+from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS
 
-_DEFAULTS = SCENARIOS[CUSTOM]
+_DEFAULTS = SCENARIOS[DEFAULT_ID]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Inputs:
     def instance(self, seed: int) -> Instance:
         """The model, in which `seed` draws whatever is `made_up`."""
         settings = {"profile": self.profile, "budget": self.budget, "cascade_prob": self.cascade_prob}
-        instance = make_instance(CUSTOM, graph=self.content, instance_seed=seed, **settings)
+        instance = make_instance(DEFAULT_ID, graph=self.content, instance_seed=seed, **settings)
         if self._values_are_equal:
             instance = dataclasses.replace(instance, values=np.ones(instance.n))
         return self.people.applied_to(instance) if self.people else instance

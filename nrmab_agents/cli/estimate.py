@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from nrmab_agents import terminal
-from nrmab_agents.cli.options import READING, Files, check_outputs, takes_files
+from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.read_flags import READING
 from nrmab_agents.terminal import plain_table, say
 from nrmab_envs.atomic import write_atomically
 
@@ -25,9 +26,9 @@ _MEANINGS = {
 }
 
 
-@takes_files(without=("profile", "cascade_prob", "probability"))
+@takes_data_options(without=("profile", "cascade_prob", "probability"))
 def estimate(
-    files: Files,
+    files: DataOptions,
     log: Annotated[Path, Option(metavar="FILE", help="Past rounds: round, person, active, treated.")],
     out: Annotated[Path, Option(help=f"The folder for {INSTANCE} and {PEOPLE}.")] = Path("estimate"),
     seed: Annotated[int, Option(help="Of the sampler.")] = 0,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from nrmab_agents.cli.options import Files, check_outputs, takes_files
+from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import note, say
 from nrmab_envs.scenarios import HORIZON
 
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 RUNNING = "Running"
 
 
-@takes_files()
+@takes_data_options()
 def leaderboard(
-    files: Files,
+    files: DataOptions,
     env: Annotated[
         list[str] | None,
         Option(help="An id, ID:option=value, or all. Repeat it for more.", show_default="India and Relapse"),
@@ -74,7 +74,7 @@ def leaderboard(
     raise typer.Exit(int(results.failed))
 
 
-def _envs(specs: list[str], files: Files) -> list["str | Venue"]:
+def _envs(specs: list[str], files: DataOptions) -> list["str | Venue"]:
     """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
     from nrmab_agents.evaluation.venues import Venue, default_envs, with_settings
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Option
-
+from nrmab_agents.cli.read_flags import ReadFlags, flag
 from nrmab_agents.terminal import say
 from nrmab_envs import InputError, Instance
 
@@ -19,33 +18,19 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 Sheet = TypeVar("Sheet")
 
-YOURS, READING = "Your own network", "Reading ambiguous files"
+YOURS = "Your own network"
 SETTINGS = ("profile", "budget", "cascade_prob")
 
 
-def _flag(panel: str, metavar: str | None, about: str) -> Any:
-    return Option(metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
-
-
 @dataclass(frozen=True)
-class Files:
-    """Each field is a flag, and None if it was not given. Those from `format` on are the fields of `ReadOptions`."""
+class DataOptions(ReadFlags):
+    """Each field is a flag, and None if it was not given."""
 
-    graph: Annotated[Path | None, _flag(YOURS, "FILE", "A network file or a saved instance.")] = None
-    people: Annotated[Path | None, _flag(YOURS, "FILE", "A sheet: person, and any of value, p00 to p11, active.")] = (
-        None
-    )
-    profile: Annotated[str | None, _flag(YOURS, "NAME", "Make up people from: paper, spillover or relapse.")] = None
-    budget: Annotated[int | None, _flag(YOURS, "K", "How many may be treated in a round.")] = None
-    cascade_prob: Annotated[float | None, _flag(YOURS, "P", "The cascade probability of every edge.")] = None
-
-    format: Annotated[str | None, _flag(READING, "NAME", "edges, matrix, mtx, pajek, graphml, gexf or gml.")] = None
-    columns: Annotated[str | None, _flag(READING, "A,B", "An edge's two columns, by name or position from 1.")] = None
-    header: Annotated[bool | None, _flag(READING, None, "Whether the first row is a header.")] = None
-    separator: Annotated[str | None, _flag(READING, "CHAR", "The character between cells, or tab or space.")] = None
-    encoding: Annotated[str | None, _flag(READING, "NAME", "Of text that is not UTF-8, such as cp1252.")] = None
-    sheet: Annotated[str | None, _flag(READING, "NAME", "The sheet to read in a workbook.")] = None
-    probability: Annotated[str | None, _flag(READING, "COLUMN", "What holds the edges' cascade probabilities.")] = None
+    graph: Annotated[Path | None, flag(YOURS, "FILE", "A network file or a saved instance.")] = None
+    people: Annotated[Path | None, flag(YOURS, "FILE", "A sheet: person, and any of value, p00 to p11, active.")] = None
+    profile: Annotated[str | None, flag(YOURS, "NAME", "Make up people from: paper, spillover or relapse.")] = None
+    budget: Annotated[int | None, flag(YOURS, "K", "How many may be treated in a round.")] = None
+    cascade_prob: Annotated[float | None, flag(YOURS, "P", "The cascade probability of every edge.")] = None
 
     def given(self) -> dict[str, Any]:
         """The fields that were given."""
@@ -61,21 +46,20 @@ class Files:
     def flags(self) -> Iterator[str]:
         """The words that would give them again."""
         for name, value in self.given().items():
-            flag = name.replace("_", "-")
+            word = name.replace("_", "-")
             yield from (
-                [f"--{flag}" if value else f"--no-{flag}"] if isinstance(value, bool) else [f"--{flag}", str(value)]
+                [f"--{word}" if value else f"--no-{word}"] if isinstance(value, bool) else [f"--{word}", str(value)]
             )
 
     def read(self) -> "Inputs":
         """Read the network and the people, and print a line about each."""
         from nrmab_agents.analysis.inputs import Inputs, with_labels_restored
-        from nrmab_envs.reading import ReadOptions, read_graph, read_people
-        from nrmab_envs.reading.wording import listed
+        from nrmab_envs.reading import read_graph, read_people
+        from nrmab_envs.reading.formatting import listed
 
         if self.graph is None:
             raise InputError("There is no network. Name a network file or a saved instance with --graph FILE.")
-        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
-        reading = read_graph(self.graph, ReadOptions(**options))
+        reading = read_graph(self.graph, self.read_options())
         say(reading.summary)
         content, people = reading.content, None
         if self.people is not None:
@@ -105,14 +89,14 @@ class Files:
                 raise error if was_ambiguous else plain_error from None
 
 
-def takes_files(*, without: Iterable[str] = ()) -> Callable[[Command], Command]:
-    """Show typer a command's first parameter, a `Files`, as one flag for each field but those in `without`."""
-    flags = {name: flag for name, flag in inspect.signature(Files).parameters.items() if name not in without}
+def takes_data_options(*, without: Iterable[str] = ()) -> Callable[[Command], Command]:
+    """Show typer a command's first parameter, a `DataOptions`, as one flag for each field but those in `without`."""
+    flags = {name: each for name, each in inspect.signature(DataOptions).parameters.items() if name not in without}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def expanded(**arguments: Any) -> None:
-            command(Files(**{name: arguments.pop(name) for name in flags}), **arguments)
+            command(DataOptions(**{name: arguments.pop(name) for name in flags}), **arguments)
 
         _, *own = inspect.signature(command).parameters.values()
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*flags.values(), *own)]

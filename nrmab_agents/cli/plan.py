@@ -8,7 +8,7 @@ import numpy as np
 from typer import Option
 
 from nrmab_agents import terminal
-from nrmab_agents.cli.options import Files, check_outputs, takes_files
+from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
 from nrmab_agents.text import csv_text, printable
 from nrmab_envs import InputError, Instance, checks
@@ -23,9 +23,9 @@ OUTPUTS = ("plan.csv", "forecast.csv", "forecast.png", "network.png")
 MOST_ROWS_SHOWN = 50
 
 
-@takes_files()
+@takes_data_options()
 def plan(
-    files: Files,
+    files: DataOptions,
     states: Annotated[
         Path | None,
         Option(metavar="FILE", help="Today's sheet: person, active.", show_default="the active column of --people"),
@@ -61,10 +61,10 @@ def plan(
     say(f"Saved {out / OUTPUTS[0]}, beside {', '.join(OUTPUTS[1:-1])} and {OUTPUTS[-1]}.")
 
 
-def _todays_state(files: Files, inputs: "Inputs", path: Path | None) -> Bits:
+def _todays_state(files: DataOptions, inputs: "Inputs", path: Path | None) -> Bits:
     from nrmab_agents.analysis.inputs import with_labels_restored
     from nrmab_envs.reading import read_people
-    from nrmab_envs.reading.wording import listed
+    from nrmab_envs.reading.formatting import listed
 
     labels = inputs.content.labels
     if path is None:
@@ -111,7 +111,7 @@ def _show_ranking(made: "Plan") -> None:
 
 def _show_forecast(made: "Plan", horizon: int) -> None:
     from nrmab_agents.analysis.planning import POLICIES
-    from nrmab_envs.reading.wording import counted
+    from nrmab_envs.reading.formatting import counted
 
     say(f"The next {counted(horizon, 'round')}, choosing afresh in each", "bold")
     table = plain_table("", "active at the end", "value a round", "this plan's lead")

@@ -14,21 +14,21 @@ import typer
 from typer import Argument, Option
 
 from nrmab_agents.agent import Task
-from nrmab_agents.cli.options import Files, takes_files
+from nrmab_agents.cli.options import DataOptions, takes_data_options
 from nrmab_agents.learners.learner import Learner, Report, require
 from nrmab_agents.registry import make
 from nrmab_agents.specs import parse_spec
 from nrmab_agents.terminal import note, progress_bar, say
 from nrmab_envs import InputError, Instance
-from nrmab_envs.scenarios import CUSTOM, HORIZON
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
 
-@takes_files()
+@takes_data_options()
 def train(
-    files: Files,
+    files: DataOptions,
     agent: Annotated[str, Argument(help="dqn, gnn, ppo or tabular, with any options as in gnn:steps=2000.")],
     out: Annotated[Path, Option(help="The checkpoint to write, such as gnn.safetensors.")],
-    env: Annotated[str, Option(help="An id, or ID:option=value.")] = CUSTOM,
+    env: Annotated[str, Option(help="An id, or ID:option=value.")] = DEFAULT_ID,
     seed: Annotated[int, Option(help="The seed of the training.")] = 0,
     instance_seed: Annotated[int | None, Option(help="Which instance to draw.", show_default="0")] = None,
     horizon: Annotated[int, Option(help="The rounds in an episode.")] = HORIZON,
@@ -61,22 +61,22 @@ def train(
     say(f"Trained {name} for {learner.steps:,} steps in {time.perf_counter() - start:.1f} s, and wrote {out}.")
 
 
-def _instance(scenario: str, changes: dict[str, Any], files: Files) -> Instance:
+def _instance(scenario: str, changes: dict[str, Any], files: DataOptions) -> Instance:
     """The scenario with its changes, on the user's network if there is one."""
     from nrmab_envs import make_instance
 
     if files.graph is None:
         return make_instance(scenario, **changes | files.settings())
-    if scenario != CUSTOM:
+    if scenario != DEFAULT_ID:
         raise InputError(f"{scenario} always stands for its own graph. With --graph, leave --env out.")
     inputs = files.read()
-    instance = make_instance(CUSTOM, graph=inputs.instance(changes.pop("instance_seed", 0)), **changes)
+    instance = make_instance(DEFAULT_ID, graph=inputs.instance(changes.pop("instance_seed", 0)), **changes)
     for caution in inputs.cautions():
         warnings.warn(caution, stacklevel=1)
     return instance
 
 
-def _check_output(out: Path, files: Files) -> None:
+def _check_output(out: Path, files: DataOptions) -> None:
     """Fail now, rather than after the training."""
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in (files.graph, files.people)):
         raise InputError(f"{str(out)!r} is an input, and would be overwritten. Name another file with --out.")

@@ -11,7 +11,7 @@ import gymnasium
 
 from nrmab_agents.specs import format_spec, parse_spec
 from nrmab_envs import InputError, Instance, NetworkUnavailableError, checks, make_instance
-from nrmab_envs.scenarios import CUSTOM, SCENARIOS
+from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS
 
 DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0")
 
@@ -46,13 +46,13 @@ def venue_for(given: Any) -> Venue:
     if isinstance(given, str):
         return _from_spec(given)
     if isinstance(given, gymnasium.Env) and hasattr(core := given.unwrapped, "instance"):
-        return _custom(core.spec.id if core.spec else CUSTOM, core.instance, getattr(core, "horizon", None))
-    return _custom(CUSTOM, given)
+        return _custom(core.spec.id if core.spec else DEFAULT_ID, core.instance, getattr(core, "horizon", None))
+    return _custom(DEFAULT_ID, given)
 
 
 def default_envs() -> list[str]:
     """India and Relapse, or the synthetic twin of India, under its own name, if India cannot be had."""
-    return [name if _available(name, f"{CUSTOM} runs instead") else CUSTOM for name in DEFAULT_ENVS]
+    return [name if _available(name, f"{DEFAULT_ID} runs instead") else DEFAULT_ID for name in DEFAULT_ENVS]
 
 
 def all_envs() -> list[str]:
@@ -91,6 +91,6 @@ def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str
     cautions = []
     if not isinstance(graph, Instance):
         cautions.append("The parameters of your graph's nodes are made up, drawn from the paper profile.")
-        if (make_instance(graph=graph).cascade_probs == (default := SCENARIOS[CUSTOM].cascade_prob)).all():
+        if (make_instance(graph=graph).cascade_probs == (default := SCENARIOS[DEFAULT_ID].cascade_prob)).all():
             cautions[0] += f" The cascade probability is the default, {default}."
     return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags, cautions)

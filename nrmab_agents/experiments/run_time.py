@@ -8,7 +8,7 @@ from nrmab_agents.evaluation import wording
 from nrmab_agents.evaluation.report import canvas
 from nrmab_agents.evaluation.report.looks import look_of
 from nrmab_agents.experiments.bench import Bench, Finding
-from nrmab_envs.scenarios import CUSTOM
+from nrmab_envs.scenarios import DEFAULT_ID
 
 AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")
 SIZES, QUICK_SIZES = (6, 8, 10, 12, 25, 50, 100, 200, 400), (6, 25)
@@ -18,7 +18,7 @@ BATCH = 10
 def run_time(bench: Bench) -> Finding:
     """One fit of each agent on random graphs of India's mean degree, with 15% of the nodes treated."""
     name = "run-time"
-    sizes = {f"{CUSTOM}:nodes={n}": n for n in (QUICK_SIZES if bench.quick else SIZES)}
+    sizes = {f"{DEFAULT_ID}:nodes={n}": n for n in (QUICK_SIZES if bench.quick else SIZES)}
     results = bench.run(name, list(sizes), bench.agents(AGENTS), seeds=1, episodes=BATCH)
 
     summary = results.summary()
@@ -32,7 +32,7 @@ def run_time(bench: Bench) -> Finding:
     _draw_times(right, scored, "decision_seconds", f"One decision, in a batch of {BATCH} states")
     canvas.add_legend(figure, timed)
     caption = (
-        f"Wall-clock time on one core against the size of {CUSTOM}, measured once, after libraries have loaded.\n"
+        f"Wall-clock time on one core against the size of {DEFAULT_ID}, measured once, after libraries have loaded.\n"
         "A learner takes the same number of steps at every size, so this is not the time to reach a given reward."
     )
     fits = scored.pivot(index="nodes", columns="agent", values="fit_seconds")[timed].map(wording.duration)

@@ -6,10 +6,10 @@ the edges are sampled but the nodes' coins are not, and the expectation is a wei
 
 import numpy as np
 
-from nrmab_agents.planners.components import affordable_samples, sample_components
 from nrmab_agents.planners.hill_climbing import Coverage, Picks, hill_climb
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 CELLS_AT_ONCE = 1 << 22
 

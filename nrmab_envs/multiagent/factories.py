@@ -9,11 +9,11 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from nrmab_envs.build import make_instance
 from nrmab_envs.errors import InputError
 from nrmab_envs.multiagent.parallel import NRMABParallelEnv, asks
-from nrmab_envs.scenarios import CUSTOM, HORIZON
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
 
 def parallel_env(
-    scenario: str = CUSTOM,
+    scenario: str = DEFAULT_ID,
     *,
     horizon: int | None = None,
     max_cycles: int | None = None,
@@ -40,7 +40,7 @@ def parallel_env(
     return NRMABParallelEnv(make_instance(scenario, **changes), rounds, reward, render_mode)
 
 
-def aec_env(scenario: str = CUSTOM, **options: Any) -> AECEnv:
+def aec_env(scenario: str = DEFAULT_ID, **options: Any) -> AECEnv:
     """As `parallel_env`, but the nodes answer in turn, unseen by each other. The last answer plays the round."""
     return OrderEnforcingWrapper(_InTurn(parallel_env(scenario, **options)))
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.source import normalized
 from nrmab_envs.reading.table import Table, Texts, factorize
-from nrmab_envs.reading.wording import quoted
 
 UNKNOWN = -1
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.options import ReadOptions, option
-from nrmab_envs.reading.wording import quoted
 
 PROBABILITY_NAMES = frozenset(
     start + end for start in ("", "cascade", "edge", "transmission", "influence") for end in ("prob", "probability")

@@ -9,10 +9,10 @@ import numpy as np
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.cells import is_number
 from nrmab_envs.reading.contacts import PROBABILITY_NAMES
+from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.limits import LIMITS, check_limit
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import HEADER_SEARCH, Table, is_row_count, key
-from nrmab_envs.reading.wording import counted, listed
 
 _NOUNS = ("node", "vertex", "person", "patient", "participant", "user", "member", "actor", "id", "name")
 _END_NAMES = [  # The likeliest come first.

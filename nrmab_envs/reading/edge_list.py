@@ -9,9 +9,9 @@ from nrmab_envs.reading import cells
 from nrmab_envs.reading.contacts import PROBABILITY_NAMES, Contacts
 from nrmab_envs.reading.edge_ends import likely_ends
 from nrmab_envs.reading.edge_header import NOT_ENDS, find_header, named_ends, split_counts
+from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import Table, factorize, is_row_count, key
-from nrmab_envs.reading.wording import listed
 
 _SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 _PLACEHOLDERS = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "none", "unknown", "-", "?"}

@@ -13,6 +13,7 @@ from nrmab_envs.instance import Instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.edge_list import read_edge_list
+from nrmab_envs.reading.formatting import counted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.markup import read_markup
 from nrmab_envs.reading.matrix import is_matrix, read_matrix, read_matrix_market
@@ -22,7 +23,6 @@ from nrmab_envs.reading.pajek import read_pajek
 from nrmab_envs.reading.source import Source
 from nrmab_envs.reading.splitting import split_text
 from nrmab_envs.reading.table import Table
-from nrmab_envs.reading.wording import counted
 from nrmab_envs.reading.workbook import read_sheet
 
 if TYPE_CHECKING:

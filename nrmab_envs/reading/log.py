@@ -14,12 +14,12 @@ from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import cells
 from nrmab_envs.reading.cells import UNKNOWN
+from nrmab_envs.reading.formatting import counted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import ReadOptions
 from nrmab_envs.reading.records import ACTIVE, PERSON, find_columns, open_table
 from nrmab_envs.reading.rounds import read_rounds
 from nrmab_envs.reading.table import Table, factorize
-from nrmab_envs.reading.wording import counted
 from nrmab_envs.reading.workbook import read_frame
 
 if TYPE_CHECKING:

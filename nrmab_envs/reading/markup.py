@@ -9,9 +9,9 @@ import numpy as np
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.contacts import PROBABILITY_NAMES, Contacts
+from nrmab_envs.reading.formatting import listed, quoted
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import key
-from nrmab_envs.reading.wording import listed, quoted
 
 if TYPE_CHECKING:
     import networkx as nx

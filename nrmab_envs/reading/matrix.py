@@ -11,10 +11,10 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.reading import cells
 from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.edge_header import named_ends, without_title_block
+from nrmab_envs.reading.formatting import listed, quoted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import Table, Texts, factorize
-from nrmab_envs.reading.wording import listed, quoted
 
 _NO_EDGE = re.compile(r"-?|0([.,]0*)?(e[-+]0+)?", re.IGNORECASE)
 _BIT = re.compile(r"([01]([.,]0*)?(e[-+]0+)?)?", re.IGNORECASE)

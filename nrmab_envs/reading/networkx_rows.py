@@ -5,9 +5,9 @@ import re
 from functools import lru_cache
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.table import Table
-from nrmab_envs.reading.wording import quoted
 
 _ROW = re.compile(r"([^\s,]+)[ \t,]([^\s,]+)[ \t,](\{(?:'.{0,10000})?\})\s*")
 _FIRST_LINE = re.compile(r"^[^#\s].*", re.MULTILINE)

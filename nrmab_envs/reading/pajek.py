@@ -7,9 +7,9 @@ import numpy as np
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.contacts import Contacts
+from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.wording import quoted
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _EXPECTED = {

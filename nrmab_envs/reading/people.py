@@ -11,10 +11,10 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.reading import cells
+from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.options import ReadOptions
 from nrmab_envs.reading.records import ACTIVE, PERSON, find_columns, open_table
 from nrmab_envs.reading.table import Table
-from nrmab_envs.reading.wording import counted, listed
 
 _TRANSITIONS = ("p00", "p01", "p10", "p11")
 _COLUMNS = {

@@ -4,11 +4,11 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import ReadOptions
 from nrmab_envs.reading.source import Source
 from nrmab_envs.reading.splitting import split_text
 from nrmab_envs.reading.table import HEADER_SEARCH, Table, key
-from nrmab_envs.reading.wording import listed
 from nrmab_envs.reading.workbook import read_sheet
 
 _PEOPLE = ("person", "node", "patient", "participant", "subject", "member", "client")

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import counted
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.table import Table, factorize
-from nrmab_envs.reading.wording import counted
 
 MAX_ROUNDS = 100_000
 

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import listed, quoted
 from nrmab_envs.reading.limits import LIMITS, check_limit
 from nrmab_envs.reading.options import option
-from nrmab_envs.reading.wording import listed, quoted
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import counted, quoted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.table import Table
-from nrmab_envs.reading.wording import counted, quoted
 
 _SEPARATORS = "\t;|,"  # Commas come last, because they also occur in names and decimals.
 _EXCEL_HINT = re.compile(r'\A"?sep=(.)"?$', re.MULTILINE | re.IGNORECASE)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.limits import check_limit
-from nrmab_envs.reading.wording import counted, listed, quoted
 
 Texts = NDArray[Any]  # Python strings, in an array of dtype object.
 

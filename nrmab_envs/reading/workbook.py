@@ -7,11 +7,11 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.formatting import listed, quoted
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.source import Source, normalized
 from nrmab_envs.reading.table import Table, key
-from nrmab_envs.reading.wording import listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ def jit(function: F) -> F:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
-def borrowing(function: F) -> F:
+def jit_no_refcount(function: F) -> F:
     """A compiled function that makes no arrays. It counts no references to its caller's, which takes atomic writes."""
     return numba.njit(function, _nrt=False, error_model="numpy")
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.coins import EDGES, NODES, Keys, Words, round_stream, word
-from nrmab_envs.simulation.jit import borrowing, inlined, jit
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, ends_of, most_live_edges
 
 MOST_SWEEPS = 5
@@ -41,7 +41,7 @@ def advance(
     return _play_rows((states, masks, keys, rounds, next_states, rewards), model, scratch)
 
 
-@borrowing
+@jit_no_refcount
 def _play_rows(rows: tuple, model: tuple, scratch: tuple) -> bool:
     states, masks, keys, rounds, next_states, rewards = rows
     budget, node_thresholds, points, point_value, tables = model

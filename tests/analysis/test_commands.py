@@ -11,7 +11,7 @@ import pytest
 from nrmab_agents.analysis import figures, posterior
 from nrmab_agents.analysis.planning import make_plan
 from nrmab_agents.cli.leaderboard import _envs
-from nrmab_agents.cli.options import Files
+from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance, reading
 
 NAMES = ["=1+1", "<b>", r"$\x$", "[red]", "\x1b[2Jx", "007", "@a, b"]
@@ -59,7 +59,7 @@ def test_the_estimated_sheet_reads_back_as_the_estimated_instance(nrmab):
     saved = Instance.load("estimate/instance.nrmab")
     assert (list(saved.labels), saved.budget) == (NAMES, 2)
     assert "\x1b" not in Path("estimate/people.csv").read_text()
-    inputs = Files(Path("graph.csv"), Path("estimate/people.csv")).read()
+    inputs = DataOptions(Path("graph.csv"), Path("estimate/people.csv")).read()
     np.testing.assert_allclose(inputs.instance(0).transitions, saved.transitions, atol=1e-6)
 
 
@@ -71,13 +71,13 @@ def test_plan_owns_up_to_every_default(plan):
 
 
 def test_only_what_a_sheet_lacks_is_made_up():
-    whole = Files(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
+    whole = DataOptions(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
     assert whole.cautions() == []
     assert whole.instance(0) == whole.instance(1)
     assert whole.instance(0).values.tolist() == [1] * 7
 
     pd.read_csv("people.csv", dtype=str).drop(columns="p11").assign(value=3, p10=0).to_csv("people.csv", index=False)
-    partial = Files(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
+    partial = DataOptions(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
     assert partial.cautions()[0].startswith("Everyone's p11 is made up")
     differs = (partial.instance(0).transitions != partial.instance(1).transitions).all(axis=0)
     assert differs.tolist() == [[False, False], [False, True]]
@@ -115,7 +115,7 @@ def test_mistakes_are_explained_and_change_no_file(nrmab, command, message):
 
 
 def test_every_reading_option_is_a_flag():
-    assert {field.name for field in dataclasses.fields(reading.ReadOptions)} < set(vars(Files()))
+    assert {field.name for field in dataclasses.fields(reading.ReadOptions)} < set(vars(DataOptions()))
 
 
 def test_the_networks_sheet_is_not_forced_on_the_people():
@@ -128,7 +128,7 @@ def test_the_networks_sheet_is_not_forced_on_the_people():
         for row in rows:
             sheet.append(row)
     book.save("book.xlsx")
-    assert Files(Path("book.xlsx"), Path("book.xlsx"), sheet="2024").read().instance(0).values.tolist() == [3, 2]
+    assert DataOptions(Path("book.xlsx"), Path("book.xlsx"), sheet="2024").read().instance(0).values.tolist() == [3, 2]
 
 
 def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrmab, monkeypatch):
@@ -145,5 +145,5 @@ def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrm
 
 
 def test_settings_become_options_of_named_envs():
-    envs = _envs(["NRMAB-Tiny-v0", "NRMAB-v0:budget=9"], Files(budget=1, cascade_prob=0.2))
+    envs = _envs(["NRMAB-Tiny-v0", "NRMAB-v0:budget=9"], DataOptions(budget=1, cascade_prob=0.2))
     assert envs == ["NRMAB-Tiny-v0:budget=1:cascade_prob=0.2", "NRMAB-v0:budget=9:cascade_prob=0.2"]

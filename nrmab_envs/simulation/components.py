@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
+from nrmab_envs.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,17 @@ def affordable_samples(instance: Instance, live_edges: int, fewest: int, most: i
     return 1 << int(np.log2(samples))
 
 
-def sample_components(instance: Instance, samples: int, rng: np.random.Generator) -> Components:
-    """Draw `samples` live-edge graphs, a power of two.
+def sample_components(
+    instance: Instance, samples: int, rng: np.random.Generator, edge_probs: Floats | None = None
+) -> Components:
+    """Draw `samples` live-edge graphs, a power of two. `edge_probs` (m,) stand in for the instance's own.
 
     The draw is stratified: an edge is live in its fair share of the samples, give or take one. Each sample on its own
     is still a true live-edge graph, so averages are unbiased, and they vary far less than with independent samples.
     """
     n, m = instance.n, len(instance.edges)
-    counts = (instance.cascade_probs * samples + rng.random(m)).astype(np.int64)
+    edge_probs = instance.cascade_probs if edge_probs is None else edge_probs
+    counts = (edge_probs * samples + rng.random(m)).astype(np.int64)
     edge = np.repeat(np.arange(m), counts)
     turn = np.arange(len(edge)) - np.repeat(np.cumsum(counts) - counts, counts)
     offsets, strides = rng.integers(samples, size=(2, m))

@@ -1,0 +1,38 @@
+"""What a policy may see and do."""
+
+from dataclasses import dataclass, fields
+
+from nrmab_envs import checks
+from nrmab_envs.errors import InputError
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Limits on what a policy may see and do. Each field is also an argument of every env id.
+
+    Attributes:
+        report_prob: None shows every state. With a number, only the start state is known. Before each later choice, a
+            node shows its state with this chance. Treating a node reveals, afterwards, the state that it was in.
+        rest: for how many rounds after a treatment a node cannot be treated again.
+        hidden_model: whether agents must learn the transitions and edge probabilities during the episode.
+    """
+
+    report_prob: float | None = None
+    rest: int = 0
+    hidden_model: bool = False
+
+    def __post_init__(self) -> None:
+        if self.report_prob is not None:
+            object.__setattr__(self, "report_prob", checks.probability("report_prob", self.report_prob))
+        object.__setattr__(self, "rest", checks.whole_number("rest", self.rest, 0, 1_000_000))
+        if self.hidden_model not in (True, False):
+            raise InputError(f"hidden_model must be True or False, not {self.hidden_model!r}.")
+        object.__setattr__(self, "hidden_model", bool(self.hidden_model))
+
+    @property
+    def in_force(self) -> dict[str, float]:
+        """The fields that differ from their defaults, with their values."""
+        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
+
+
+NO_RULES = Rules()
