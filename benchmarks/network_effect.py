@@ -13,10 +13,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import nrmab_agents
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
-from nrmab_agents.evaluation.venues import default_envs
+from nrmab_agents.evaluation.describing.env_source import default_envs
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.scenarios import SCENARIOS
 
@@ -46,7 +46,7 @@ def draw(table: pd.DataFrame) -> Figure:
             (colour, marker), probs = BUDGETS[budget], line["cascade_prob"]
             axes.fill_between(probs, line["relative_gain_low"], line["relative_gain_high"], fc=colour, alpha=0.15)
             axes.plot(probs, line["relative_gain"], color=colour, marker=marker, ms=4.5, label=f"budget {budget}")
-        axes.axhline(1, **look_of("whittle").line(marker="", linewidth=1, label="whittle", zorder=1.5))
+        axes.axhline(1, **style_of("whittle").line(marker="", linewidth=1, label="whittle", zorder=1.5))
         axes.set_xticks(CASCADE_PROBS, [f"{prob:g}" for prob in CASCADE_PROBS])
     panels[0].legend(frameon=False, fontsize=9, loc="upper left")
     return figure
@@ -65,7 +65,7 @@ def main() -> None:
         parser.exit(1, f"The planner has no score on {row.Index}: {row.reason}\n")
     runs = f"{options.seeds} instances × {options.episodes} episodes"
     heading = f"The planner's relative gain, with its 95% interval: 0 is treating nobody and 1 is Whittle ({runs})"
-    cells = table.assign(gain=table.apply(wording.gain, axis="columns"))
+    cells = table.assign(gain=table.apply(formatting.gain, axis="columns"))
     print(
         heading, cells.pivot(index=["scenario", "budget"], columns="cascade_prob", values="gain").to_string(), sep="\n"
     )

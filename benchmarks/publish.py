@@ -15,11 +15,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from nrmab_agents import Results
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
-from nrmab_agents.evaluation.report.page import short_name
-from nrmab_agents.evaluation.store import Store
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.presenting.report import short_name
+from nrmab_agents.evaluation.storing.store import Store
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
 from nrmab_envs import NRMABError
 from nrmab_envs.atomic import write_atomically
@@ -29,16 +29,16 @@ REWARDS_OF = ("none", "whittle", "planner")
 COLUMNS = 4
 
 
-def by_agent(summary: pd.DataFrame, agents: list[str], cell: Callable[[wording.Row], str]) -> pd.DataFrame:
+def by_agent(summary: pd.DataFrame, agents: list[str], cell: Callable[[formatting.Row], str]) -> pd.DataFrame:
     """Text with a row for each agent and a column for each scenario."""
-    missing = {"skipped": wording.MISSING, "failed": "failed"}
+    missing = {"skipped": formatting.MISSING, "failed": "failed"}
     cells = summary.assign(cell=[missing.get(row["status"]) or cell(row) for row in summary.to_dict("records")])
     return cells.pivot(index="agent", columns="env", values="cell").loc[agents, summary["env"].unique()]
 
 
-def marked_gain(row: wording.Row) -> str:
+def marked_gain(row: formatting.Row) -> str:
     """Bold for the first rank, with "=" if it is shared."""
-    return f"**{'=' * row['tied']}{wording.gain(row)}**" if row["rank"] == 1 else wording.gain(row)
+    return f"**{'=' * row['tied']}{formatting.gain(row)}**" if row["rank"] == 1 else formatting.gain(row)
 
 
 def rewards(summary: pd.DataFrame) -> pd.DataFrame:
@@ -46,8 +46,8 @@ def rewards(summary: pd.DataFrame) -> pd.DataFrame:
     rows = summary.set_index(["agent", "env"])
     numbers = {agent: rows.loc[agent, "reward_per_step"] for agent in REWARDS_OF}
     numbers["upper bound"] = rows.loc["planner", "upper_bound"]
-    cells = pd.DataFrame(numbers).map(wording.number, template="{:,.2f}")
-    cells["planner below optimal"] = rows.loc["planner"].apply(wording.gap, axis="columns")
+    cells = pd.DataFrame(numbers).map(formatting.number, template="{:,.2f}")
+    cells["planner below optimal"] = rows.loc["planner"].apply(formatting.gap, axis="columns")
     return cells.rename_axis("scenario")
 
 
@@ -79,7 +79,7 @@ def draw(summary: pd.DataFrame, agents: list[str]) -> Figure:
         canvas.name_axes(axes, "", "", canvas.drawable(short_name(env), 24))
         for row in rows[rows["agent"].isin(shown)].to_dict("records"):
             place, gain = shown.index(row["agent"]), row["relative_gain"]
-            axes.barh(place, gain, 0.68, color=look_of(row["agent"]).colour)
+            axes.barh(place, gain, 0.68, color=style_of(row["agent"]).colour)
             axes.plot([row["relative_gain_low"], row["relative_gain_high"]], [place] * 2, color=canvas.INK, lw=1)
             text = axes.text(1, place, f"{gain:z.2f}", transform=axes.get_yaxis_transform(), va="center", size=8.5)
             text.set(weight="bold" if row["rank"] == 1 else "normal", color=canvas.INK)
@@ -97,21 +97,21 @@ def main() -> None:
     parser.add_argument("--image", type=Path, default=IMAGE)
     options = parser.parse_args()
     try:
-        record, summary = Store(options.folder).record(), Results.load(options.folder).summary()
+        manifest, summary = Store(options.folder).manifest(), Results.load(options.folder).summary()
     except NRMABError as error:
         parser.error(str(error))
-    if not set(REWARDS_OF) <= set(agents := list(record.agents)):
+    if not set(REWARDS_OF) <= set(agents := list(manifest.agents)):
         parser.error(f"The run must include {', '.join(REWARDS_OF)}.")
 
-    runs = f"{len(record.seeds)} instances × {record.episodes} episodes"
+    runs = f"{len(manifest.seeds)} instances × {manifest.episodes} episodes"
     gains = by_agent(summary, agents, marked_gain)
     tables = {
         "Relative gain ± its 95% interval. Bold is first, '=' is tied for first, and a dash is skipped.": gains,
         "Reward a round.": rewards(summary),
-        "Time to fit one instance.": by_agent(summary, agents, lambda row: wording.duration(row["fit_seconds"])),
-        "Time for one decision.": by_agent(summary, agents, lambda row: wording.duration(row["decision_seconds"])),
+        "Time to fit one instance.": by_agent(summary, agents, lambda row: formatting.duration(row["fit_seconds"])),
+        "Time for one decision.": by_agent(summary, agents, lambda row: formatting.duration(row["decision_seconds"])),
     }
-    print(f"{runs}, from:\n\n```\n{record.command}\n```")
+    print(f"{runs}, from:\n\n```\n{manifest.command}\n```")
     for caption, cells in tables.items():
         print(f"\n{caption}\n\n{markdown(cells)}")
 

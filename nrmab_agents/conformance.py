@@ -22,7 +22,7 @@ _BATCH_SIZES = (1, 2, _NODES, 50)  # A batch of n is square, which hides some mi
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResult:
     """How one check went. `error` is what the agent raised, if anything."""
 
     check: str
@@ -56,7 +56,7 @@ def check_agent(agent: str | type[Agent], /, **options: Any) -> None:
         raise SkipTest(outcomes[0].reason)
 
 
-def run_checks(agent: str | type[Agent], options: Mapping[str, Any]) -> Iterator[Outcome]:
+def run_checks(agent: str | type[Agent], options: Mapping[str, Any]) -> Iterator[CheckResult]:
     """Each check's outcome as it finishes. A wrong name or option raises `InputError` instead."""
     if not isinstance(agent, str) and not is_agent_class(agent):
         raise InputError(f"Pass an agent's name or its class, not {agent!r}.")
@@ -74,17 +74,17 @@ def run_checks(agent: str | type[Agent], options: Mapping[str, Any]) -> Iterator
     yield _attempt("no edges", _play, new_agent, no_edges)
 
 
-def _attempt(name: str, check: Callable[[Factory, Instance], object], new_agent: Factory, on: Instance) -> Outcome:
+def _attempt(name: str, check: Callable[[Factory, Instance], object], new_agent: Factory, on: Instance) -> CheckResult:
     try:
         check(new_agent, on)
     except UnsupportedError as error:
-        return Outcome(name, "skipped", str(error), error)
+        return CheckResult(name, "skipped", str(error), error)
     except _BrokenRuleError as error:
-        return Outcome(name, "failed", str(error))
+        return CheckResult(name, "failed", str(error))
     except (Exception, SystemExit) as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
-        return Outcome(name, "failed", f"{type(error).__name__}: {error} ({where.filename}:{where.lineno})", error)
-    return Outcome(name, "ok")
+        return CheckResult(name, "failed", f"{type(error).__name__}: {error} ({where.filename}:{where.lineno})", error)
+    return CheckResult(name, "ok")
 
 
 def _play_twice(new_agent: Factory, instance: Instance) -> None:

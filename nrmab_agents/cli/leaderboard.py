@@ -11,7 +11,7 @@ from nrmab_agents.terminal import note, say
 from nrmab_envs.scenarios import HORIZON
 
 if TYPE_CHECKING:
-    from nrmab_agents.evaluation.venues import Venue
+    from nrmab_agents.evaluation.describing.env_source import EnvSource
 
 RUNNING = "Running"
 
@@ -74,12 +74,12 @@ def leaderboard(
     raise typer.Exit(int(results.failed))
 
 
-def _envs(specs: list[str], files: DataOptions) -> list["str | Venue"]:
+def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:
     """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
-    from nrmab_agents.evaluation.venues import Venue, default_envs, with_settings
+    from nrmab_agents.evaluation.describing.env_source import EnvSource, default_envs, with_settings
 
     if files.graph is None:
         return [*with_settings(specs or default_envs(), files.settings())]
     inputs = files.read()
-    own = Venue(files.graph.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
+    own = EnvSource(files.graph.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
     return [*with_settings(specs, files.settings()), own]

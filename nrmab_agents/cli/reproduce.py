@@ -10,7 +10,7 @@ from nrmab_agents import terminal
 from nrmab_agents.terminal import note, plain_table, say
 
 if TYPE_CHECKING:
-    from nrmab_agents.experiments.bench import Finding
+    from nrmab_agents.experiments.config import ExperimentResult
 
 
 def reproduce(
@@ -22,44 +22,44 @@ def reproduce(
     device: Annotated[str, Option(help="auto, cpu, cuda or mps.")] = "auto",
 ) -> None:
     """Run the paper's three experiments and draw their figures. The exit code is 1 if any agent failed."""
-    from nrmab_agents.experiments.bench import QUICK_NOTICE, Bench
+    from nrmab_agents.experiments.config import QUICK_NOTICE, ExperimentConfig
     from nrmab_agents.experiments.india import india
     from nrmab_agents.experiments.optimality import optimality
     from nrmab_agents.experiments.run_time import run_time
 
-    bench = Bench(out / "quick" if quick else out, quick, workers, device)
+    config = ExperimentConfig(out / "quick" if quick else out, quick, workers, device)
     experiments = {"activation": india, "optimality": optimality, "run time": run_time}
-    findings = []
+    results = []
     try:
         for number, (topic, experiment) in enumerate(experiments.items(), 1):
             say(f"Experiment {number} of {len(experiments)}: {topic}{' (quick)' if quick else ''}", "bold")
-            findings.append(experiment(bench))
-            bench.keep(findings[-1])
+            results.append(experiment(config))
+            config.keep(results[-1])
     except KeyboardInterrupt:
-        note(f"Stopped. Finished jobs are kept in {bench.out}, and the same command resumes.")
+        note(f"Stopped. Finished jobs are kept in {config.out}, and the same command resumes.")
         raise typer.Exit(130) from None
 
-    for finding in findings:
-        _show(finding)
+    for result in results:
+        _show(result)
     terminal.out.print()
     if quick:
         say(QUICK_NOTICE, "yellow")
-    names = ", ".join(finding.name for finding in findings)
-    say(f"In {bench.out}, each of {names} has a .png, a .csv, and a folder with its run and report.html.")
-    raise typer.Exit(int(any(finding.results.failed for finding in findings)))
+    names = ", ".join(result.name for result in results)
+    say(f"In {config.out}, each of {names} has a .png, a .csv, and a folder with its run and report.html.")
+    raise typer.Exit(int(any(result.results.failed for result in results)))
 
 
-def _show(finding: "Finding") -> None:
+def _show(result: "ExperimentResult") -> None:
     terminal.out.print()
-    for line in finding.caption.splitlines():
+    for line in result.caption.splitlines():
         say(line, "bold")
-    table = plain_table(*finding.cells.columns)
+    table = plain_table(*result.cells.columns)
     for column in table.columns[1:]:
         column.justify = "right"
-    for row in finding.cells.itertuples(index=False):
+    for row in result.cells.itertuples(index=False):
         table.add_row(*map(str, row))
     terminal.out.print(table)
-    summary = finding.results.summary()
+    summary = result.results.summary()
     for row in summary[summary["status"] != "ok"].drop_duplicates(["agent", "status"]).to_dict("records"):
         style = "red" if row["status"] == "failed" else "dim"
         say(f"{row['agent']} {row['status']}, first on {row['env']}: {row['reason']}", style)

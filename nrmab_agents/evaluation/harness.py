@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from nrmab_agents.evaluation.cluster import run_on_dask
-from nrmab_agents.evaluation.display import live_rows
-from nrmab_agents.evaluation.lineup import line_up
-from nrmab_agents.evaluation.local import run_locally, usable_cores
+from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.presenting.console import live_rows
+from nrmab_agents.evaluation.presenting.tables import Tables
 from nrmab_agents.evaluation.results import Results
-from nrmab_agents.evaluation.store import Store
-from nrmab_agents.evaluation.tables import Tables
+from nrmab_agents.evaluation.running.cluster import run_on_dask
+from nrmab_agents.evaluation.running.local import run_locally, usable_cores
+from nrmab_agents.evaluation.storing.store import Store
 from nrmab_envs import checks
 from nrmab_envs.scenarios import HORIZON
 
@@ -52,31 +52,31 @@ def evaluate(
         progress: whether to show a bar, and each row as it is finished.
     """
     workers = usable_cores() if workers is None else checks.whole_number("workers", workers, 1, 4096)
-    record, jobs = line_up(envs, agents, seeds, episodes, horizon, device, timeout)
+    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout)
     store = None if out is None else Store(out)
-    outcomes = {}
+    job_results = {}
     if store:
         store.prepare()
-        outcomes = {job.key: outcome for job in jobs if (outcome := store.finished(job.key))}
+        job_results = {job.key: outcome for job in jobs if (outcome := store.finished(job.key))}
 
-    to_do = [job for job in jobs if job.key not in outcomes]
+    to_do = [job for job in jobs if job.key not in job_results]
     finishing = run_locally(to_do, workers) if client is None else run_on_dask(to_do, client)
-    display = live_rows(Tables(record, outcomes)) if progress else contextlib.nullcontext(lambda: None)
+    display = live_rows(Tables(manifest, job_results)) if progress else contextlib.nullcontext(lambda: None)
     notes: dict[str, None] = {}
     with contextlib.closing(finishing), display as update:
         for job, outcome in finishing:
             if store:
                 store.put(job.key, outcome)
-            outcomes[job.key] = outcome
+            job_results[job.key] = outcome
             who = job.entrant.label if job.entrant else "The upper bound"
             notes |= dict.fromkeys(f"{who}: {message}" for message in outcome.warnings)
-            if outcome.status == "failed" and who not in record.agents:  # No row will say so.
+            if outcome.status == "failed" and who not in manifest.agents:  # No row will say so.
                 notes[f"{who} failed: {outcome.reason}"] = None
             update()
     for note in notes:
         warnings.warn(note, stacklevel=2)
 
-    results = Results(record, outcomes)
+    results = Results(manifest, job_results)
     if out is not None:
         results.save(out)
     return results

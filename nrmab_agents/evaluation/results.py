@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from nrmab_agents.evaluation.display import print_summary
-from nrmab_agents.evaluation.outcome import Outcome
-from nrmab_agents.evaluation.record import Record
-from nrmab_agents.evaluation.store import Store
-from nrmab_agents.evaluation.tables import Tables
+from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.evaluation.presenting.console import print_summary
+from nrmab_agents.evaluation.presenting.tables import Tables
+from nrmab_agents.evaluation.storing.store import Store
 from nrmab_agents.text import csv_text
 from nrmab_envs.atomic import write_atomically
 
@@ -17,20 +17,20 @@ from nrmab_envs.atomic import write_atomically
 class Results:
     """The scores of one run. It comes from `evaluate` or `Results.load`."""
 
-    def __init__(self, record: Record, outcomes: Mapping[str, Outcome]) -> None:
-        self._tables = Tables(record, outcomes)
+    def __init__(self, manifest: RunManifest, job_results: Mapping[str, JobResult]) -> None:
+        self._tables = Tables(manifest, job_results)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
         """The run that a results folder holds."""
         store = Store(folder)
-        record = store.record()
-        return cls(record, {key: store.outcome(key) for key in record.job_keys()})
+        manifest = store.manifest()
+        return cls(manifest, {key: store.outcome(key) for key in manifest.job_keys()})
 
     @property
     def failed(self) -> bool:
         """Whether any job failed. Skipped ones do not count."""
-        return any(outcome.status == "failed" for outcome in self._tables.outcomes.values())
+        return any(outcome.status == "failed" for outcome in self._tables.job_results.values())
 
     def summary(self) -> pd.DataFrame:
         """A row for each env and agent, as in summary.csv."""
@@ -49,11 +49,12 @@ class Results:
         print_summary(self.summary())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the record, the tables, the figure and the report."""
-        from nrmab_agents.evaluation.report import activation_png, report_html
+        """Write the manifest, the tables, the figure and the report."""
+        from nrmab_agents.evaluation.presenting.activation import activation_png
+        from nrmab_agents.evaluation.presenting.report import report_html
 
-        store, record = Store(folder), self._tables.record
-        store.put_run(record, self._tables.outcomes)
+        store, manifest = Store(folder), self._tables.manifest
+        store.put_run(manifest, self._tables.job_results)
         summary, curves = self.summary(), self.curves()
         write_atomically(store.folder / "summary.csv", csv_text(summary))
         write_atomically(store.folder / "episodes.csv", csv_text(self.episodes()))
@@ -61,5 +62,5 @@ class Results:
             write_atomically(store.folder / "failures.txt", failures)
         else:
             (store.folder / "failures.txt").unlink(missing_ok=True)
-        write_atomically(store.folder / "activation.png", activation_png(record, curves))
-        write_atomically(store.folder / "report.html", report_html(record, summary, curves))
+        write_atomically(store.folder / "activation.png", activation_png(manifest, curves))
+        write_atomically(store.folder / "report.html", report_html(manifest, summary, curves))

@@ -4,12 +4,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.activation import draw_activation
-from nrmab_agents.evaluation.report.looks import look_of
-from nrmab_agents.evaluation.venues import default_envs
-from nrmab_agents.experiments.bench import EPISODES, Bench, Finding
+from nrmab_agents.evaluation.describing.env_source import default_envs
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.presenting.activation import draw_activation
+from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 
 INDIA = "NRMAB-India-v0"
 AGENTS = ("none", "whittle", "lookahead", "dqn", "gnn", "planner")
@@ -18,11 +18,11 @@ AGENTS = ("none", "whittle", "lookahead", "dqn", "gnn", "planner")
 PAPER = {"none": 0.700, "whittle": 0.807, "lookahead": 0.804, "dqn": 0.808, "gnn": 0.818}
 
 
-def india(bench: Bench) -> Finding:
+def india(config: ExperimentConfig) -> ExperimentResult:
     """Our figures beside the paper's. On the synthetic stand-in for India, ours alone and under its own name."""
     env = default_envs()[0]  # India, or a warning and its stand-in.
     name, paper = ("india", PAPER) if env == INDIA else ("synthetic", {})
-    results = bench.run(name, env, bench.agents(AGENTS), bench.seeds)
+    results = config.run(name, env, config.agents(AGENTS), config.seeds)
 
     by_instance = results.episodes().groupby(["agent", "seed"])["final_active_fraction"].mean()
     table = results.summary().set_index("agent").loc[list(AGENTS)]
@@ -39,27 +39,27 @@ def india(bench: Bench) -> Finding:
     draw_activation(left, results.curves(), "Mean ± SD after each round")
     _draw_beside_paper(right, scored)
     canvas.add_legend(figure, scored["agent"])
-    caption = f"Active nodes on {env}, {bench.seeds} instances × {EPISODES} episodes."
+    caption = f"Active nodes on {env}, {config.seeds} instances × {EPISODES} episodes."
     if not paper:
         caption += "\nThe India network is absent. This graph is synthetic, so the paper's figures are left out."
-    return Finding(name, caption, table, pd.DataFrame(map(_cells, scored.to_dict("records"))), figure, results)
+    return ExperimentResult(name, caption, table, pd.DataFrame(map(_cells, scored.to_dict("records"))), figure, results)
 
 
-def _cells(row: wording.Row) -> dict[str, str]:
+def _cells(row: formatting.Row) -> dict[str, str]:
     return {
         "agent": row["agent"],
         "active, last ten rounds": f"{row['final_active_fraction']:.1%}",
         "standard error": f"{row['standard_error']:.1%}",
-        "paper": wording.number(row["paper"], "{:.1%}"),
-        "relative gain": wording.gain(row),
+        "paper": formatting.number(row["paper"], "{:.1%}"),
+        "relative gain": formatting.gain(row),
     }
 
 
 def _draw_beside_paper(axes: Axes, table: pd.DataFrame) -> None:
     canvas.name_axes(axes, "", "active nodes", "Last ten rounds, ± standard error over instances")
     for place, row in enumerate(table.to_dict("records")):
-        ours, look = row["final_active_fraction"], look_of(row["agent"])
-        axes.errorbar(place, ours, row["standard_error"], **look.line(linestyle="none", markersize=6))
+        ours, style = row["final_active_fraction"], style_of(row["agent"])
+        axes.errorbar(place, ours, row["standard_error"], **style.line(linestyle="none", markersize=6))
         above = (place, ours + row["standard_error"])
         axes.annotate(f"{ours:.1%}", above, (0, 4), textcoords="offset points", ha="center", fontsize=8.5)
     if table["paper"].notna().any():

@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.activation import draw_activation
-from nrmab_agents.evaluation.report.looks import look_of
-from nrmab_agents.evaluation.store import Store
-from nrmab_agents.experiments.bench import EPISODES, Bench, Finding
+from nrmab_agents.evaluation.presenting.activation import draw_activation
+from nrmab_agents.evaluation.storing.store import Store
+from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.planners.exact import ExactModel, bits_of
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_envs import make_instance
 
 TINY = "NRMAB-Tiny-v0"
 AGENTS = ("none", "whittle", "lookahead", "planner", "tabular", "dqn", "gnn", "greedy-vi", "optimal")
 
 
-def optimality(bench: Bench) -> Finding:
+def optimality(config: ExperimentConfig) -> ExperimentResult:
     """Each agent's share of the optimal policy's gain over treating nobody."""
     name = "optimality"
-    results = bench.run(name, TINY, bench.agents(AGENTS), bench.seeds)
+    results = config.run(name, TINY, config.agents(AGENTS), config.seeds)
 
-    values = exact_values(bench.out / name)
+    values = exact_values(config.out / name)
     gains = values.sub(values["none"], axis="index")
     shares = gains.div(gains["optimal"], axis="index")
     table = results.summary().set_index("agent").loc[list(AGENTS), ["status", "final_active_fraction", "seeds"]]
@@ -39,7 +39,7 @@ def optimality(bench: Bench) -> Finding:
     _draw_shares(right, scored["share_of_optimal_gain"].drop("none", errors="ignore"), shares)
     canvas.add_legend(figure, table.index[table["status"] == "ok"])
     caption = (
-        f"Ten nodes: {TINY}, {bench.seeds} instances × {EPISODES} episodes.\n"
+        f"Ten nodes: {TINY}, {config.seeds} instances × {EPISODES} episodes.\n"
         "An exact value is a policy's expected discounted reward for ever, from all nodes inactive, with no sampling."
     )
     cells = {
@@ -47,18 +47,18 @@ def optimality(bench: Bench) -> Finding:
         "share of optimal's gain": scored["share_of_optimal_gain"].map("{:.2%}".format),
         "on the worst instance": scored["lowest_share"].map("{:.2%}".format),
     }
-    return Finding(name, caption, table.reset_index(), pd.DataFrame(cells).reset_index(), figure, results)
+    return ExperimentResult(name, caption, table.reset_index(), pd.DataFrame(cells).reset_index(), figure, results)
 
 
 def exact_values(folder: Path) -> pd.DataFrame:
     """(seeds, agents) the value from the start of the very policies that a run on Tiny scored. NaN if there is none."""
     store = Store(folder)
-    record = store.record()
-    values = pd.DataFrame(np.nan, index=record.seeds, columns=list(record.agents))
-    for place, seed in enumerate(record.seeds):
+    manifest = store.manifest()
+    values = pd.DataFrame(np.nan, index=manifest.seeds, columns=list(manifest.agents))
+    for place, seed in enumerate(manifest.seeds):
         model = ExactModel(make_instance(TINY, instance_seed=seed))
-        for agent in record.agents:
-            if policy := store.outcome(record.envs[TINY].jobs[agent][place]).policy:
+        for agent in manifest.agents:
+            if policy := store.outcome(manifest.envs[TINY].jobs[agent][place]).policy:
                 values.loc[seed, agent] = model.policy_values(bits_of(np.array(policy), model.instance.n))[0]
     return values
 
@@ -66,9 +66,9 @@ def exact_values(folder: Path) -> pd.DataFrame:
 def _draw_shares(axes: Axes, overall: pd.Series, by_instance: pd.DataFrame) -> None:
     canvas.name_axes(axes, "share of optimal's gain over none", "", "Exact values, with a tick for each instance")
     for place, (agent, share) in enumerate(overall.items()):
-        look = look_of(agent)
-        axes.plot(by_instance[agent], [place] * len(by_instance), "|", color=look.colour, alpha=0.6, markersize=11)
-        axes.plot(share, place, **look.line(markersize=6))
+        style = style_of(agent)
+        axes.plot(by_instance[agent], [place] * len(by_instance), "|", color=style.colour, alpha=0.6, markersize=11)
+        axes.plot(share, place, **style.line(markersize=6))
         axes.text(1.14, place, f"{share:.1%}", transform=axes.get_yaxis_transform(), ha="right", va="center", size=8.5)
     axes.set_yticks(range(len(overall)), overall.index)
     axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

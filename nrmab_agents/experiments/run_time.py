@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
-from nrmab_agents.experiments.bench import Bench, Finding
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.experiments.config import ExperimentConfig, ExperimentResult
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_envs.scenarios import DEFAULT_ID
 
 AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")
@@ -15,11 +15,11 @@ SIZES, QUICK_SIZES = (6, 8, 10, 12, 25, 50, 100, 200, 400), (6, 25)
 BATCH = 10
 
 
-def run_time(bench: Bench) -> Finding:
+def run_time(config: ExperimentConfig) -> ExperimentResult:
     """One fit of each agent on random graphs of India's mean degree, with 15% of the nodes treated."""
     name = "run-time"
-    sizes = {f"{DEFAULT_ID}:nodes={n}": n for n in (QUICK_SIZES if bench.quick else SIZES)}
-    results = bench.run(name, list(sizes), bench.agents(AGENTS), seeds=1, episodes=BATCH)
+    sizes = {f"{DEFAULT_ID}:nodes={n}": n for n in (QUICK_SIZES if config.quick else SIZES)}
+    results = config.run(name, list(sizes), config.agents(AGENTS), seeds=1, episodes=BATCH)
 
     summary = results.summary()
     table = summary.assign(nodes=summary["env"].map(sizes)).sort_values(["agent", "nodes"])
@@ -35,8 +35,8 @@ def run_time(bench: Bench) -> Finding:
         f"Wall-clock time on one core against the size of {DEFAULT_ID}, measured once, after libraries have loaded.\n"
         "A learner takes the same number of steps at every size, so this is not the time to reach a given reward."
     )
-    fits = scored.pivot(index="nodes", columns="agent", values="fit_seconds")[timed].map(wording.duration)
-    return Finding(name, caption, table, fits.add_suffix(" fit").reset_index(), figure, results)
+    fits = scored.pivot(index="nodes", columns="agent", values="fit_seconds")[timed].map(formatting.duration)
+    return ExperimentResult(name, caption, table, fits.add_suffix(" fit").reset_index(), figure, results)
 
 
 def _draw_times(axes: Axes, table: pd.DataFrame, column: str, title: str) -> None:
@@ -44,7 +44,7 @@ def _draw_times(axes: Axes, table: pd.DataFrame, column: str, title: str) -> Non
     if table.empty:
         return
     for agent, rows in table.groupby("agent"):
-        axes.plot(rows["nodes"], rows[column], **look_of(agent).line())
+        axes.plot(rows["nodes"], rows[column], **style_of(agent).line())
     canvas.in_seconds(axes.yaxis, table[column].min(), table[column].max())
     axes.set_xscale("log")
     ticks = [n for n in table["nodes"].unique() if n not in (8, 10)]  # There is no room for these.

@@ -10,8 +10,8 @@ import pytest
 from unruly import is_gone, scores, wait_until
 
 from nrmab_agents import Results, evaluate
-from nrmab_agents.evaluation import cluster
-from nrmab_agents.evaluation.lineup import line_up
+from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.running import cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -61,7 +61,7 @@ def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tm
 
 
 def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
-    _, jobs = line_up(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, 30, "cpu", None)
+    _, jobs = build_jobs(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, 30, "cpu", None)
     finishing = cluster.run_on_dask([jobs[2], jobs[0]], client)
     assert next(finishing)[1].status == "ok"
     wait_until((tmp_path / "pids").exists)

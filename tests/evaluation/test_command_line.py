@@ -22,9 +22,9 @@ def test_a_run_writes_everything_and_its_command_repeats_it(nrmab):
     assert first[["agent", "status"]].to_numpy().tolist() == [["lookahead:depth=2", "ok"], ["optimal", "skipped"]]
     assert Path("results/activation.png").read_bytes().startswith(b"\x89PNG")
 
-    record = json.loads(Path("results/run.json").read_text())
-    assert record["seeds"] == [0, 1] and "numba" in record["versions"]
-    assert nrmab(*shlex.split(record["command"])[1:], "--out", "again", "--workers", 1).code == 0
+    manifest = json.loads(Path("results/run.json").read_text())
+    assert manifest["seeds"] == [0, 1] and "numba" in manifest["versions"]
+    assert nrmab(*shlex.split(manifest["command"])[1:], "--out", "again", "--workers", 1).code == 0
     pd.testing.assert_frame_equal(scores(pd.read_csv("again/summary.csv")), scores(first))
 
     page = Path("results/report.html").read_text()

@@ -89,7 +89,7 @@ def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path)
 
 
 def test_an_agent_with_other_code_or_state_has_other_jobs(tmp_path, monkeypatch):
-    from nrmab_agents.evaluation.entrants import entrant_for
+    from nrmab_agents.evaluation.describing.agent_source import agent_source
 
     def shifted(by):
         class Shifted(First):
@@ -98,17 +98,17 @@ def test_an_agent_with_other_code_or_state_has_other_jobs(tmp_path, monkeypatch)
 
         return Shifted
 
-    assert entrant_for(shifted(1)).identity == entrant_for(shifted(1)).identity != entrant_for(shifted(-1)).identity
+    assert agent_source(shifted(1)).identity == agent_source(shifted(1)).identity != agent_source(shifted(-1)).identity
     changed = First()
     changed.setting = 1
-    assert entrant_for(First()).identity == entrant_for(First()).identity != entrant_for(changed).identity
+    assert agent_source(First()).identity == agent_source(First()).identity != agent_source(changed).identity
 
     monkeypatch.syspath_prepend(tmp_path)
     source = tmp_path / "edited_agent.py"
     source.write_text("from unruly import First\nclass Mine(First): pass\n")
-    before = entrant_for("edited_agent:Mine").identity
+    before = agent_source("edited_agent:Mine").identity
     source.write_text("from unruly import First\nclass Mine(First): better = True\n")
-    assert entrant_for("edited_agent:Mine").identity != before
+    assert agent_source("edited_agent:Mine").identity != before
 
 
 def test_someone_elses_files_are_not_overwritten(tmp_path):
@@ -131,7 +131,7 @@ def test_version_1_results_open_whole():
 
 @pytest.mark.parametrize(("change", "message"), [({"format_version": 2}, "newer NRMAB"), ({"envs": 3}, "damaged")])
 def test_an_unreadable_record_is_explained(change, message, nrmab):
-    record = Path(shutil.copytree(TESTS / "stored" / "results-v1", "old")) / "run.json"
-    record.write_text(json.dumps({**json.loads(record.read_text()), **change}))
+    manifest = Path(shutil.copytree(TESTS / "stored" / "results-v1", "old")) / "run.json"
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), **change}))
     done = nrmab("report", "old")
     assert done.code == 2 and message in done.err

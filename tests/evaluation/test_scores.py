@@ -9,7 +9,8 @@ from unruly import First, UsesGlobalState, scores
 
 import nrmab_agents
 from nrmab_agents import Task, evaluate
-from nrmab_agents.evaluation import scoring, statistics
+from nrmab_agents.evaluation.presenting import statistics
+from nrmab_agents.evaluation.running import scoring
 from nrmab_envs import InputError, make_instance
 
 TINY = "NRMAB-Tiny-v0"

@@ -11,13 +11,14 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from nrmab_agents.builtin import nrmab_register_agents
-from nrmab_agents.evaluation.outcome import EPISODE_MEASURES, Outcome
-from nrmab_agents.evaluation.record import EnvRecord, Record
-from nrmab_agents.evaluation.report import activation_png, canvas, report_html
-from nrmab_agents.evaluation.report.activation import draw_activation
-from nrmab_agents.evaluation.report.cost import draw_cost
-from nrmab_agents.evaluation.report.looks import BUILT_IN, look_of
-from nrmab_agents.evaluation.tables import Tables
+from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult
+from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
+from nrmab_agents.evaluation.presenting.activation import activation_png, draw_activation
+from nrmab_agents.evaluation.presenting.cost import draw_cost
+from nrmab_agents.evaluation.presenting.report import report_html
+from nrmab_agents.evaluation.presenting.tables import Tables
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import BUILT_IN, style_of
 
 pytestmark = pytest.mark.filterwarnings("error")  # Such as matplotlib's about a missing glyph.
 
@@ -26,17 +27,17 @@ ODD_LABELS = ['<b>"bold"</b>', "<script>alert(1)</script>", r"$\x$", "_x", "{{ 7
 
 def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10):
     """The tables of a run in which each agent earns about the given reward a round, or has the given outcome."""
-    rng, outcomes, env_records = np.random.default_rng(0), {}, {}
+    rng, job_results, env_records = np.random.default_rng(0), {}, {}
 
     def job(outcome):
-        outcomes[key := f"job{len(outcomes)}"] = outcome
+        job_results[key := f"job{len(job_results)}"] = outcome
         return key
 
     def played(reward):
-        if isinstance(reward, Outcome):
+        if isinstance(reward, JobResult):
             return reward
         totals = horizon * reward * rng.uniform(0.99, 1.01, episodes)
-        return Outcome(
+        return JobResult(
             episodes=dict.fromkeys(EPISODE_MEASURES, [reward / 100] * episodes) | {"cumulative_reward": list(totals)},
             active_mean=list(reward / 100 * (1 - 0.5 ** np.arange(1, horizon + 1))),
             active_variance=[0.02**2] * horizon,
@@ -47,11 +48,13 @@ def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10):
     for env in envs:
         everyone = {"none": 10, "whittle": 20} | rewards
         jobs = {agent: [job(played(reward)) for _ in range(seeds)] for agent, reward in everyone.items()}
-        bounds = [job(Outcome(upper_bound=40.0)) for _ in range(seeds)]
-        env_records[env] = EnvRecord(horizon, 100, 5, ["0"] * seeds, jobs, bounds)
+        bounds = [job(JobResult(upper_bound=40.0)) for _ in range(seeds)]
+        env_records[env] = EnvManifest(horizon, 100, 5, ["0"] * seeds, jobs, bounds)
     command, agents = f"nrmab leaderboard --agents {','.join(rewards)}", {agent: {} for agent in rewards}
-    record = Record(command, list(range(seeds)), episodes, [0] * seeds, "cpu", agents, env_records, {"numpy": "2.9"})
-    return Tables(record, outcomes)
+    manifest = RunManifest(
+        command, list(range(seeds)), episodes, [0] * seeds, "cpu", agents, env_records, {"numpy": "2.9"}
+    )
+    return Tables(manifest, job_results)
 
 
 class Page(HTMLParser):
@@ -60,7 +63,7 @@ class Page(HTMLParser):
     def __init__(self, tables):
         super().__init__()
         self.tags, self.text, self.rows, self._in_cell = [], "", [], False
-        self.source = report_html(tables.record, tables.summary(), tables.curves())
+        self.source = report_html(tables.manifest, tables.summary(), tables.curves())
         self.feed(self.source)
         self.rows = [[" ".join(cell.split()) for cell in row] for row in self.rows]
 
@@ -85,12 +88,12 @@ class Page(HTMLParser):
 
 
 def pixels(tables):
-    return imread(io.BytesIO(activation_png(tables.record, tables.curves())))[..., :3]
+    return imread(io.BytesIO(activation_png(tables.manifest, tables.curves())))[..., :3]
 
 
 @pytest.fixture(scope="module")
 def run():
-    trouble = {"optimal": Outcome("skipped", "too many nodes"), "mine": Outcome("failed", "KeyError: <'x'>")}
+    trouble = {"optimal": JobResult("skipped", "too many nodes"), "mine": JobResult("failed", "KeyError: <'x'>")}
     return made_up({"none": 10, "whittle": 20, "planner": 30, "gnn": 30, **trouble}, ("NRMAB-India-v0", "village.csv"))
 
 
@@ -118,7 +121,7 @@ def test_the_overview_has_a_cell_for_every_scenario_and_agent(page):
 
 def test_it_gives_reasons_and_what_repeats_the_run(page, run):
     reasons = ("optimal skipped: too many nodes", "mine failed: seed 0: KeyError: <'x'>", "2 rows failed")
-    for words in (*reasons, run.record.command, "0, 1, 2", "numpy 2.9"):
+    for words in (*reasons, run.manifest.command, "0, 1, 2", "numpy 2.9"):
         assert words in page.text
 
 
@@ -172,32 +175,34 @@ def test_compute_time_is_a_fit_and_one_episode():
 def test_an_agent_has_its_colour_in_the_figure_and_the_page(page, run):
     image = pixels(run)
     for agent, drawn in {"planner": True, "gnn": True, "dqn": False}.items():
-        colour = look_of(agent).colour
+        colour = style_of(agent).colour
         assert (np.abs(image - to_rgb(colour)).max(axis=2) < 0.003).any() == drawn
         assert (colour in page.source) == drawn
 
 
 def test_every_built_in_agent_has_a_colour_and_a_marker_of_its_own():
     assert BUILT_IN.keys() == nrmab_register_agents().keys()
-    assert len({look.colour for look in BUILT_IN.values()}) == len({look.marker for look in BUILT_IN.values()}) == 12
+    assert (
+        len({style.colour for style in BUILT_IN.values()}) == len({style.marker for style in BUILT_IN.values()}) == 12
+    )
 
 
 def test_other_agents_never_look_like_a_built_in():
-    assert look_of("lookahead:depth=3").colour == look_of("lookahead").colour
-    assert all(look_of(label) not in BUILT_IN.values() for label in ["lookahead:depth=3", *ODD_LABELS])
+    assert style_of("lookahead:depth=3").colour == style_of("lookahead").colour
+    assert all(style_of(label) not in BUILT_IN.values() for label in ["lookahead:depth=3", *ODD_LABELS])
 
 
 def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
-    code = "import sys, nrmab_agents.evaluation.report.looks as m; print(m.look_of('mine'), *sys.modules)"
+    code = "import sys, nrmab_agents.plotting.styles as m; print(m.style_of('mine'), *sys.modules)"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert output.startswith(str(look_of("mine")))
+    assert output.startswith(str(style_of("mine")))
     assert "matplotlib.pyplot" not in output
 
 
 @pytest.mark.parametrize(
     ("tables", "images", "words"),
     [
-        (made_up({"mine": Outcome("failed", "it broke")}), 0, "1 row failed"),
+        (made_up({"mine": JobResult("failed", "it broke")}), 0, "1 row failed"),
         (made_up({"none": 0, "whittle": 0, "planner": 0}), 1, "no relative gain"),
         (made_up({"planner": 30}, seeds=1, episodes=1, horizon=1), 2, "that instance alone"),
         (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "15 agents"),

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from nrmab_agents import Agent, Task, make
-from nrmab_agents.evaluation.scoring import score
-from nrmab_agents.experiments.bench import QUICK_NOTICE, Bench
+from nrmab_agents.evaluation.running.scoring import score
+from nrmab_agents.experiments.config import QUICK_NOTICE, ExperimentConfig
 from nrmab_agents.experiments.india import india
 from nrmab_envs import make_instance
 
@@ -54,8 +54,8 @@ def test_a_quick_run_carries_on_without_india_or_torch(bare, nrmab):
 @pytest.mark.real_network
 def test_india_stands_beside_the_papers_figures(tmp_path):
     pytest.importorskip("torch_geometric")
-    finding = india(Bench(tmp_path, quick=True, workers=1))
-    table = finding.table.set_index("agent")
+    result = india(ExperimentConfig(tmp_path, quick=True, workers=1))
+    table = result.table.set_index("agent")
     assert set(table["status"]) == {"ok"}
     assert table["paper"]["gnn"] == 0.818
     assert table["final_active_fraction"]["none"] == pytest.approx(table["paper"]["none"], abs=0.02)

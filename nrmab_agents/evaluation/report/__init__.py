@@ -1,6 +1,5 @@
-"""Figures and the HTML report."""
+"""Moved to `nrmab_agents.plotting`."""
 
-from nrmab_agents.evaluation.report.activation import activation_png
-from nrmab_agents.evaluation.report.page import report_html
+from nrmab_agents.plotting import canvas
 
-__all__ = ["activation_png", "report_html"]
+__all__ = ["canvas"]

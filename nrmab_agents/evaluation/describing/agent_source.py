@@ -26,7 +26,7 @@ AgentLike = str | os.PathLike[str] | type[Agent] | Agent
 
 
 @dataclass(frozen=True)
-class Entrant:
+class AgentSource:
     """An agent ready to be sent to workers.
 
     Attributes:
@@ -53,7 +53,7 @@ class Entrant:
         return pickle.loads(self.recipe)
 
 
-def entrant_for(given: AgentLike) -> Entrant:
+def agent_source(given: AgentLike) -> AgentSource:
     """Find the agent's class and check its options, without running its code."""
     if isinstance(given, str | os.PathLike):
         spec = os.fspath(given)
@@ -72,7 +72,7 @@ def entrant_for(given: AgentLike) -> Entrant:
     raise InputError(f"An agent must be a name, a checkpoint's path, an Agent or a subclass of Agent, not {given!r}.")
 
 
-def _from_object(agent: Agent, spec: str | None) -> Entrant:
+def _from_object(agent: Agent, spec: str | None) -> AgentSource:
     state = _digest(_pickled(agent.__getstate__(), type(agent)))
     return _entrant(type(agent), partial(_same, agent), {"state": state}, spec or _name_of(type(agent)), spec)
 
@@ -83,10 +83,10 @@ def _same(agent: Agent) -> Agent:
 
 def _entrant(
     cls: type[Agent], build: Callable[[], Agent], settings: dict[str, Any], label: str, spec: str | None
-) -> Entrant:
+) -> AgentSource:
     identity = {"class": f"{cls.__module__}:{cls.__qualname__}", **_code_version(cls), **settings}
     recipe, local_recipe = _pickled(build, cls), cloudpickle.dumps(build) if _loose_modules(cls) else None
-    return Entrant(label, recipe, local_recipe, identity, spec, cls.__module__.startswith("nrmab_agents.learners"))
+    return AgentSource(label, recipe, local_recipe, identity, spec, cls.__module__.startswith("nrmab_agents.learners"))
 
 
 def _registered_as(cls: type[Agent]) -> str | None:

@@ -37,7 +37,7 @@ def _die_with_parent() -> None:
 
 def _warm_up() -> None:
     """Load the compiled code now, so that it counts towards no agent's time."""
-    from nrmab_agents.evaluation.scoring import score
+    from nrmab_agents.evaluation.running.scoring import score
     from nrmab_agents.planners.lookahead import Lookahead
 
     score(Lookahead(), Task(Instance([(0, 1), (1, 2)], 0.5, [[[0, 1], [0, 1]]] * 3, [1, 1, 1], 1), horizon=1), 2)

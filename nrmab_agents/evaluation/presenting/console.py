@@ -7,8 +7,8 @@ import pandas as pd
 from rich import box
 from rich.table import Table
 
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.tables import Tables
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.presenting.tables import Tables
 from nrmab_agents.terminal import out, progress_bar, say
 from nrmab_agents.text import printable
 
@@ -25,35 +25,35 @@ def print_summary(summary: pd.DataFrame) -> None:
             table.add_column(heading, justify="left" if is_name else "right", no_wrap=not is_name, overflow="fold")
         for row in rows.to_dict("records"):
             if row["status"] == "ok":
-                table.add_row(wording.rank(row), printable(row["agent"]), *_scores(row))
+                table.add_row(formatting.rank(row), printable(row["agent"]), *_scores(row))
             else:
-                table.add_row(wording.MISSING, printable(row["agent"]), row["status"], style=_style(row))
+                table.add_row(formatting.MISSING, printable(row["agent"]), row["status"], style=_style(row))
         out.print(table)
         for row in rows[rows["status"] != "ok"].to_dict("records"):
             say(f"{row['agent']} {row['status']}: {row['reason']}", _style(row))
-    out.print(f"\n{wording.LEGEND}", style="dim")
+    out.print(f"\n{formatting.LEGEND}", style="dim")
 
 
 @contextlib.contextmanager
 def live_rows(tables: Tables) -> Iterator[Callable[[], None]]:
     """Show a bar. Yields a function to call after each job, which prints the rows that have become complete."""
-    record = tables.record
-    total = len(record.job_keys())
+    manifest = tables.manifest
+    total = len(manifest.job_keys())
     waiting = {
         (label, agent): {*env.jobs[agent], *env.jobs["none"], *env.jobs["whittle"]}
-        for label, env in record.envs.items()
-        for agent in record.agents
+        for label, env in manifest.envs.items()
+        for agent in manifest.agents
     }
-    widths = [max(len(printable(name)) for name in names) for names in (record.envs, record.agents)]
-    if stored := len(tables.outcomes):
+    widths = [max(len(printable(name)) for name in names) for names in (manifest.envs, manifest.agents)]
+    if stored := len(tables.job_results):
         say(f"Reusing {stored} of {total} jobs from earlier runs.")
 
     with progress_bar() as bar:
         task = bar.add_task("Scoring", total=total, completed=stored)
 
         def update() -> None:
-            bar.update(task, completed=len(tables.outcomes))
-            for env, agent in [pair for pair, keys in waiting.items() if keys <= tables.outcomes.keys()]:
+            bar.update(task, completed=len(tables.job_results))
+            for env, agent in [pair for pair, keys in waiting.items() if keys <= tables.job_results.keys()]:
                 del waiting[env, agent]
                 row = tables.row(env, agent)
                 news = "reward {:>7}  active {:>6}  gain {}".format(*_scores(row)) if row["status"] == "ok" else None
@@ -62,16 +62,16 @@ def live_rows(tables: Tables) -> Iterator[Callable[[], None]]:
         yield update
 
 
-def _scores(row: wording.Row) -> list[str]:
+def _scores(row: formatting.Row) -> list[str]:
     return [
         f"{row['reward_per_step']:,.2f}",
         f"{row['final_active_fraction']:.1%}",
-        wording.gain(row),
-        wording.gap(row),
-        wording.duration(row["fit_seconds"]),
-        wording.duration(row["decision_seconds"]),
+        formatting.gain(row),
+        formatting.gap(row),
+        formatting.duration(row["fit_seconds"]),
+        formatting.duration(row["decision_seconds"]),
     ]
 
 
-def _style(row: wording.Row) -> str:
+def _style(row: formatting.Row) -> str:
     return {"ok": "", "skipped": "dim", "failed": "red"}[row["status"]]

@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
 
 INK, FAINT, RULE = "#1c2128", "#59636e", "#e3e6ea"
@@ -51,7 +51,7 @@ def add_legend(figure: Figure, agents: Iterable[str], **line: Any) -> None:
     rows = math.ceil(len(labels) / max(1, figure.get_figwidth() // entry_inches))
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.2 * rows)
     legend = figure.legend(
-        [Line2D([], [], **look_of(agent).line(**line)) for agent in labels],
+        [Line2D([], [], **style_of(agent).line(**line)) for agent in labels],
         ["?"] * len(labels),  # The texts are set afterwards, as matplotlib drops a label that starts with "_".
         loc="outside lower center",
         ncols=math.ceil(len(labels) / rows),

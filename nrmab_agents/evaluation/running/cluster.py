@@ -5,15 +5,15 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from nrmab_agents.evaluation.jobs import Job
-from nrmab_agents.evaluation.outcome import Outcome
-from nrmab_agents.evaluation.sandbox import Sandbox
+from nrmab_agents.evaluation.describing.job import Job
+from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.running.process import WorkerProcess
 from nrmab_envs import InputError, NRMABError
 
 CONNECT_SECONDS = 10
 
 
-def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[Job, Outcome], None, None]:
+def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[Job, JobResult], None, None]:
     """Yield each job as it ends. Dask gives a lost worker's jobs to others. Closing the generator cancels the rest."""
     with _connected(client_or_address) as client:
         from distributed import KilledWorker, as_completed
@@ -24,7 +24,7 @@ def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[
                 try:
                     outcome = future.result()
                 except KilledWorker:
-                    outcome = Outcome("failed", "every Dask worker that took it died")
+                    outcome = JobResult("failed", "every Dask worker that took it died")
                 except Exception as error:
                     raise NRMABError(
                         f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler is up and "
@@ -56,7 +56,7 @@ def _connected(client_or_address: Any) -> Iterator[Any]:
         yield client
 
 
-def _run(job: Job) -> Outcome:
+def _run(job: Job) -> JobResult:
     """On a Dask worker. Each job gets a new process, so that none is left behind on a cluster that outlives the run."""
     from distributed import get_worker
 
@@ -64,5 +64,5 @@ def _run(job: Job) -> Outcome:
         job = replace(job, entrant=replace(job.entrant, local_recipe=None))
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    with contextlib.closing(Sandbox(cancelled=lambda: task.state == "cancelled")) as sandbox:
+    with contextlib.closing(WorkerProcess(cancelled=lambda: task.state == "cancelled")) as sandbox:
         return sandbox.run(job)

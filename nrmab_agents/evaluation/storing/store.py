@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from nrmab_agents.evaluation.outcome import Outcome
-from nrmab_agents.evaluation.record import Record
+from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.describing.manifest import RunManifest
 from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically
 
@@ -27,22 +27,22 @@ class Store:
     def prepare(self) -> None:
         """Find out now, and not after the run, whether the folder can take results."""
         if (self.folder / RECORD).exists():
-            self.record()
+            self.manifest()
         elif others := [name for name in OUTPUTS if (self.folder / name).exists()]:
             raise InputError(f"{self.folder} holds a {others[0]} that is not from a leaderboard. Use another folder.")
         (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
 
-    def record(self) -> Record:
+    def manifest(self) -> RunManifest:
         """The latest finished run."""
         if not (self.folder / RECORD).is_file():
             raise InputError(f"{self.folder} has no {RECORD}. Name the --out folder of a finished leaderboard run.")
-        return _read(self.folder / RECORD, Record.from_json, "Move it away, or use another folder")
+        return _read(self.folder / RECORD, RunManifest.from_json, "Move it away, or use another folder")
 
-    def outcome(self, key: str) -> Outcome:
+    def outcome(self, key: str) -> JobResult:
         """A job's stored outcome."""
-        return _read(self._path(key), Outcome.from_json, f"Run the command in {RECORD} again to replace it")
+        return _read(self._path(key), JobResult.from_json, f"Run the command in {RECORD} again to replace it")
 
-    def finished(self, key: str) -> Outcome | None:
+    def finished(self, key: str) -> JobResult | None:
         """A job's outcome if it need not run again. Failed and skipped jobs get another try."""
         try:
             outcome = self.outcome(key)
@@ -50,26 +50,26 @@ class Store:
             return None
         return outcome if outcome.status == "ok" else None
 
-    def put(self, key: str, outcome: Outcome) -> None:
+    def put(self, key: str, outcome: JobResult) -> None:
         """Keep a job's outcome."""
         write_atomically(self._path(key), outcome.to_json())
 
-    def put_run(self, record: Record, outcomes: Mapping[str, Outcome]) -> None:
+    def put_run(self, manifest: RunManifest, job_results: Mapping[str, JobResult]) -> None:
         """Make this the folder's run, first setting aside one whose rows it would not repeat."""
         self.prepare()
-        if (self.folder / RECORD).exists() and not (earlier := self.record()).rows() <= record.rows():
+        if (self.folder / RECORD).exists() and not (earlier := self.manifest()).rows() <= manifest.rows():
             self._set_aside(earlier)
-        for key in record.job_keys():
+        for key in manifest.job_keys():
             if not self.finished(key):
-                self.put(key, outcomes[key])
-        write_atomically(self.folder / RECORD, record.to_json())
+                self.put(key, job_results[key])
+        write_atomically(self.folder / RECORD, manifest.to_json())
 
-    def _set_aside(self, record: Record) -> None:
-        aside = self.folder / "earlier" / hashlib.sha256(record.to_json().encode()).hexdigest()[:8]
-        for path in (*map(self._path, record.job_keys()), *(self.folder / name for name in (*OUTPUTS, RECORD))):
+    def _set_aside(self, manifest: RunManifest) -> None:
+        aside = self.folder / "earlier" / hashlib.sha256(manifest.to_json().encode()).hexdigest()[:8]
+        for path in (*map(self._path, manifest.job_keys()), *(self.folder / name for name in (*OUTPUTS, RECORD))):
             if path.exists():
                 write_atomically(aside / path.relative_to(self.folder), path.read_bytes())
-        for name in OUTPUTS:  # Should this process die now, no stale table will stand beside the new record.
+        for name in OUTPUTS:  # Should this process die now, no stale table will stand beside the new manifest.
             (self.folder / name).unlink(missing_ok=True)
         warnings.warn(f"{self.folder} held a run with other options, which is now in {aside}.", stacklevel=4)
 

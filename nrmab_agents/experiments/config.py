@@ -1,4 +1,4 @@
-"""What the experiments share: where they run, at what scale, and how their findings are kept."""
+"""What the experiments share: where they run, at what scale, and how their results are kept."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from nrmab_agents.evaluation.harness import evaluate
-from nrmab_agents.evaluation.report import canvas
 from nrmab_agents.evaluation.results import Results
+from nrmab_agents.plotting import canvas
 from nrmab_agents.text import csv_text
 from nrmab_envs.atomic import write_atomically
 
@@ -20,7 +20,7 @@ QUICK_STEPS = {"tabular": 5, "dqn": 5, "gnn": 5}
 
 
 @dataclass(frozen=True)
-class Finding:
+class ExperimentResult:
     """An experiment's result.
 
     Attributes:
@@ -41,7 +41,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Bench:
+class ExperimentConfig:
     """The settings of one `nrmab reproduce`."""
 
     out: Path
@@ -67,8 +67,8 @@ class Bench:
             envs, agents, seeds, episodes, out=folder, workers=self.workers, device=self.device, progress=True
         )
 
-    def keep(self, finding: Finding) -> None:
+    def keep(self, result: ExperimentResult) -> None:
         """Write the table and the captioned figure."""
-        canvas.add_heading(finding.figure, f"{QUICK_NOTICE}\n{finding.caption}" if self.quick else finding.caption)
-        write_atomically(self.out / f"{finding.name}.png", canvas.png(finding.figure))
-        write_atomically(self.out / f"{finding.name}.csv", csv_text(finding.table))
+        canvas.add_heading(result.figure, f"{QUICK_NOTICE}\n{result.caption}" if self.quick else result.caption)
+        write_atomically(self.out / f"{result.name}.png", canvas.png(result.figure))
+        write_atomically(self.out / f"{result.name}.csv", csv_text(result.table))

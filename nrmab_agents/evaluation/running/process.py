@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable
 from typing import IO
 
-from nrmab_agents.evaluation.jobs import Job
-from nrmab_agents.evaluation.outcome import Outcome
+from nrmab_agents.evaluation.describing.job import Job
+from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_envs import InputError
 
 # One thread a worker: the cores are not oversubscribed, and sums do not depend on the number of workers.
@@ -26,7 +26,7 @@ class _NoAnswerError(Exception):
     """The worker died, ran out of time, or is no longer wanted."""
 
 
-class Sandbox:
+class WorkerProcess:
     """A worker process, started when first needed and replaced after any failure.
 
     It is a plain subprocess: `multiprocessing` would run the user's script again in it, and cannot start from a Dask
@@ -37,17 +37,17 @@ class Sandbox:
         self._cancelled = cancelled
         self._process: subprocess.Popen[bytes] | None = None
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> JobResult:
         """The job's outcome, whatever the agent does."""
         try:
             if self._process is None:
                 self._start()
             self._send(job)
-            outcome = Outcome.from_json(self._answer(job.timeout))
+            outcome = JobResult.from_json(self._answer(job.timeout))
         except _NoAnswerError as error:
-            outcome = Outcome("failed", str(error))
+            outcome = JobResult("failed", str(error))
         except InputError:
-            outcome = Outcome("failed", "its process gave an answer that cannot be read")
+            outcome = JobResult("failed", "its process gave an answer that cannot be read")
         if outcome.status == "failed":
             self.close()
         return outcome
@@ -65,7 +65,7 @@ class Sandbox:
 
     def _start(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "nrmab_agents.evaluation.worker"],
+            [sys.executable, "-P", "-u", "-m", "nrmab_agents.evaluation.running.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

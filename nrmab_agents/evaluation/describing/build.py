@@ -1,4 +1,4 @@
-"""From what the user asked for to jobs, and the record of them."""
+"""From what the user asked for to jobs, and the manifest of them."""
 
 import dataclasses
 import os
@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from nrmab_agents.agent import Task
-from nrmab_agents.evaluation.entrants import Entrant, entrant_for
-from nrmab_agents.evaluation.jobs import Job
-from nrmab_agents.evaluation.record import EnvRecord, Record, installed_versions
-from nrmab_agents.evaluation.scoring import MOST_EPISODES, MOST_SEED, episode_seeds
-from nrmab_agents.evaluation.venues import Venue, all_envs, default_envs, venue_for
+from nrmab_agents.evaluation.describing.agent_source import AgentSource, agent_source
+from nrmab_agents.evaluation.describing.env_source import EnvSource, all_envs, default_envs, env_source
+from nrmab_agents.evaluation.describing.job import Job
+from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest, installed_versions
+from nrmab_agents.evaluation.running.scoring import MOST_EPISODES, MOST_SEED, episode_seeds
 from nrmab_agents.registry import registry
 from nrmab_envs import InputError, checks
 from nrmab_envs.instance import fingerprint
@@ -21,19 +21,19 @@ from nrmab_envs.scenarios import HORIZON
 DEFAULT_AGENTS = ("none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn")
 REFERENCES = ("none", "whittle")  # Relative gain needs them, so they run whether or not they are shown.
 
-Labelled = TypeVar("Labelled", Entrant, Venue)
+Labelled = TypeVar("Labelled", AgentSource, EnvSource)
 
 
-def line_up(
+def build_jobs(
     envs: Any, agents: Any, seeds: int | Iterable[int], episodes: int, horizon: int, device: str, timeout: float | None
-) -> tuple[Record, list[Job]]:
+) -> tuple[RunManifest, list[Job]]:
     """Check everything, and list the distinct jobs with the quick ones first."""
     seeds, episodes = _seed_list(seeds), checks.whole_number("episodes", episodes, 1, MOST_EPISODES)
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
-    shown = _labelled("agent", DEFAULT_AGENTS if agents is None else agents, entrant_for, lambda: registry().agents)
+    shown = _labelled("agent", DEFAULT_AGENTS if agents is None else agents, agent_source, lambda: registry().agents)
     entrants = _with_references(shown)
-    venues = _labelled("env", default_envs() if envs is None else envs, venue_for, all_envs)
+    venues = _labelled("env", default_envs() if envs is None else envs, env_source, all_envs)
 
     jobs: list[Job] = []
     env_records = {}
@@ -45,7 +45,7 @@ def line_up(
         scoring = {entrant.label: [Job(task, entrant, episodes, timeout) for task in tasks] for entrant in entrants}
         bounding = [Job(task, None, episodes) for task in tasks]
         jobs += [job for group in (*scoring.values(), bounding) for job in group]
-        env_records[venue.label] = EnvRecord(
+        env_records[venue.label] = EnvManifest(
             horizon=tasks[0].horizon,
             nodes=tasks[0].instance.n,
             budget=tasks[0].instance.budget,
@@ -55,7 +55,7 @@ def line_up(
             cautions=list(venue.cautions),
         )
 
-    record = Record(
+    manifest = RunManifest(
         command=_command(venues, shown, seeds, episodes, horizon, device, timeout),
         seeds=seeds,
         episodes=episodes,
@@ -66,7 +66,7 @@ def line_up(
         versions=installed_versions(),
     )
     distinct = {job.key: job for job in jobs}.values()
-    return record, sorted(distinct, key=lambda job: 2 * job.entrant.learns if job.entrant else 1)
+    return manifest, sorted(distinct, key=lambda job: 2 * job.entrant.learns if job.entrant else 1)
 
 
 def _seed_list(seeds: int | Iterable[int]) -> list[int]:
@@ -101,8 +101,8 @@ def _labelled(
     return found
 
 
-def _with_references(shown: list[Entrant]) -> list[Entrant]:
-    entrants = {name: entrant_for(name) for name in REFERENCES}
+def _with_references(shown: list[AgentSource]) -> list[AgentSource]:
+    entrants = {name: agent_source(name) for name in REFERENCES}
     for entrant in shown:
         if entrants.setdefault(entrant.label, entrant).identity["class"] != entrant.identity["class"]:
             raise InputError(f"{entrant.label!r} is the name of a reference for relative gain. Choose another.")
@@ -110,8 +110,8 @@ def _with_references(shown: list[Entrant]) -> list[Entrant]:
 
 
 def _command(
-    venues: list[Venue],
-    entrants: list[Entrant],
+    venues: list[EnvSource],
+    entrants: list[AgentSource],
     seeds: list[int],
     episodes: int,
     horizon: int,

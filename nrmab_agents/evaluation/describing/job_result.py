@@ -13,7 +13,7 @@ Status = Literal["ok", "skipped", "failed"]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """The scores of one agent on one instance, or that instance's bound, or the reason why there are none."""
 
     status: Status = "ok"
@@ -33,7 +33,7 @@ class Outcome:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Outcome":
+    def from_json(cls, text: str | bytes) -> "JobResult":
         """The inverse of `to_json`."""
         try:
             fields = json.loads(text)

@@ -13,9 +13,9 @@ from importlib.metadata import version
 import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError
-from nrmab_agents.evaluation.entrants import Entrant
-from nrmab_agents.evaluation.outcome import FORMAT_VERSION, Outcome
-from nrmab_agents.evaluation.scoring import score
+from nrmab_agents.evaluation.describing.agent_source import AgentSource
+from nrmab_agents.evaluation.describing.job_result import FORMAT_VERSION, JobResult
+from nrmab_agents.evaluation.running.scoring import score
 from nrmab_agents.learners.learner import Learner
 from nrmab_envs import NRMABError, make_instance
 from nrmab_envs.instance import fingerprint
@@ -26,7 +26,7 @@ class Job:
     """Everything that a worker needs, so that it reads no file. With no entrant, the job is the upper bound."""
 
     task: Task
-    entrant: Entrant | None
+    entrant: AgentSource | None
     episodes: int
     timeout: float | None = None
 
@@ -38,29 +38,29 @@ class Job:
         facts = [FORMAT_VERSION, _own_version(), fingerprint(task.instance), task.seed, task.horizon, agent]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
 
-    def run(self) -> Outcome:
+    def run(self) -> JobResult:
         """Do the job here. This runs the agent's code and reseeds global generators, so only a worker calls it."""
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(manifest=True) as caught:
             try:
                 outcome = self._bound() if self.entrant is None else self._score(self.entrant)
             except UnsupportedError as error:
-                outcome = Outcome("skipped", str(error))
+                outcome = JobResult("skipped", str(error))
             except BaseException as error:
                 reason = (
                     str(error)
                     if isinstance(error, NRMABError)
                     else f"{type(error).__name__}: {error}".removesuffix(": ")
                 )
-                outcome = Outcome("failed", reason[:2000], traceback.format_exc())
+                outcome = JobResult("failed", reason[:2000], traceback.format_exc())
         messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning))
         return replace(outcome, warnings=list(messages)[:10])
 
-    def _bound(self) -> Outcome:
+    def _bound(self) -> JobResult:
         from nrmab_agents.planners.bound import upper_bound
 
-        return Outcome(upper_bound=upper_bound(self.task.instance, self.task.horizon, self.task.seed))
+        return JobResult(upper_bound=upper_bound(self.task.instance, self.task.horizon, self.task.seed))
 
-    def _score(self, entrant: Entrant) -> Outcome:
+    def _score(self, entrant: AgentSource) -> JobResult:
         build = entrant.builder()
         if entrant.learns and isinstance(agent := build(), Learner):
             _rehearse(type(agent))

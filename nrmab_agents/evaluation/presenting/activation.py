@@ -6,21 +6,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nrmab_agents.evaluation.record import Record
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 
 MARKERS_ON_A_LINE = 4
 
 
-def activation_png(record: Record, curves: pd.DataFrame) -> bytes:
+def activation_png(manifest: RunManifest, curves: pd.DataFrame) -> bytes:
     """A panel for each env, with one key for all."""
-    count = len(record.envs)
+    count = len(manifest.envs)
     size = (7.0, 4.0) if count == 1 else (4.4, 3.1)
     figure, panels = canvas.panels(count, min(4, math.ceil(math.sqrt(count))), size)
-    for axes, env in zip(panels, record.envs, strict=True):
+    for axes, env in zip(panels, manifest.envs, strict=True):
         draw_activation(axes, curves[curves["env"] == env], canvas.drawable(env, 44))
-    runs = f"{len(record.seeds)} × {record.episodes} (instances × episodes)"
+    runs = f"{len(manifest.seeds)} × {manifest.episodes} (instances × episodes)"
     canvas.add_heading(figure, f"Active nodes after each round: mean ± SD over {runs}")
     canvas.add_legend(figure, curves["agent"].unique())
     return canvas.png(figure)
@@ -37,14 +37,14 @@ def draw_activation(axes: Axes, curves: pd.DataFrame, title: str = "") -> None:
     rounds = curves["round"].max()
     spacing = math.ceil(rounds / MARKERS_ON_A_LINE)
     for place, (agent, curve) in enumerate(by_agent):
-        look, mean, sd = look_of(agent), curve["mean"], curve["sd"]
+        style, mean, sd = style_of(agent), curve["mean"], curve["sd"]
         band = (mean - sd).clip(lower=0), (mean + sd).clip(upper=1)
-        axes.fill_between(curve["round"], *band, color=look.colour, alpha=min(0.15, 0.45 / len(by_agent)), linewidth=0)
-        axes.plot(curve["round"], mean, **look.line(marker="", clip_on=False))
+        axes.fill_between(curve["round"], *band, color=style.colour, alpha=min(0.15, 0.45 / len(by_agent)), linewidth=0)
+        axes.plot(curve["round"], mean, **style.line(marker="", clip_on=False))
         # Tied agents' lines hide one another, so they take turns to show a marker.
         first = place * max(1, spacing // len(by_agent)) % spacing
         marked = curve.iloc[first::spacing]
-        axes.plot(marked["round"], marked["mean"], **look.line(linestyle="none", zorder=3, clip_on=False))
+        axes.plot(marked["round"], marked["mean"], **style.line(linestyle="none", zorder=3, clip_on=False))
     low, high = axes.get_ylim()
     axes.set(xlim=(0, rounds + 0.5), ylim=(max(0, low), min(1, high)))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

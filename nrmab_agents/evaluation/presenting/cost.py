@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 
 SHORTEST_TIME = 1e-6  # A coarse clock can report 0, which a logarithmic axis has no place for.
 
@@ -20,6 +20,6 @@ def draw_cost(axes: Axes, rows: pd.DataFrame, horizon: int) -> None:
     axes.step([*rows["seconds"], axes.get_xlim()[1]], [*best, best[-1]], where="post", color="#c4cad1", linewidth=1)
     axes.update_datalim([(seconds.min(), 0), (seconds.min(), 1)])
     for row in rows.to_dict("records"):
-        look = look_of(row["agent"])
-        axes.plot([row["seconds"]] * 2, [row["relative_gain_low"], row["relative_gain_high"]], color=look.colour, lw=1)
-        axes.plot(row["seconds"], row["relative_gain"], **look.line(linestyle="none", markersize=6.5, zorder=3))
+        style = style_of(row["agent"])
+        axes.plot([row["seconds"]] * 2, [row["relative_gain_low"], row["relative_gain_high"]], color=style.colour, lw=1)
+        axes.plot(row["seconds"], row["relative_gain"], **style.line(linestyle="none", markersize=6.5, zorder=3))

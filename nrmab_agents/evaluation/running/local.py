@@ -9,20 +9,20 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from nrmab_agents.evaluation.jobs import Job
-from nrmab_agents.evaluation.outcome import Outcome
-from nrmab_agents.evaluation.sandbox import Sandbox
+from nrmab_agents.evaluation.describing.job import Job
+from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.running.process import WorkerProcess
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
+def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobResult], None, None]:
     """Start the jobs in order, and yield each as it ends. Closing the generator kills the workers."""
     stop = threading.Event()
-    sandboxes = [Sandbox(stop.is_set) for _ in range(workers)]
-    idle: queue.LifoQueue[Sandbox] = queue.LifoQueue()
+    sandboxes = [WorkerProcess(stop.is_set) for _ in range(workers)]
+    idle: queue.LifoQueue[WorkerProcess] = queue.LifoQueue()
     for sandbox in sandboxes:
         idle.put(sandbox)
 
-    def run(job: Job) -> tuple[Job, Outcome]:
+    def run(job: Job) -> tuple[Job, JobResult]:
         sandbox = idle.get()
         try:
             return job, sandbox.run(job)

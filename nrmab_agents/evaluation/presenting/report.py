@@ -12,12 +12,12 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from nrmab_agents.evaluation import wording
-from nrmab_agents.evaluation.record import EnvRecord, Record
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.activation import draw_activation
-from nrmab_agents.evaluation.report.cost import draw_cost
-from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
+from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.presenting.activation import draw_activation
+from nrmab_agents.evaluation.presenting.cost import draw_cost
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
 
 
@@ -32,8 +32,8 @@ class Section:
     """
 
     label: str
-    env: EnvRecord
-    rows: dict[str, wording.Row]
+    env: EnvManifest
+    rows: dict[str, formatting.Row]
     span: tuple[float, float]
     activation: str
     cost: str
@@ -44,13 +44,13 @@ class Section:
         return f"{(gain - low) / (high - low):.1%}"
 
 
-def report_html(record: Record, summary: pd.DataFrame, curves: pd.DataFrame) -> str:
+def report_html(manifest: RunManifest, summary: pd.DataFrame, curves: pd.DataFrame) -> str:
     """The whole page. The same run always gives the same text."""
     sections = [
         _section(label, env, summary[summary["env"] == label], curves[curves["env"] == label])
-        for label, env in record.envs.items()
+        for label, env in manifest.envs.items()
     ]
-    return _template().render(record=record, sections=sections, failures=int((summary["status"] == "failed").sum()))
+    return _template().render(manifest=manifest, sections=sections, failures=int((summary["status"] == "failed").sum()))
 
 
 def short_name(env: str) -> str:
@@ -58,7 +58,7 @@ def short_name(env: str) -> str:
     return re.sub(r"^NRMAB-(\w+)-v0", r"\1", env)
 
 
-def _section(label: str, env: EnvRecord, rows: pd.DataFrame, curves: pd.DataFrame) -> Section:
+def _section(label: str, env: EnvManifest, rows: pd.DataFrame, curves: pd.DataFrame) -> Section:
     with_gains = rows[rows["relative_gain"].notna()]
     ends = [0, 1, *with_gains[["relative_gain", "relative_gain_low", "relative_gain_high"]].melt()["value"].dropna()]
     return Section(
@@ -101,5 +101,5 @@ def _template() -> jinja2.Template:
         keep_trailing_newline=True,
     )
     environment.tests["missing"] = pd.isna
-    environment.globals.update(wording=wording, look_of=look_of, shade=_shade, short_name=short_name)
+    environment.globals.update(formatting=formatting, style_of=style_of, shade=_shade, short_name=short_name)
     return environment.get_template("report.html")

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from nrmab_agents.agent import Agent, Task
-from nrmab_agents.evaluation.outcome import Outcome
+from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_agents.planners.exact import MOST_NODES, bits_of, numbers_of
 from nrmab_envs import checks
 from nrmab_envs.simulation.episodes import Episodes
@@ -26,7 +26,7 @@ def episode_seeds(seed: int, episodes: int) -> range:
     return range(first, first + episodes)
 
 
-def score(agent: Agent, task: Task, episodes: int) -> Outcome:
+def score(agent: Agent, task: Task, episodes: int) -> JobResult:
     """Fit the agent to the task, then play `episodes` episodes."""
     # All that decides the score is taken from the task before the agent has had it.
     simulator, n, horizon = Simulator(task.instance), task.instance.n, task.horizon
@@ -50,7 +50,7 @@ def score(agent: Agent, task: Task, episodes: int) -> Outcome:
             rewards[rows, round_number] = playing.step(checks.bits("act's result", masks, playing.states.shape))
             active[rows, round_number] = playing.states.mean(axis=1)
 
-    return Outcome(
+    return JobResult(
         episodes={
             "cumulative_reward": rewards.sum(axis=1).tolist(),
             "discounted_reward": (rewards * discounts).sum(axis=1).tolist(),

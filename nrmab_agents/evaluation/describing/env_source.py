@@ -17,7 +17,7 @@ DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0")
 
 
 @dataclass(frozen=True)
-class Venue:
+class EnvSource:
     """Where agents are scored.
 
     Attributes:
@@ -35,9 +35,9 @@ class Venue:
     cautions: Sequence[str] = ()
 
 
-def venue_for(given: Any) -> Venue:
+def env_source(given: Any) -> EnvSource:
     """For an id with options, a network file, a networkx graph, an `Instance`, or an env made by `gymnasium.make`."""
-    if isinstance(given, Venue):
+    if isinstance(given, EnvSource):
         return given
     if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
         from nrmab_envs.reading import read_graph
@@ -77,20 +77,22 @@ def _available(scenario: str, consequence: str) -> bool:
     return True
 
 
-def _from_spec(spec: str) -> Venue:
+def _from_spec(spec: str) -> EnvSource:
     label = spec.removeprefix("nrmab_envs:")
     scenario, changes = parse_spec(label)
     checks.one_of("scenario", scenario, SCENARIOS)
     if "instance_seed" in changes:
         raise InputError("Each of the harness's seeds is an instance_seed. Choose them with seeds=[...] or --seeds.")
     horizon = changes.pop("horizon", None)
-    return Venue(label, lambda seed: make_instance(scenario, instance_seed=seed, **changes), horizon, ("--env", label))
+    return EnvSource(
+        label, lambda seed: make_instance(scenario, instance_seed=seed, **changes), horizon, ("--env", label)
+    )
 
 
-def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> Venue:
+def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> EnvSource:
     cautions = []
     if not isinstance(graph, Instance):
         cautions.append("The parameters of your graph's nodes are made up, drawn from the paper profile.")
         if (make_instance(graph=graph).cascade_probs == (default := SCENARIOS[DEFAULT_ID].cascade_prob)).all():
             cautions[0] += f" The cascade probability is the default, {default}."
-    return Venue(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags, cautions)
+    return EnvSource(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags, cautions)

@@ -14,7 +14,7 @@ _LIBRARIES = ("nrmab", "numpy", "numba", "scipy", "gymnasium", "torch", "torch-g
 
 
 @dataclass(frozen=True)
-class EnvRecord:
+class EnvManifest:
     """One environment's part in a run. Each list of job keys has one for each seed."""
 
     horizon: int
@@ -27,7 +27,7 @@ class EnvRecord:
 
 
 @dataclass(frozen=True)
-class Record:
+class RunManifest:
     """A run's seeds, options and versions."""
 
     command: str
@@ -36,7 +36,7 @@ class Record:
     first_episode_seeds: list[int]  # For each seed. The other episodes' seeds count up from it.
     device: str
     agents: dict[str, dict[str, Any]]  # The identities of the agents asked for, by label.
-    envs: dict[str, EnvRecord]
+    envs: dict[str, EnvManifest]
     versions: dict[str, str]
 
     def job_keys(self) -> set[str]:
@@ -52,15 +52,17 @@ class Record:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1, default=repr) + "\n"
 
     @classmethod
-    def from_json(cls, text: bytes) -> "Record":
+    def from_json(cls, text: bytes) -> "RunManifest":
         """The inverse of `to_json`."""
         try:
             fields = json.loads(text)
             found = fields.pop("format_version")
             if found == FORMAT_VERSION:
-                record = cls(**{**fields, "envs": {label: EnvRecord(**env) for label, env in fields["envs"].items()}})
-                if record.rows() and all(key.isalnum() for key in record.job_keys()):
-                    return record
+                manifest = cls(
+                    **{**fields, "envs": {label: EnvManifest(**env) for label, env in fields["envs"].items()}}
+                )
+                if manifest.rows() and all(key.isalnum() for key in manifest.job_keys()):
+                    return manifest
                 raise ValueError
         except (ValueError, TypeError, KeyError, AttributeError):
             raise InputError("it is damaged") from None

@@ -1,0 +1,1 @@
+"""Presenting a run: statistics, tables, the terminal, figures and the HTML report."""

@@ -1,0 +1,1 @@
+"""Storing a run in a results folder, and reading it back."""

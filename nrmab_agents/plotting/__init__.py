@@ -1,0 +1,1 @@
+"""What every figure shares: panels, legends, and the style of each agent."""
