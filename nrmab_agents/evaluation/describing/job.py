@@ -40,7 +40,7 @@ class Job:
 
     def run(self) -> JobResult:
         """Do the job here. This runs the agent's code and reseeds global generators, so only a worker calls it."""
-        with warnings.catch_warnings(manifest=True) as caught:
+        with warnings.catch_warnings(record=True) as caught:
             try:
                 outcome = self._bound() if self.entrant is None else self._score(self.entrant)
             except UnsupportedError as error:
