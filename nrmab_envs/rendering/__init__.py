@@ -1,5 +1,16 @@
-"""Pictures of a network and its latest round: as a figure, in a window or as text."""
+"""Pictures of a network and its latest round: as a figure, in a window or as text. Text needs no matplotlib."""
 
-from nrmab_envs.rendering.viewer import Viewer
+from typing import TYPE_CHECKING
 
-__all__ = ["Viewer"]
+from nrmab_envs.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from nrmab_envs.rendering.drawing import draw_network
+    from nrmab_envs.rendering.fonts import can_draw, font_families
+    from nrmab_envs.rendering.viewer import Viewer
+
+__all__ = ["Viewer", "can_draw", "draw_network", "font_families"]
+
+__getattr__, __dir__ = lazy_names(
+    __name__, {"Viewer": "viewer", "can_draw": "fonts", "draw_network": "drawing", "font_families": "fonts"}
+)

@@ -1,5 +1,6 @@
 """A network as a matplotlib figure, made without pyplot."""
 
+import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs.instance import Instance
+from nrmab_envs.rendering.fonts import font_families
 from nrmab_envs.rendering.layout import ASPECT, Layout, lay_out
 from nrmab_envs.rendering.scene import Flags, label_text
 
@@ -36,6 +38,7 @@ TREATED = Style("treated", "o", "none", _INK, 1.85)
 
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_LABELS = 50
+_UNSEEN_OPACITY = 0.35
 
 
 def draw_network(
@@ -47,13 +50,16 @@ def draw_network(
     title: str = "",
     labels: Mapping[int, Hashable] | None = None,
     layout: Layout | None = None,
+    unseen: ArrayLike | None = None,
 ) -> Figure:
     """An 800 × 640 picture with a legend. If only a part of the network fits, a note says so.
 
     Args:
         active, treated, reached: (n,) 0 or 1 for each node. Without `reached`, the legend leaves the cascade out.
-        labels: what to write beside nodes, by index. Only the first 50 that are in the picture are written.
+        labels: what to write beside nodes, by index. Only the first 50 that are in the picture are written. One that
+            no installed font can draw gives way to the node's index, with a warning.
         layout: one to reuse. By default the network is laid out around the treated nodes.
+        unseen: (n,) 1 for the nodes whose state is not seen. They are drawn pale.
     """
     is_active, is_treated = np.asarray(active, bool), np.asarray(treated, bool)
     kinds: dict[Style, Flags] = {INACTIVE: ~is_active, ACTIVE: is_active}
@@ -69,13 +75,21 @@ def draw_network(
     axes = figure.add_axes((0, 0.07, 1, 0.855), xlim=(-0.07, ASPECT + 0.07), ylim=(-0.05, 1.05))
     axes.set_axis_off()
     _draw_edges(axes, layout)
+    is_unseen = np.zeros_like(is_active) if unseen is None else np.asarray(unseen, bool)
     for style, members in kinds.items():
-        axes.add_line(_markers(style, layout.positions[members[layout.nodes]], diameter))
+        pale = members & is_unseen & (style is not TREATED)
+        axes.add_line(_markers(style, layout.positions[pale[layout.nodes]], diameter, _UNSEEN_OPACITY))
+        axes.add_line(_markers(style, layout.positions[(members & ~pale)[layout.nodes]], diameter))
     _write_labels(axes, layout, labels or {}, diameter)
 
     keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
-    figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=12, labelcolor=_INK)
-    figure.text(0.03, 0.95, title, size=14, color=_INK, **_AS_WRITTEN)
+    if unseen is not None:
+        keys.append(_markers(ACTIVE._replace(name="pale: not seen"), np.empty((0, 2)), 9, _UNSEEN_OPACITY))
+    spacing = {"columnspacing": 0.8, "handletextpad": 0.2} if len(keys) > 4 else {}
+    figure.legend(
+        handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=12, labelcolor=_INK, **spacing
+    )
+    figure.text(0.03, 0.95, title, size=14, color=_INK, family=font_families(title), **_AS_WRITTEN)
     if (len(layout.nodes), len(layout.edges)) != (instance.n, len(instance.edges)):
         note = f"Showing {len(layout.nodes):,} of {instance.n:,} nodes"
         note += f" and {len(layout.edges):,} of {len(instance.edges):,} edges"
@@ -97,7 +111,7 @@ def _draw_edges(axes: Axes, layout: Layout) -> None:
     axes.add_collection(LineCollection(list(layout.positions[layout.edges]), colors=colours, linewidths=0.7, zorder=1))
 
 
-def _markers(style: Style, positions: NDArray[Any], diameter: float) -> Line2D:
+def _markers(style: Style, positions: NDArray[Any], diameter: float, opacity: float | None = None) -> Line2D:
     return Line2D(
         *positions.T,
         label=style.name,
@@ -107,22 +121,33 @@ def _markers(style: Style, positions: NDArray[Any], diameter: float) -> Line2D:
         markerfacecolor=style.fill,
         markeredgecolor=style.outline,
         markeredgewidth=1.6 if style is TREATED else 0.6,
+        alpha=opacity,
     )
 
 
 def _write_labels(axes: Axes, layout: Layout, labels: Mapping[int, Hashable], diameter: float) -> None:
     places = dict(zip(layout.nodes.tolist(), layout.positions.tolist(), strict=True))
-    for node in [node for node in labels if node in places][:_MOST_LABELS]:
+    texts = {node: label_text(labels[node]) for node in [node for node in labels if node in places][:_MOST_LABELS]}
+    families = {node: font_families(text) for node, text in texts.items()}
+    if undrawable := [node for node in texts if families[node] is None]:
+        warnings.warn(
+            f"{len(undrawable)} name(s), such as that of node {undrawable[0]}, cannot be drawn here, so the picture "
+            "shows those nodes' numbers. Install a font for their script, such as Noto Sans, and matplotlib 3.11 or "
+            "later.",
+            stacklevel=3,
+        )
+    for node, text in texts.items():
         x, y = places[node]
         inwards = 1 if x < 0.75 * ASPECT else -1  # So that no label runs off the picture.
         axes.annotate(
-            label_text(labels[node]),
+            text if families[node] else str(node),
             (x, y),
             xytext=(inwards * (diameter + 3), 0),
             textcoords="offset points",
             ha="left" if inwards > 0 else "right",
             va="center",
             size=9,
+            family=families[node],
             color=_INK,
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
             **_AS_WRITTEN,

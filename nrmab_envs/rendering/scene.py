@@ -1,5 +1,6 @@
 """What there is to show of a round, whatever it is shown on."""
 
+import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Flags = NDArray[np.bool_]
+
+JOINERS = "\u200c\u200d"
+"""Invisible characters that are part of the spelling of names in Indic and Arabic scripts."""
 
 _LONGEST_LABEL = 24
 
@@ -30,5 +34,11 @@ class Scene:
 
 def label_text(label: Hashable) -> str:
     """A node's label as one short line, with control characters spelt out."""
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label)[: _LONGEST_LABEL + 1])
+    text = "".join(map(_printable, unicodedata.normalize("NFC", str(label)[: 4 * _LONGEST_LABEL])))
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 3]}..."
+
+
+def _printable(character: str) -> str:
+    if unicodedata.category(character) == "Zs":  # Such as the wide space in Japanese names.
+        return " "
+    return character if character.isprintable() or character in JOINERS else ascii(character)[1:-1]
