@@ -1,6 +1,7 @@
 """What a column's text means: numbers, yes or no, or people. A bad cell is reported by file, row and column."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Hashable, Sequence
 
@@ -14,10 +15,13 @@ from nrmab_envs.reading.table import Table, Texts, factorize
 
 UNKNOWN = -1
 
-_YES = ("1", "yes", "y", "true", "t")
-_NO = ("0", "no", "n", "false", "f")
+YES = ("1", "yes", "y", "true", "t")
+NO = ("0", "no", "n", "false", "f")
 _ZERO_FRACTION = re.compile(r"(?<=^[01])([.,]0+)?(e[-+]?0+)?$")
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "unknown", "missing", "?", "-")
+MISSING = frozenset(("", "na", "<na>", "n/a", "#n/a", "#null!", "nan", "null", "unknown", "missing", "?", "-", ".")) | {
+    f".{letter}" for letter in string.ascii_lowercase
+}
+"""What people and programs write for a missing value, in lower case. Stata has "." and ".a" to ".z"."""
 
 
 def _number_pattern(point: str, groups: str) -> re.Pattern[str]:
@@ -52,9 +56,9 @@ def probabilities(table: Table, column: int) -> Floats:
 
 def flags(table: Table, column: int, yes: str, no: str, *, may_be_unknown: bool) -> Bits:
     """(r,) 1 for yes, 0 for no and `UNKNOWN`. The words `yes` and `no` are understood beside the usual ones."""
-    meanings = dict.fromkeys((*_YES, yes), 1) | dict.fromkeys((*_NO, no), 0)
+    meanings = dict.fromkeys((*YES, yes), 1) | dict.fromkeys((*NO, no), 0)
     if may_be_unknown:
-        meanings |= dict.fromkeys(_MISSING, UNKNOWN)
+        meanings |= dict.fromkeys(MISSING, UNKNOWN)
     codes, distinct = factorize(table.cells[:, column])
     found = [meanings.get(_ZERO_FRACTION.sub("", unicodedata.normalize("NFKC", text).casefold())) for text in distinct]
     if None in found:

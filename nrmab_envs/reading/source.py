@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading import signatures
 from nrmab_envs.reading.formatting import listed, quoted
-from nrmab_envs.reading.limits import LIMITS, check_limit
+from nrmab_envs.reading.limits import check_limit, check_shape
 from nrmab_envs.reading.options import option
 
 _ZIP = b"PK\x03\x04"
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {  # UTF-32 comes first, because one of its marks starts like one of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,17 +54,23 @@ class Source:
             content = _unpacked(content, name)
         except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise InputError(f"Cannot unpack {name}: {quoted(error)}. Copy or save it again.") from None
-        if content.startswith(_OLD_EXCEL):
-            raise InputError(f"{name} is an old or password-protected Excel file. Save it as plain .xlsx or CSV.")
+        signatures.refuse_foreign_bytes(name, content)
         return cls(name, content)
 
     @property
     def is_workbook(self) -> bool:
         return self.content.startswith(_ZIP)
 
+    @property
+    def container(self) -> str | None:
+        """Excel, Stata, SPSS or Parquet; None for text."""
+        return signatures.container(self.content)
+
     def text(self, encoding: str | None) -> str:
         """The content with "\\n" for every line end, `normalized`."""
         encoding = next((marked for mark, marked in _MARKS.items() if self.content.startswith(mark)), encoding)
+        if not encoding and b"\0\0\0\0" in self.content[:1000] and re.search(rb"[\1-\10]", self.content[:1000]):
+            raise InputError(f"{self.name} is a binary file, in a format that is not read. Save it as CSV or .xlsx.")
         try:
             text = self.content.decode(encoding or "utf-8")
         except LookupError:
@@ -82,7 +88,7 @@ class Source:
                 f"{self.name}, row {line}: there is a NUL character, which plain text does not have. Remove it, "
                 f"or if the file is UTF-16, pass {option('encoding', 'utf-16-le')}."
             )
-        check_limit(self.name, text.count("\n"), "rows")
+        check_shape(self.name, text.count("\n"), 1)
         return normalized(text)
 
 
@@ -93,9 +99,11 @@ def normalized(text: str) -> str:
 
 
 def _bounded(file: Any, name: str) -> bytes:
-    content: bytes = file.read(LIMITS["bytes"] + 1)
-    check_limit(name, len(content), "bytes")
-    return content
+    content = io.BytesIO()
+    while piece := file.read(2**20):  # Asking for the whole limit at once would reserve that much memory.
+        content.write(piece)
+        check_limit(name, content.tell(), "bytes")
+    return content.getvalue()
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
@@ -110,6 +118,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
         files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX/")]
         if "xl/workbook.xml" in files:
             return content
+        signatures.refuse_foreign_archive(name, files)
         if len(files) != 1:
             raise InputError(f"{name} is an archive of {listed(files)}. Give one file, as text or .xlsx.")
         with archive.open(files[0]) as file:

@@ -2,8 +2,10 @@
 
 import dataclasses
 import re
+from array import array
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,14 @@ from numpy.typing import NDArray
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.formatting import counted, listed, quoted
-from nrmab_envs.reading.limits import check_limit
+from nrmab_envs.reading.limits import check_shape
 
 Texts = NDArray[Any]  # Python strings, in an array of dtype object.
 
 HEADER_SEARCH = 30
 """How many rows may stand above a header."""
 
+_BATCH = 20_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%]?")
 
@@ -33,6 +36,7 @@ class Table:
         header: (c,) the columns' names, once they are known.
         comments: the comment lines above the first row, split like rows.
         notes: what was skipped so far, in words.
+        doubts: what may have been misread so far, in sentences.
     """
 
     name: str
@@ -41,24 +45,41 @@ class Table:
     header: Sequence[str] = ()
     comments: Sequence[Sequence[str]] = ()
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def from_rows(cls, name: str, rows: Iterable[tuple[int, Sequence[str]]]) -> "Table":
         """Trim and pad numbered rows of any lengths."""
+        shared: dict[str, str] = {}  # Equal cells share one string, which is what lets ten million rows fit.
         texts: list[str] = []  # One flat list, because millions of small ones keep the garbage collector busy.
-        numbers, widths = [], []
-        for number, row in rows:
-            texts += row
-            numbers.append(number)
-            widths.append(len(row))
+        numbers, widths = array("q"), array("q")
+        fresh: list[str] = []
+        for number, row in chain(rows, [(0, None)]):
+            if row is not None:
+                fresh += row
+                numbers.append(number)
+                widths.append(len(row))
+            if row is None or len(fresh) > _BATCH:
+                fresh = list(map(str.strip, fresh))
+                texts += map(shared.setdefault, fresh, fresh)
+                fresh = []
+        del shared
         width = max(widths, default=0)
-        check_limit(name, len(widths) * width, "cells")
-        cells = np.full((len(widths), width), "", object)
-        cells[np.arange(width) < np.array(widths)[:, None]] = np.fromiter(map(str.strip, texts), object, len(texts))
-        kept = (cells != "").any(axis=1)
+        check_shape(name, len(widths), width)
+        cells = np.fromiter(texts, object, len(texts))
+        del texts
+        if cells.size < len(widths) * width:
+            filled, cells = cells, np.full((len(widths), width), "", object)
+            cells[np.arange(width) < np.array(widths)[:, None]] = filled
+        return cls.from_cells(name, cells.reshape(len(widths), width), np.array(numbers))
+
+    @classmethod
+    def from_cells(cls, name: str, cells: Texts, rows: NDArray[np.int64]) -> "Table":
+        """Drop the empty rows of (r, c) trimmed cells."""
+        kept = cells.astype(bool).any(axis=1)
         if not kept.any():
             raise InputError(f"{name} is empty. Check that it is the right file, and that it was saved in full.")
-        return cls(name, cells, np.array(numbers)).taking(kept)
+        return cls(name, cells, rows).taking(slice(None) if kept.all() else kept)
 
     @property
     def width(self) -> int:
@@ -80,12 +101,18 @@ class Table:
         """The records below the header in row `at`, without repeats of the header, units or totals."""
         table = self.without_titles(at)
         header = table.cells[0]
-        repeated = (table.cells == header).all(axis=1)
+        repeated = table.cells[:, 0] == header[0]
+        repeated[repeated] = (table.cells[repeated] == header).all(axis=1)
         names = header[: np.flatnonzero(header != "")[-1] + 1].tolist()
         table = dataclasses.replace(table, header=names)
-        table = table.taking(~repeated, "skipped repeats of the header" if repeated.sum() > 1 else "")
-        if len(names) == table.width - 1 and is_row_count(table.cells[:, 0]) and table.cells[:, -1].all():
-            names.insert(0, "")  # R writes no name above its row numbers.
+        if repeated.sum() > 1:
+            table = table.taking(~repeated, "skipped repeats of the header")
+        else:
+            table = table.taking(slice(1, None))
+        if len(table.cells) > 1 and table.cells[1, 0].startswith('{"ImportId"'):
+            table = table.taking(slice(2, None), "skipped Qualtrics' two rows about the questions")
+        if len(names) == table.width - 1 and _are_row_numbers(table.cells[:, 0]) and table.cells[:, -1].all():
+            names.insert(0, "")  # R writes no name above its row numbers, which have gaps once rows are filtered.
         if len(table.cells) and all(map(_UNIT.fullmatch, table.cells[0])):
             names = [f"{name} (%)" if "%" in unit else name for name, unit in zip(names, table.cells[0], strict=False)]
             table = dataclasses.replace(table, header=names).taking(slice(1, None), "skipped a row of units")
@@ -145,6 +172,11 @@ def key(name: str) -> str:
 def is_row_count(column: Texts) -> bool:
     """Whether a column counts its rows, from 0 or 1."""
     return any(all(cell == str(i) for i, cell in enumerate(column, start)) for start in (0, 1))
+
+
+def _are_row_numbers(column: Texts) -> bool:
+    rising = len(column) > 9 and all(map(str.isdecimal, column)) and bool((np.diff(column.astype(float)) > 0).all())
+    return rising or is_row_count(column)
 
 
 def factorize(texts: Texts) -> tuple[NDArray[np.int64], list[str]]:

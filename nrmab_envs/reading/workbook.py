@@ -1,25 +1,29 @@
-"""From an Excel workbook or a DataFrame to a `Table`."""
+"""From an Excel workbook to a `Table`."""
 
 import io
 import warnings
+import zipfile
 from collections.abc import Collection
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.formatting import listed, quoted
-from nrmab_envs.reading.limits import check_limit
+from nrmab_envs.reading.frames import as_text, read_frame
+from nrmab_envs.reading.limits import check_limit, check_shape
 from nrmab_envs.reading.options import option
-from nrmab_envs.reading.source import Source, normalized
+from nrmab_envs.reading.source import Source
 from nrmab_envs.reading.table import Table, key
 
-if TYPE_CHECKING:
-    import pandas as pd
+__all__ = ["read_frame", "read_sheet"]
+
+_STRETCH = 2**22  # Bytes of XML. One without the start or end of a row lies within a single row.
 
 
 def read_sheet(source: Source, sheet: str | None, usual_names: Collection[str]) -> Table:
     """The sheet called `sheet`; or else the only one in use, or the only one with one of the `usual_names`."""
     try:
+        _check_size(source)
         with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions, which are not read.
             with closing(_open(source, data_only=True)) as book:
                 title = _choose(source.name, book, sheet, usual_names)
@@ -35,18 +39,19 @@ def read_sheet(source: Source, sheet: str | None, usual_names: Collection[str]) 
     return Table.from_rows(name, enumerate(rows, 1))
 
 
-def read_frame(frame: "pd.DataFrame") -> Table:
-    """A DataFrame as if it were a file, with its named index levels as columns. Rows count from 0, as in `iloc`."""
-    frame = frame.reset_index([level for level in frame.index.names if level and level not in frame.columns])
-    values = [frame.columns, *frame.astype(object).where(frame.notna(), None).to_numpy()]
-    return Table.from_rows("The DataFrame", enumerate((list(map(_as_text, row)) for row in values), -1))
-
-
-def _as_text(value: object) -> str:
-    """A value as a text file would hold it."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return "" if value is None else normalized(str(value))
+def _check_size(source: Source) -> None:
+    """Count in the raw XML, because openpyxl builds a whole row before it hands over any of it."""
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        for member in archive.namelist():
+            if not member.endswith((".xml", ".rels")):
+                continue
+            xml = archive.read(member)
+            check_limit(source.name, xml.count(b"<") - xml.count(b"</"), "XML elements")
+            if b"sheetData" in xml:
+                for start in range(0, len(xml), _STRETCH):
+                    if xml.find(b"row", start, start + _STRETCH) < 0:
+                        cells = (xml.count(tag, start, start + _STRETCH) for tag in (b"<c/", b"<c>", b"<c ", b":c"))
+                        check_limit(source.name, sum(cells), "columns")
 
 
 def _open(source: Source, *, data_only: bool) -> Any:
@@ -77,13 +82,12 @@ def _rows(name: str, sheet: Any) -> list[tuple[str, ...]]:
     for row in sheet.iter_rows():
         rows.append(tuple(map(_shown, row)))
         width = max(width, len(row))
-        check_limit(name, len(rows), "rows")
-        check_limit(name, len(rows) * width, "cells")
+        check_shape(name, len(rows), width)
     return rows
 
 
 def _shown(cell: Any) -> str:
-    text = _as_text(cell.value)
+    text = as_text(cell.value)
     if type(cell.value) is int and set(cell.number_format) == {"0"}:
         return text.zfill(len(cell.number_format))  # The format "000" shows 7 as the name 007.
     return text
