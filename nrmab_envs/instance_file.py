@@ -1,14 +1,16 @@
 """The file behind `Instance.save` and `Instance.load`.
 
-It holds, in order: the line "NRMAB instance VERSION"; a line with the SHA-256 of all that follows; a line of JSON with
-the sizes, budget, discount and labels; and four raw little-endian arrays. Nothing in it is executed or unpacked, so
-reading takes memory in proportion to the file, whatever its header claims.
+It holds, in order: the line "NRMAB instance VERSION"; a line with the SHA-256 of all that follows; a header of one line
+of JSON; and raw little-endian arrays. The header has two sections, "fields" and "attachments". Each holds its plain
+"values", and the type and shape of its "arrays", in the order in which they follow. Nothing in the file is executed or
+unpacked, so reading takes memory in proportion to the file, whatever its header claims.
 """
 
 import hashlib
 import json
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,28 +19,53 @@ import numpy as np
 from nrmab_envs import checks
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance, arguments
+from nrmab_envs.migrations import Migrations
 
 MAGIC = b"NRMAB instance "
-VERSION = 1
+
+Header = dict[str, Any]
 
 
-def write(path: str | os.PathLike[str], arguments: dict[str, Any]) -> None:
-    """Save the arguments of a valid `Instance`."""
-    n, m, labels = len(arguments["values"]), len(arguments["edges"]), arguments["labels"]
-    header = {
-        "nodes": n,
-        "edges": m,
-        "budget": arguments["budget"],
-        "discount": arguments["discount"],
-        "labels": _encoded(labels if isinstance(labels, range) else tuple(labels)),
+def _describe_arrays(header: Header) -> Header:
+    """Version 1 gave only the numbers of nodes and edges, from which the shapes of its four arrays followed."""
+    n, m = header["nodes"], header["edges"]
+    arrays = {
+        "edges": ["<i8", [m, 2]],
+        "cascade_probs": ["<f8", [m]],
+        "transitions": ["<f8", [n, 2, 2]],
+        "values": ["<f8", [n]],
     }
-    arrays = (np.asarray(arguments[name], dtype).tobytes() for name, (dtype, _) in _layout(n, m).items())
-    body = b"".join([json.dumps(header).encode(), b"\n", *arrays])
-    write_atomically(path, b"%b%d\n%b\n%b" % (MAGIC, VERSION, _checksum(body), body))
+    values = {name: header[name] for name in ("budget", "discount", "labels")}
+    return {"fields": {"values": values, "arrays": arrays}, "attachments": {"values": {}, "arrays": {}}}
+
+
+MIGRATIONS = Migrations({1: _describe_arrays})
+
+
+def to_bytes(instance: Instance) -> bytes:
+    """The content of the instance's file."""
+    fields = arguments(instance)
+    attachments = fields.pop("attachments")
+    fields = {name: value if isinstance(value, np.ndarray) else _encoded(value) for name, value in fields.items()}
+    chunks: list[bytes] = []
+    header = {"fields": _pack(fields, chunks), "attachments": _pack(attachments, chunks)}
+    body = b"".join([json.dumps(header).encode(), b"\n", *chunks])
+    return b"%b%d\n%b\n%b" % (MAGIC, MIGRATIONS.version, _checksum(body), body)
+
+
+def from_bytes(content: bytes, name: str) -> Instance:
+    """The instance in a file's content. Messages call the file `name`."""
+    return Instance(**parse(content, name))
+
+
+def write(path: str | os.PathLike[str], instance: Instance) -> None:
+    """Save an instance. If that fails, the old file stays as it was."""
+    write_atomically(path, to_bytes(instance))
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The arguments that `write` saved."""
+    """The arguments of the instance that `write` saved."""
     name = repr(os.fspath(path))
     try:
         with Path(path).open("rb") as file:
@@ -49,49 +76,57 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def parse(content: bytes, name: str) -> dict[str, Any]:
-    """The arguments in a file's content. Messages call the file `name`."""
+    """The arguments of the instance in a file's content. Messages call the file `name`."""
     if not content.startswith(MAGIC):
         raise InputError(f"{name} was not written by Instance.save. If it is a network, open it with read_network.")
+    digits, _, rest = content.removeprefix(MAGIC).partition(b"\n")
+    version = MIGRATIONS.check(int(digits) if digits.isdigit() and len(digits) < 10 else None, name)
     try:
-        version, _, rest = content.removeprefix(MAGIC).partition(b"\n")
-        if not version.isdigit() or int(version) < 1:
-            raise ValueError("it has no version")
-        if int(version) <= VERSION:
-            checksum, _, body = rest.partition(b"\n")
-            if checksum != _checksum(body):
-                raise ValueError("its checksum does not match")
-            return _arguments(body)
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        checksum, _, body = rest.partition(b"\n")
+        if checksum != _checksum(body):
+            raise ValueError("its checksum does not match")
+        line, _, data = body.partition(b"\n")
+        return _arguments(MIGRATIONS.upgrade(json.loads(line), version, name), memoryview(data))
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy or save it again.") from None
-    raise InputError(f"{name} has format version {int(version)}, but this nrmab reads up to {VERSION}. Upgrade nrmab.")
 
 
-def _layout(n: int, m: int) -> dict[str, tuple[str, tuple[int, ...]]]:
-    return {
-        "edges": ("<i8", (m, 2)),
-        "cascade_probs": ("<f8", (m,)),
-        "transitions": ("<f8", (n, 2, 2)),
-        "values": ("<f8", (n,)),
-    }
+def _arguments(header: Header, data: memoryview) -> dict[str, Any]:
+    fields, data = _unpack(header["fields"], data)
+    attachments, data = _unpack(header["attachments"], data)
+    fields = {name: _decoded(value) for name, value in fields.items()}
+    if data or len(fields["labels"]) != len(fields["values"]):
+        raise ValueError("it does not hold the nodes and edges that it claims")
+    if fields.keys() - Instance.__dataclass_fields__ or not {"edges", "cascade_probs", "transitions"} <= fields.keys():
+        raise ValueError("its fields are not those of an instance")
+    return {**fields, "attachments": attachments}
+
+
+def _pack(items: Mapping[str, Any], chunks: list[bytes]) -> Header:
+    """A section of the header. Its arrays' bytes are added to `chunks`."""
+    section: Header = {"values": {}, "arrays": {}}
+    for name, value in items.items():
+        if isinstance(value, np.ndarray):
+            dtype = value.dtype.newbyteorder("<")
+            section["arrays"][name] = dtype.str, value.shape
+            chunks.append(value.astype(dtype, copy=False).tobytes())
+        else:
+            section["values"][name] = value
+    return section
+
+
+def _unpack(section: Header, data: memoryview) -> tuple[dict[str, Any], memoryview]:
+    """A section's items, and the data that follows its arrays."""
+    items = dict(section["values"])
+    for name, (dtype, shape) in section["arrays"].items():
+        size = math.prod(checks.whole_number(f"the size of {name}", length) for length in shape)
+        items[name] = checks.numbers(name, np.frombuffer(data, dtype, size)).reshape(shape)
+        data = data[items[name].nbytes :]
+    return items, data
 
 
 def _checksum(body: bytes) -> bytes:
     return hashlib.sha256(body).hexdigest().encode()
-
-
-def _arguments(body: bytes) -> dict[str, Any]:
-    line, _, data = body.partition(b"\n")
-    header = json.loads(line)
-    n, m = (checks.whole_number(key, header[key]) for key in ("nodes", "edges"))
-    arguments = {"budget": header["budget"], "discount": header["discount"], "labels": _decoded(header["labels"])}
-    layout = _layout(n, m)
-    if 8 * sum(math.prod(shape) for _, shape in layout.values()) != len(data) or len(arguments["labels"]) != n:
-        raise ValueError(f"it does not hold the {n:,} nodes and {m:,} edges that it claims")
-    offset = 0
-    for name, (dtype, shape) in layout.items():
-        arguments[name] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
-        offset += arguments[name].nbytes
-    return arguments
 
 
 def _encoded(label: Any) -> Any:

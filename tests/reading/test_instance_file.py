@@ -83,8 +83,8 @@ def test_a_false_header_is_refused_despite_its_checksum(file, old, new):
 
 
 def test_other_files(file, tmp_path):
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
-        Instance.load(file("NRMAB instance 2\nanything"))
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        Instance.load(file("NRMAB instance 3\nanything"))
     with pytest.raises(InputError, match="was not written by"):
         Instance.load(file(pickle.dumps(INSTANCE)))
     with pytest.raises(InputError, match="Cannot read"):

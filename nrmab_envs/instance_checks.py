@@ -1,0 +1,169 @@
+"""Validation of an `Instance`'s arguments. A function named after a field returns its clean, immutable value."""
+
+import json
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nrmab_envs import checks
+from nrmab_envs.checks import Floats
+from nrmab_envs.errors import InputError
+
+if TYPE_CHECKING:
+    from nrmab_envs.instance import Instance
+
+
+def frozen(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """A read-only copy."""
+    # An array over `bytes` cannot be made writable again, unlike one whose flag was merely cleared.
+    return np.frombuffer(array.astype(dtype, copy=False).tobytes(), dtype).reshape(array.shape)
+
+
+def transitions(given: ArrayLike) -> Floats:
+    array = checks.numbers("transitions", given)
+    if array.shape[1:] != (2, 2) or not array.size:
+        raise InputError(f"transitions must have shape (n, 2, 2) with n at least 1, not {array.shape}.")
+    return frozen(array, np.float64)
+
+
+def edges(given: ArrayLike, n: int) -> NDArray[np.int64]:
+    ends = checks.numbers("edges", given)
+    if ends.shape == (0,):
+        ends = ends.reshape(0, 2)
+    if ends.shape[1:] != (2,):
+        raise InputError(f"edges must have shape (m, 2), not {ends.shape}.")
+    if (wrong := ~((ends >= 0) & (ends < n) & (ends == np.round(ends)))).any():
+        at = checks.first(wrong)
+        raise InputError(f"edges must hold node indices from 0 to {n - 1}, but edge {at[0]} names node {ends[at]}.")
+    ends = frozen(ends, np.int64)
+    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
+    if (loops := low == high).any():
+        raise InputError(f"edges joins node {low[loops][0]} to itself. Remove the self-loop.")
+    codes = np.sort(low * n + high)
+    if (repeats := codes[1:][codes[1:] == codes[:-1]]).size:
+        u, v = divmod(repeats[0], n)
+        raise InputError(f"edges joins node {u} and node {v} more than once. List each undirected edge once.")
+    return ends
+
+
+def schedule(given: ArrayLike | None, m: int) -> Floats | None:
+    if given is None:
+        return None
+    array = checks.numbers("schedule", given)
+    if array.shape[1:] != (m,) or not len(array):
+        raise InputError(
+            f"schedule must have shape (period, {m}), with a row for each round and a column for each edge, "
+            f"not {array.shape}."
+        )
+    return frozen(array, np.float64)
+
+
+def cascade_probs(given: Any, schedule: Floats | None, m: int) -> Floats:
+    if schedule is not None:
+        with np.errstate(invalid="ignore", over="ignore"):  # `check_ranges` names the bad entry.
+            return frozen(schedule.mean(axis=0), np.float64)
+    array = checks.numbers("cascade_probs", given)
+    if array.ndim == 0:
+        array = np.full(m, checks.probability("cascade_probs", float(array)))
+    return frozen(checks.numbers("cascade_probs", array, (m,)), np.float64)
+
+
+def labels(given: Iterable[Hashable] | None, n: int) -> Sequence[Hashable]:
+    if given is None:
+        return range(n)
+    names = _names("labels", given, n)
+    if not isinstance(names, range) and len(set(names)) != n:
+        raise InputError(f"labels must be distinct, but {Counter(names).most_common(1)[0][0]!r} names several nodes.")
+    return names
+
+
+def groups(given: Iterable[Hashable] | None, n: int) -> tuple[Hashable, ...] | None:
+    if given is None:
+        return None
+    if isinstance(given, Mapping | Set | str):
+        raise InputError(
+            f"groups must list a name for each node, in the nodes' order, not be a {type(given).__name__}."
+        )
+    names = _names("groups", given, n)
+    plain = {name: name.item() if isinstance(name, np.generic) else name for name in names}
+    for name in plain.values():
+        if name is None or (name == name) is not True:  # NaN and pandas' NA do not equal themselves.
+            node = [plain[each] is name for each in names].index(True)
+            raise InputError(f'groups has {name} for node {node}. Give every node a group, such as "unknown".')
+    return tuple(plain[name] for name in names)
+
+
+def attachments(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputError("attachments must be a dict whose keys are strings.")
+    return {name: _attachment(name, value) for name, value in given.items()}
+
+
+def check_ranges(instance: "Instance") -> None:
+    """Refuse numbers that the model has no meaning for, naming the node or edge."""
+    if instance.discount == 1:
+        raise InputError("discount must be below 1, or long-run values are infinite. Try 0.99.")
+    if at := _first_outside(instance.transitions, 1):
+        raise InputError(
+            f"transitions must be probabilities from 0 to 1, but {_node(instance, at[0])} has "
+            f"{instance.transitions[at]} for state {at[1]} and action {at[2]}."
+        )
+    if at := _first_outside(instance.values, 1e100):
+        raise InputError(
+            f"values must be finite and not negative, but {_node(instance, at[0])} has {instance.values[at]}."
+        )
+    name = "cascade_probs" if instance.schedule is None else "schedule"
+    if at := _first_outside(probabilities := getattr(instance, name), 1):
+        ends = " and ".join(_node(instance, end) for end in instance.edges[at[-1]])
+        row = f" in row {at[0]}" if len(at) > 1 else ""
+        raise InputError(
+            f"{name} must be probabilities from 0 to 1, but edge {at[-1]}, between {ends}, "
+            f"has {probabilities[at]}{row}."
+        )
+
+
+def warn_if_treatment_hurts(instance: "Instance") -> None:
+    hurt = np.flatnonzero((instance.transitions[:, :, 1] < instance.transitions[:, :, 0]).any(axis=1))
+    if hurt.size:
+        warnings.warn(
+            f"Treatment lowers the chance of being active for {hurt.size} node(s), first {_node(instance, hurt[0])}. "
+            "The model runs, but the paper's assumption, and the guarantee of hill-climbing, do not hold. "
+            "Check that transitions is indexed [node, state, action].",
+            stacklevel=3,
+        )
+
+
+def _names(field: str, given: Any, n: int) -> Sequence[Hashable]:
+    try:
+        names = given if isinstance(given, range) else tuple(given.tolist() if hasattr(given, "tolist") else given)
+        hash(names)
+    except TypeError as error:
+        raise InputError(f"{field} must be a sequence of hashable names: {error}.") from None
+    if len(names) != n:
+        raise InputError(f"{field} must name each of the {n} nodes, but there are {len(names)} of them.")
+    return names
+
+
+def _attachment(name: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return frozen(checks.numbers(f"attachments[{name!r}]", value), value.dtype)
+    try:
+        return json.loads(json.dumps(value))  # A copy, and exactly what a file would give back.
+    except (TypeError, ValueError) as error:
+        raise InputError(f"attachments[{name!r}] must be an array of numbers or a JSON value: {error}.") from None
+
+
+def _first_outside(array: Floats, most: float) -> tuple[int, ...] | None:
+    wrong = ~((array >= 0) & (array <= most))
+    return checks.first(wrong) if wrong.any() else None
+
+
+def _node(instance: "Instance", index: int) -> str:
+    label = instance.labels[index]
+    return f"node {index}" if isinstance(instance.labels, range) and label == index else f"node {index} ({label!r})"
