@@ -15,7 +15,10 @@ Words = NDArray[np.uint64]
 Keys = Words
 
 NODES, EDGES, LOTTERY = range(3)
-"""A round's separate streams."""
+"""The purposes of `round_stream`. It has room for no more."""
+
+REPORTS, TIES = range(2)
+"""The purposes of `rule_stream`, which has room for any number."""
 
 
 @inlined
@@ -37,6 +40,12 @@ def uniform(key: np.uint64, position: int) -> float:
 def round_stream(episode_key: np.uint64, round_number: int, purpose: int) -> np.uint64:
     """The key of one of a round's streams."""
     return word(episode_key, 3 * round_number + purpose)
+
+
+@inlined
+def rule_stream(episode_key: np.uint64, round_number: int, purpose: int) -> np.uint64:
+    """The key of one of a round's further streams. Each purpose has a position that `round_stream` never reaches."""
+    return word(word(episode_key, -2 - purpose), round_number)
 
 
 @jit

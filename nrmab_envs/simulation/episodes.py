@@ -1,61 +1,131 @@
-"""A batch of episodes in progress."""
+"""A batch of episodes in progress. This is the one place where `Rules` are applied."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.errors import InputError
+from nrmab_envs.rules import NO_RULES, Rules
 from nrmab_envs.simulation import coins
+from nrmab_envs.simulation.reports import reported
 from nrmab_envs.simulation.simulator import Simulator
 
+Flags = NDArray[np.bool_]
+
 _ONE = np.array(1)  # NumPy adds this in half the time that it takes to add a Python int.
+
+
+class IneligibleError(InputError):
+    """A mask treats a node that is resting."""
 
 
 class Episodes:
     """One episode for each seed, with all nodes inactive. Rows with equal seeds meet equal coins.
 
+    A policy may be shown `seen`, `eligible`, `treated` and `revealed`. Do not write to any of these, or to `states`.
+    Every change makes new ones, so earlier ones stay as they were.
+
     Attributes:
-        states: (batch, n). Every change makes a new array, so an earlier one stays as it was.
+        states: (batch, n) the true states.
+        eligible: (batch, n) true for the nodes that may be treated now.
         rounds: (batch,) the rounds played so far.
         keys: (batch,) what each row's coins follow from.
-        last_move: the states and masks that went into the latest round.
+        last_move: the states and masks that went into the latest round. The masks are the caller's array, not a copy.
     """
 
-    def __init__(self, simulator: Simulator, seeds: Iterable[int]) -> None:
+    def __init__(self, simulator: Simulator, seeds: Iterable[int], rules: Rules = NO_RULES) -> None:
         self.simulator = simulator
+        self.rules = rules
         self._streams = coins.seed_streams(seeds)
         self._episode_numbers = np.zeros(len(self._streams), np.int64)
         self.keys = coins.words(self._streams, self._episode_numbers)
         self.rounds = np.zeros(len(self.keys), np.int64)
         self.states: Bits = np.zeros((len(self.keys), simulator.instance.n), np.int8)
         self.last_move = self.states, self.states
+        self.eligible: Flags = np.ones(self.states.shape, bool)
+        self._rest_left = np.zeros(self.states.shape, np.min_scalar_type(rules.rest))
+        self._seen: Bits | None = None
+
+    @property
+    def seen(self) -> Bits:
+        """(batch, n) the states, with -1 for each node that has not reported since the latest round."""
+        if self.rules.report_prob is None:
+            return self.states
+        if self._seen is None:
+            self._seen = reported(self.states, self.keys, self.rounds, self.rules.report_prob)
+        return self._seen
+
+    @property
+    def treated(self) -> Bits:
+        """(batch, n) the latest round's masks, and zeros in a row that has played no round."""
+        return self.last_move[1]
+
+    @property
+    def revealed(self) -> Bits:
+        """(batch, n) the states that the `treated` nodes were in when they were treated, and -1 elsewhere."""
+        states, masks = self.last_move
+        return states | (masks - 1)
 
     def step(self, masks: Bits) -> Floats:
         """Play one round with C-ordered int8 masks (batch, n), and return the rewards. An error changes nothing."""
+        if self.rules.rest:
+            self._refuse_resting(masks)
         states, rewards = self.simulator.step(self.states, masks, self.keys, self.rounds)
-        self.last_move, self.states = (self.states, masks), states
+        self.last_move, self.states, self._seen = (self.states, masks), states, None
         self.rounds += _ONE
+        if self.rules.rest:
+            self._set_rest(self._rest_after(masks))
         return rewards
 
-    def step_rows(self, rows: NDArray[np.bool_], masks: Bits) -> Floats:
-        """As `step`, but the other rows wait, and earn 0."""
+    def step_rows(self, rows: Flags, masks: Bits) -> Floats:
+        """As `step`, but only for the (batch,) chosen rows. The others wait, and earn 0."""
         before, chosen = self.states, rows[:, None]
+        if self.rules.rest:
+            self._refuse_resting(masks * chosen)
         states, rewards = self.simulator.step(before, masks, self.keys, self.rounds)
         self.last_move = np.where(chosen, before, self.last_move[0]), np.where(chosen, masks, self.last_move[1])
-        self.states = np.where(chosen, states, before)
+        self.states, self._seen = np.where(chosen, states, before), None
         self.rounds += rows
+        if self.rules.rest:
+            self._set_rest(np.where(chosen, self._rest_after(masks), self._rest_left))
         return rewards * rows
 
-    def restart(self, rows: NDArray[np.bool_], states: Bits | int = 0) -> None:
-        """Move the chosen rows on to their seeds' next episodes, starting from `states`."""
+    def restart(self, rows: Flags, states: Bits | int = 0) -> None:
+        """Move the (batch,) chosen rows on to their seeds' next episodes, starting from `states`."""
         self._episode_numbers += rows
         self.keys = coins.words(self._streams, self._episode_numbers)
         self.rounds[rows] = 0
-        self.states = self.states.copy()
-        self.states[rows] = states
+        self.states, self._seen = _with_rows(self.states, rows, states), None
+        self.last_move = self.last_move[0], _with_rows(self.treated, rows, 0)
+        if self.rules.rest:
+            self._set_rest(_with_rows(self._rest_left, rows, 0))
 
-    def reseed(self, rows: NDArray[np.bool_], seeds: Iterable[int]) -> None:
-        """Give the chosen rows new seeds, whose first episodes begin at their next `restart`."""
+    def reseed(self, rows: Flags, seeds: Iterable[int]) -> None:
+        """Give the (batch,) chosen rows new seeds, whose first episodes begin at their next `restart`."""
         self._streams[rows] = coins.seed_streams(seeds)
         self._episode_numbers[rows] = -1
+
+    def _refuse_resting(self, masks: Bits) -> None:
+        # The simulator names what is wrong with a mask of another shape.
+        if masks.shape == self.eligible.shape and (resting := np.greater(masks, self.eligible)).any():
+            checks.bits("action", masks, masks.shape)
+            at = checks.first(resting)
+            raise IneligibleError(
+                f"action treats {checks.node_at(at if len(masks) > 1 else at[1:])}, which must rest for "
+                f"{self._rest_left[at]} more round(s) under rest={self.rules.rest}. Choose among the eligible nodes."
+            )
+
+    def _rest_after(self, masks: Bits) -> NDArray[np.unsignedinteger]:
+        return self._rest_left - ~self.eligible + masks.view(bool) * self._rest_left.dtype.type(self.rules.rest)
+
+    def _set_rest(self, rest_left: NDArray[np.unsignedinteger]) -> None:
+        self._rest_left, self.eligible = rest_left, rest_left == 0
+
+
+def _with_rows(array: NDArray[np.integer], rows: Flags, values: Bits | int) -> NDArray:
+    changed = array.copy()
+    changed[rows] = values
+    return changed

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.coins import EDGES, NODES, Keys, Words, round_stream, word
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
-from nrmab_envs.simulation.live_edges import EdgeTables, Indices, draw_live_edges, ends_of, most_live_edges
+from nrmab_envs.simulation.live_edges import Indices, draw_live_edges, ends_of, most_live_edges, tables_of_round
 
 MOST_SWEEPS = 5
 
@@ -27,14 +27,13 @@ def advance(
     node_thresholds: Indices,
     points: NDArray[np.int64],
     point_value: float,
-    *edge_fields: object,
+    *tables: object,
 ) -> bool:
     """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed.
 
     Node values come as whole `points`, so that their sum is the same in any order, and so on any processor. The edge
     tables come unpacked because numba takes microseconds to find the type of a named tuple.
     """
-    tables = EdgeTables(*edge_fields)  # type: ignore[arg-type]
     coin_pairs = np.empty((states.shape[1] + 1) // 2, np.uint64)
     scratch = coin_pairs, coin_pairs.view(np.uint32), np.empty(most_live_edges(tables), np.uint64)
     model = budget, node_thresholds, points, point_value, tables
@@ -61,7 +60,7 @@ def _play_rows(rows: tuple, model: tuple, scratch: tuple) -> bool:
             untreated, treated = (p10 if state[v] else p00), (p11 if state[v] else p01)
             active[v] = np.uint32(coins[v] >> np.uint32(1)) < (treated if mask[v] else untreated)
 
-        count = draw_live_edges(tables, round_stream(keys[row], rounds[row], EDGES), live)
+        count = draw_live_edges(tables_of_round(tables, rounds[row]), round_stream(keys[row], rounds[row], EDGES), live)
         _cascade(active, live, count, parent=coins)  # The coins are spent, so their array is free.
 
         total = 0

@@ -6,7 +6,7 @@ with one random word and no logarithm. Edges that are more often live than not w
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,10 +46,40 @@ def edge_tables(edges: NDArray[np.int64], probabilities: Floats) -> EdgeTables:
     )
 
 
+def period_tables(edges: NDArray[np.int64], schedule: Floats) -> tuple[NDArray[Any], ...]:
+    """`edge_tables` for each row of a (period, m) schedule, joined end to end, for `tables_of_round`.
+
+    The last array is (period + 1, 3): where each row's `coin_thresholds`, `slots` and `dart_cdf` begin, and so on.
+    """
+    rows = [edge_tables(edges, probabilities) for probabilities in schedule]
+    *columns, fewest_darts = zip(*rows, strict=True)
+    starts = np.cumsum([[0] * len(columns), *([len(array) for array in row[:-1]] for row in rows)], axis=0)
+    return *map(np.concatenate, columns), np.column_stack([starts, [*fewest_darts, 0]])
+
+
 @inlined
-def most_live_edges(tables: EdgeTables) -> int:
+def tables_of_round(joined: tuple, round_number: int) -> EdgeTables:
+    """A round's part of what `period_tables` gave."""
+    edges, coin_thresholds, slots, dart_cdf, starts = joined
+    row = round_number % (len(starts) - 1) if len(starts) > 2 else 0
+    start, stop = starts[row], starts[row + 1]
+    return EdgeTables(
+        edges[start[0] : stop[0]],
+        coin_thresholds[start[1] : stop[1]],
+        slots[start[2] : stop[2]],
+        dart_cdf[start[3] : stop[3]],
+        start[4],
+    )
+
+
+@inlined
+def most_live_edges(joined: tuple) -> int:
     """The length of a buffer that every draw fits in."""
-    return tables.fewest_darts + len(tables.dart_cdf) + len(tables.coin_thresholds)
+    most = 0
+    for row in range(len(joined[-1]) - 1):
+        tables = tables_of_round(joined, row)
+        most = max(most, tables.fewest_darts + len(tables.dart_cdf) + len(tables.coin_thresholds))
+    return most
 
 
 @inlined

@@ -1,10 +1,11 @@
-"""Who is treated when more nodes are asked for than the budget allows."""
+"""Random choices among nodes: those asked for beyond the budget, and those with equal scores."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits
-from nrmab_envs.simulation.coins import LOTTERY, Keys, round_stream, uniform
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.coins import LOTTERY, TIES, Keys, round_stream, rule_stream, uniform
+from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.jit import jit
 
 
@@ -21,3 +22,18 @@ def lottery(masks: Bits, budget: int, keys: Keys, rounds: NDArray[np.int64]) -> 
                 places -= kept[row, v]
                 asking -= 1
     return kept
+
+
+def tie_breakers(episodes: Episodes) -> Floats:
+    """(batch, n) uniform priorities for the coming round, apart from the model's coins. The higher wins a tie."""
+    return _priorities(episodes.keys, episodes.rounds, episodes.states.shape[1])
+
+
+@jit
+def _priorities(keys: Keys, rounds: NDArray[np.int64], n: int) -> Floats:
+    priorities = np.empty((len(keys), n))
+    for row in range(len(keys)):
+        stream = rule_stream(keys[row], rounds[row], TIES)
+        for v in range(n):
+            priorities[row, v] = uniform(stream, v)
+    return priorities

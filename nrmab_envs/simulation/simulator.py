@@ -12,7 +12,7 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation.coins import Keys, thresholds
 from nrmab_envs.simulation.kernel import advance
-from nrmab_envs.simulation.live_edges import edge_tables
+from nrmab_envs.simulation.live_edges import period_tables
 from nrmab_envs.simulation.threads import run_together
 
 
@@ -33,13 +33,16 @@ class Simulator:
             thresholds(instance.transitions.reshape(-1, 4).T),
             np.rint(instance.values / point_value).astype(np.int64),
             point_value,
-            *edge_tables(instance.edges, instance.cascade_probs),
+            *period_tables(
+                instance.edges, instance.cascade_probs[None] if instance.schedule is None else instance.schedule
+            ),
         )
 
     def step(self, states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64]) -> tuple[Bits, Floats]:
         """The next states (batch, n) and rewards (batch,), for int8 states and masks (batch, n).
 
-        `keys` and `rounds`, each (batch,), say which episode and round every row's coins come from.
+        `keys` and `rounds`, each (batch,), say which episode and round every row's coins come from. The round
+        also picks the row of a schedule.
         """
         batch = len(keys)
         if not states.shape == masks.shape == (batch, self._n) or len(rounds) != batch:
