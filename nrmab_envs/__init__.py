@@ -5,17 +5,20 @@ The names in `__all__` are the public surface. Submodules are internal.
 
 from typing import TYPE_CHECKING
 
+from nrmab_envs import builtin
 from nrmab_envs.errors import InputError, NetworkUnavailableError, NRMABError
 from nrmab_envs.instance import Instance
 from nrmab_envs.lazy import lazy_names
-from nrmab_envs.registration import register_scenarios
 from nrmab_envs.rules import Rules
+from nrmab_envs.scenarios import register_scenario
 
 if TYPE_CHECKING:
     from nrmab_envs.build import make_instance
     from nrmab_envs.gym.budget import BudgetK
     from nrmab_envs.multiagent import aec_env, parallel_env
     from nrmab_envs.reading import read_network
+
+__version__ = "0.2.0"
 
 __all__ = [
     "BudgetK",
@@ -28,6 +31,7 @@ __all__ = [
     "make_instance",
     "parallel_env",
     "read_network",
+    "register_scenario",
 ]
 
 __getattr__, __dir__ = lazy_names(
@@ -41,4 +45,4 @@ __getattr__, __dir__ = lazy_names(
     },
 )
 
-register_scenarios()
+builtin.nrmab_register_scenarios()

@@ -1,23 +1,22 @@
-"""From a scenario id and the user's changes to an `Instance`."""
+"""From a scenario id and the user's arguments to an `Instance`, its `Rules` and its horizon."""
 
 import dataclasses
 import difflib
-import os
-import pkgutil
+import inspect
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from nrmab_envs import checks
-from nrmab_envs.errors import InputError, unknown
+from nrmab_envs.errors import InputError, UnknownArgumentError, unknown_argument
 from nrmab_envs.instance import Instance
-from nrmab_envs.networks.network import Network
-from nrmab_envs.profiles import draw_nodes
-from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS, Scenario
+from nrmab_envs.recipes import COMMON_OPTIONS, changed
+from nrmab_envs.rules import Rules
+from nrmab_envs.scenarios import DEFAULT_ID, find_scenario
 
-_ARGUMENTS = ("instance_seed", "budget", "cascade_prob", "discount", "profile")
-# These never get this far. They are named to catch their misspellings.
-_FACE_ARGUMENTS = ("horizon", "actions", "over_budget", "render_mode", "autoreset_mode", "threads", "reward")
+_RULES = tuple(field.name for field in dataclasses.fields(Rules))
+_VECTOR_ARGUMENTS = ("autoreset_mode", "threads")
+# The envs take these before an instance is made. They are named here to catch their misspellings.
+_ENV_ARGUMENTS = ("horizon", "actions", "observations", "ties", "over_budget", "render_mode", "reward", *_RULES)
 
 
 def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
@@ -25,76 +24,61 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
 
     Args:
         scenario: an id such as "NRMAB-India-v0".
-        **changes: any of the following. None means the scenario's own setting.
+        **changes: any of the following, or an option of a registered scenario. None means the scenario's own setting.
             instance_seed: which instance to draw; 0 by default.
             budget, discount: as in `Instance`.
-            cascade_prob: one probability for all edges, or the name of the graph's edge attribute that holds them.
-            profile: "paper", "spillover" or "relapse": where node dynamics are drawn from.
+            cascade_prob: one probability for all edges in all rounds, or the name of the graph's edge attribute that
+                holds the probabilities.
+            profile: where node dynamics are drawn from: "paper", "spillover", "relapse", or a function
+                `profile(n, rng)` that returns transitions (n, 2, 2) and values (n,).
             nodes, edges: the size of a synthetic graph.
             graph: for NRMAB-v0, a networkx graph, or the path of a network file or saved instance.
             instance: for NRMAB-v0, a whole `Instance`.
     """
-    row = SCENARIOS[checks.one_of("scenario", scenario, SCENARIOS)]
-    own = ("graph", "instance") if scenario == DEFAULT_ID else ()
-    known = (*_ARGUMENTS, *row.size, *own)
+    make = find_scenario(scenario).make
+    signature = inspect.signature(make)
+    _, *parameters = signature.parameters.values()
+    named = [each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    known = dict.fromkeys(["instance_seed", *COMMON_OPTIONS, *named])
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
     for name in changes:
-        if name in ("graph", "instance") and not own:
-            raise InputError(f"{scenario} always stands for its own graph. Pass {name}= to {DEFAULT_ID} instead.")
-        if name in ("autoreset_mode", "threads"):
-            raise InputError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
-        if name not in known:
-            also_meant = difflib.get_close_matches(name, set(_FACE_ARGUMENTS) - {name}, n=1)
-            raise unknown(f"argument of {scenario}", name, (*known, *also_meant))
-    given = {name: value for name, value in changes.items() if value is not None}
+        if name not in known and not takes_any:
+            raise _refusal(scenario, name, known)
 
-    seed = checks.whole_number("instance_seed", given.pop("instance_seed", 0))
-    graph_rng, node_rng = (np.random.Generator(np.random.PCG64(s)) for s in np.random.SeedSequence(seed).spawn(2))
-    source = _source(row, given, graph_rng)
-    if isinstance(source, Instance):
-        return _changed(source, given)
-
-    if not (n := len(source.labels)):
-        raise InputError("graph has no nodes. Give it at least one.")
-    transitions, values = draw_nodes(given.get("profile", row.profile), n, node_rng)
-    default_budget = max(1, round(0.15 * n)) if row.budget is None else min(row.budget, n)
-    cascade_probs: Any = row.cascade_prob if source.cascade_probs is None else source.cascade_probs
-    if "cascade_prob" in given:
-        cascade_probs = checks.probability("cascade_prob", given["cascade_prob"])
-    budget, discount = given.get("budget", default_budget), given.get("discount", row.discount)
-    return Instance(source.edges, cascade_probs, transitions, values, budget, discount, source.labels)
+    options = {name: value for name, value in changes.items() if value is not None}
+    seed = checks.whole_number("instance_seed", options.pop("instance_seed", 0))
+    afterwards = {name: options.pop(name) for name in COMMON_OPTIONS if name in options and name not in named}
+    try:
+        signature.bind(seed, **options)
+    except TypeError as error:
+        raise InputError(f"{scenario} cannot be made: {error}.") from None
+    instance = make(seed, **options)
+    if not isinstance(instance, Instance):
+        raise InputError(f"The make of {scenario} must return an nrmab_envs.Instance, not {type(instance).__name__}.")
+    return changed(instance, seed, afterwards)
 
 
-def _source(row: Scenario, given: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
-    """The graph, taking the arguments that describe it out of `given`."""
-    named = [name for name in ("graph", "instance", *row.size) if name in given]
-    if not {"graph", "instance"} & set(named):
-        size = {name: given.pop(name, default) for name, default in row.size.items()}
-        if named == ["nodes"] and "edges" in size:  # Keep the mean degree.
-            n = checks.whole_number("nodes", size["nodes"], 1)
-            size["edges"] = min(round(size["edges"] * n / row.size["nodes"]), n * (n - 1) // 2)
-        return pkgutil.resolve_name(f"nrmab_envs.networks.{row.network}")(rng, **size)
-    if len(named) > 1:
-        raise InputError(f"{named[0]} and {named[1]} both describe the graph. Pass only one of them.")
+def resolve(scenario: str, /, **arguments: Any) -> tuple[Rules, int, dict[str, Any]]:
+    """Split an env's arguments into its rules, its horizon, and the rest, which are for `make_instance`.
 
-    source = given.pop(named[0])
-    if isinstance(source, Instance | Network):
-        return source
-    attribute = given.pop("cascade_prob") if isinstance(given.get("cascade_prob"), str) else None
-    if isinstance(source, str | os.PathLike):
-        from nrmab_envs.reading import ReadOptions, read_graph
-
-        return read_graph(source, ReadOptions(probability=attribute)).content
-
-    import networkx as nx
-
-    if not isinstance(source, nx.Graph):
-        raise InputError(f"{named[0]} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
-    return Network.from_networkx(source, attribute, bare="cascade_prob" in given)
+    What is absent or None is the scenario's own, except that `report_prob=None` shows every state.
+    """
+    found = find_scenario(scenario)
+    given = {name: arguments.pop(name) for name in _RULES if name in arguments}
+    rules = {name: value for name, value in given.items() if value is not None or name == "report_prob"}
+    horizon = arguments.pop("horizon", None)
+    horizon = found.horizon if horizon is None else checks.whole_number("horizon", horizon, 1)
+    return dataclasses.replace(found.rules, **rules), horizon, arguments
 
 
-def _changed(instance: Instance, given: dict[str, Any]) -> Instance:
-    if "profile" in given:
-        raise InputError("profile draws node dynamics, but this instance has its own. Leave profile out.")
-    if "cascade_prob" in given:
-        given["cascade_probs"] = checks.probability("cascade_prob", given.pop("cascade_prob"))
-    return dataclasses.replace(instance, **given) if given else instance
+def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumentError:
+    if name in ("graph", "instance"):
+        return UnknownArgumentError(
+            f"{scenario} always stands for its own graph. Pass {name}= to {DEFAULT_ID} instead."
+        )
+    if name in _VECTOR_ARGUMENTS:
+        return UnknownArgumentError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
+    if name in _RULES:
+        return UnknownArgumentError(f"{name} is a rule, and no part of an instance. Pass it to the env, or to Rules.")
+    also_meant = difflib.get_close_matches(name, {*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS} - {name}, n=1)
+    return unknown_argument(scenario, name, (*known, *also_meant))

@@ -12,6 +12,10 @@ class InputError(NRMABError, ValueError):
     """An argument, action or file that cannot be used as it is."""
 
 
+class UnknownArgumentError(InputError, TypeError):
+    """A keyword argument that is not taken. Clients such as TorchRL catch it as Python's own TypeError."""
+
+
 class NetworkUnavailableError(NRMABError, FileNotFoundError):
     """A real network is not on this machine and could not be downloaded."""
 
@@ -23,3 +27,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
     return InputError(f"Unknown {kind} {name!r}.{hint} {choices}")
+
+
+def unknown_argument(owner: str, name: str, known: Iterable[str]) -> UnknownArgumentError:
+    """As `unknown`, for a keyword argument. It includes Python's own words for that, which clients look for."""
+    advice = str(unknown("argument", name, known)).removeprefix(f"Unknown argument {name!r}.")
+    return UnknownArgumentError(f"{owner} got an unexpected keyword argument {name!r}.{advice}")

@@ -1,50 +1,107 @@
-"""The benchmark as a table. An id is frozen: a change to its numbers needs a new version suffix."""
+"""The registry of scenarios. A scenario is a family of instances, one for each instance seed, under an env id."""
 
-from dataclasses import dataclass, field
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+from nrmab_envs import checks
+from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance
+from nrmab_envs.rules import NO_RULES, Rules
 
 HORIZON = 30
+DEFAULT_ID = "NRMAB-v0"
+TIES = ("lottery", "first")
+
+_ID = re.compile(r"([A-Za-z0-9_][\w-]*/)?[A-Za-z0-9_][\w.-]*-v(0|[1-9][0-9]*)", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A family of instances, one for each instance seed."""
+    """What `register_scenario` was given."""
 
+    make: Callable[..., Instance]
     about: str
-    network: str  # "module:function" under nrmab_envs.networks, so that listing scenarios imports nothing.
-    profile: str
-    budget: int | None  # None: 15% of the nodes.
-    cascade_prob: float | None  # None: the network brings its own.
-    discount: float = 0.95
-    size: dict[str, int] = field(default_factory=dict)  # The network's arguments, which users may change.
+    rules: Rules
+    horizon: int
+    ties: str
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("profile", "cascade_prob", "network"):
+            return getattr(self.make, name)
+        raise AttributeError(name)
 
 
-DEFAULT_ID = "NRMAB-v0"
+SCENARIOS: dict[str, Scenario] = {}
 
-# fmt: off
-SCENARIOS = {
-    DEFAULT_ID: Scenario(
-        "The paper's setting on your graph, or a random one",
-        "generators:uniform_random", "paper", None, 0.03, size={"nodes": 202, "edges": 692}),
-    "NRMAB-India-v0": Scenario(
-        "The paper's experiment, on a real village network",
-        "real:india", "paper", 30, 0.03),
-    "NRMAB-Tiny-v0": Scenario(
-        "Small enough to solve exactly",
-        "generators:uniform_random", "paper", 2, 0.05, discount=0.8, size={"nodes": 10, "edges": 20}),
-    "NRMAB-IndiaSpillover-v0": Scenario(
-        "The village, where few become active unaided",
-        "real:india", "spillover", 5, 0.05),
-    "NRMAB-ScaleFree-v0": Scenario(
-        "A few hubs reach many nodes",
-        "generators:scale_free", "spillover", 5, 0.05, size={"nodes": 500}),
-    "NRMAB-Communities-v0": Scenario(
-        "Tight groups, in which treatments overlap",
-        "generators:communities", "spillover", 5, 0.05),
-    "NRMAB-Relapse-v0": Scenario(
-        "Hubs matter, and so does who stays active",
-        "generators:scale_free", "relapse", 5, 0.05, size={"nodes": 500}),
-    "NRMAB-Workplace-v0": Scenario(
-        "Real office contacts, weighted by time together",
-        "real:workplace", "spillover", 5, None),
-}
-# fmt: on
+
+def register_scenario(
+    id: str,
+    make: Callable[..., Instance],
+    about: str = "",
+    rules: Rules | None = None,
+    horizon: int = HORIZON,
+    ties: str = "lottery",
+) -> None:
+    """Add an env id for `gymnasium.make`, `gymnasium.make_vec`, PettingZoo, `make_instance` and the leaderboard.
+
+    Args:
+        id: a name that ends in a version, such as "Ring-v0".
+        make: `make(instance_seed, **options) -> Instance`, which must give the same instance for the same arguments.
+            Its options become arguments of the id. `budget`, `discount`, `cascade_prob` and `profile` work on every
+            id: unless `make` has a parameter of that name, they are applied to the instance that it returns.
+        about: one line for `nrmab envs`.
+        rules: the default `Rules`.
+        horizon: the default number of rounds in an episode.
+        ties: who wins between equal scores by default: "lottery" or "first".
+    """
+    if not isinstance(id, str) or not _ID.fullmatch(id):
+        raise InputError(
+            f"{id!r} cannot be a scenario's id. Use letters, digits, '_', '.' and '-', and end with a version, "
+            "as in 'Ring-v0'."
+        )
+    if id in SCENARIOS or id in gymnasium.registry:
+        raise InputError(f"The id {id!r} is taken. Choose another name, or a higher version.")
+    try:
+        inspect.signature(make).bind_partial(0)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The make of {id} must be a function that takes an instance seed and returns an Instance, not {make!r}."
+        ) from None
+    if not isinstance(about, str):
+        raise InputError(f"about must be a line of text, not {about!r}.")
+    if not isinstance(rules, Rules | None):
+        raise InputError(f"rules must be an nrmab_envs.Rules, such as Rules(rest=2), not {rules!r}.")
+    scenario = Scenario(
+        make, about, rules or NO_RULES, checks.whole_number("horizon", horizon, 1), checks.one_of("ties", ties, TIES)
+    )
+    _register_with_clients(id)
+    SCENARIOS[id] = scenario
+
+
+def find_scenario(id: str) -> Scenario:
+    """The scenario with this id. The error for an unknown one suggests the nearest."""
+    return SCENARIOS[checks.one_of("scenario", id, SCENARIOS)]
+
+
+def _register_with_clients(id: str) -> None:
+    # Entry points are given by name, so that registering imports nothing heavy.
+    try:
+        gymnasium.register(
+            id,
+            entry_point="nrmab_envs.gym.factories:make_env",
+            vector_entry_point="nrmab_envs.gym.factories:make_vector_env",
+            kwargs={"scenario": id},
+            # The env does both jobs itself, which leaves BudgetK outermost and `action_masks` within reach.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
+    except gymnasium.error.Error as error:
+        raise InputError(f"Gymnasium refuses the id {id!r}: {error}") from None
+    pettingzoo.register("parallel", id, "nrmab_envs.multiagent:parallel_env", kwargs={"scenario": id})
+    pettingzoo.register("aec", id, "nrmab_envs.multiagent:aec_env", kwargs={"scenario": id})

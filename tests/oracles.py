@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from nrmab_envs import Instance
+from nrmab_envs.recipes import Recipe
 from nrmab_envs.scenarios import SCENARIOS
 
 IDS = [
-    pytest.param(name, marks=[pytest.mark.real_network] * row.network.startswith("real"))
-    for name, row in SCENARIOS.items()
+    pytest.param(name, marks=[pytest.mark.real_network] * scenario.make.network.startswith("real"))
+    for name, scenario in SCENARIOS.items()
+    if isinstance(scenario.make, Recipe)
 ]
 
 

@@ -4,6 +4,8 @@ A scenario is frozen, so these use nothing but uniform numbers, whose stream Num
 are free to change between releases, and are too slow for a million nodes.
 """
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,8 @@ from nrmab_envs.simulation.jit import jit
 
 MOST_NODES = 100_000_000
 MOST_EDGES = 200_000_000
+
+_COMMUNITY = np.repeat(np.arange(5), [30, 30, 30, 30, 180])
 
 
 def uniform_random(rng: np.random.Generator, nodes: int, edges: int) -> Network:
@@ -39,9 +43,37 @@ def scale_free(rng: np.random.Generator, nodes: int) -> Network:
 
 def communities(rng: np.random.Generator) -> Network:
     """Four tight blocks of 30 nodes beside a loose one of 180."""
-    block = np.repeat(np.arange(5), [30, 30, 30, 30, 180])
+    return _block_model(rng, _COMMUNITY, within=np.array([0.3, 0.3, 0.3, 0.3, 0.008]), between=0.002)
+
+
+def named_communities(rng: np.random.Generator) -> Network:
+    """`communities`, with its blocks as groups."""
+    names = np.array(["tight 1", "tight 2", "tight 3", "tight 4", "loose"])
+    return dataclasses.replace(communities(rng), groups=names[_COMMUNITY].tolist())
+
+
+def households(rng: np.random.Generator, nodes: int) -> Network:
+    """Separate cliques, whose sizes are uniform from 2 to 8. The last is cut to fit."""
+    n = checks.whole_number("nodes", nodes, 1, MOST_NODES)
+    sizes = 2 + (7 * rng.random((n + 1) // 2)).astype(np.int64)
+    home = np.repeat(np.arange(len(sizes)), sizes)[:n]
+    pairs = [np.flatnonzero(home[gap:] == home[:-gap])[:, None] + [0, gap] for gap in range(1, 8)]
+    return Network.from_pairs(range(n), np.concatenate(pairs))
+
+
+def meetings(rng: np.random.Generator) -> Network:
+    """20 groups of 15. The edges within group g are far likelier to be live in the rounds t with t = g mod 5."""
+    group = np.repeat(np.arange(20), 15)
+    network = _block_model(rng, group, within=np.full(20, 0.4), between=0.002)
+    first, second = group[network.edges.T]
+    schedule = np.where((first == second) & (first % 5 == np.arange(5)[:, None]), 0.15, 0.01)
+    return Network(network.labels, network.edges, schedule.mean(axis=0), group.tolist(), schedule)
+
+
+def _block_model(rng: np.random.Generator, block: NDArray[np.int64], within: Floats, between: float) -> Network:
+    """Each pair is joined with its own coin, given (n,) each node's block and the chance `within` each block."""
     u, v = np.triu_indices(len(block), 1)
-    chance = np.where(block[u] == block[v], np.where(block[u] < 4, 0.3, 0.008), 0.002)
+    chance = np.where(block[u] == block[v], within[block[u]], between)
     return Network.from_pairs(range(len(block)), np.column_stack([u, v])[rng.random(len(u)) < chance])
 
 

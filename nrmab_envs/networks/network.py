@@ -26,26 +26,27 @@ class Network:
         labels: (n,) the nodes' names.
         edges: (m, 2) node indices, lower first, sorted, each edge once.
         cascade_probs: (m,), or None if the source gave none.
+        groups: (n,) the name of each node's group, or None.
+        schedule: (period, m) edge probabilities whose mean is `cascade_probs`, or None.
     """
 
     labels: Sequence[Hashable]
     edges: NDArray[np.int64]
     cascade_probs: Floats | None = None
+    groups: Sequence[Hashable] | None = None
+    schedule: Floats | None = None
 
     @classmethod
     def from_pairs(
         cls, labels: Sequence[Hashable], pairs: ArrayLike, cascade_probs: ArrayLike | None = None
     ) -> "Network":
         """Drop self-loops and directions from (r, 2) index pairs. A repeated edge keeps its highest probability."""
-        ends = np.asarray(pairs, np.int64).reshape(-1, 2)
-        low, high = np.minimum(*ends.T), np.maximum(*ends.T)
-        kept = low != high
-        codes, edge_of_pair = np.unique((low * len(labels) + high)[kept], return_inverse=True)
+        edges, kept, edge_of_pair = merge_pairs(pairs, len(labels))
         merged = None
         if cascade_probs is not None:
-            merged = np.zeros(len(codes))
+            merged = np.zeros(len(edges))
             np.maximum.at(merged, edge_of_pair, np.asarray(cascade_probs, np.float64)[kept])
-        return cls(labels, np.column_stack(np.divmod(codes, max(len(labels), 1))), merged)
+        return cls(labels, edges, merged)
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None, bare: bool = False) -> "Network":
@@ -64,6 +65,18 @@ class Network:
                 )
         return cls.from_pairs(tuple(index), pairs, [p for _, _, p in edges])
 
+    def reordered(self, order: NDArray[np.int64]) -> "Network":
+        """The same graph, whose node i is this one's node `order[i]`. Nodes without names are numbered afresh."""
+        edges, _, new_place = merge_pairs(np.argsort(order)[self.edges], len(order))
+        old_edge, old_nodes = np.argsort(new_place), order.tolist()
+        return Network(
+            self.labels if isinstance(self.labels, range) else tuple(self.labels[v] for v in old_nodes),
+            edges,
+            None if self.cascade_probs is None else self.cascade_probs[old_edge],
+            None if self.groups is None else [self.groups[v] for v in old_nodes],
+            None if self.schedule is None else self.schedule[:, old_edge],
+        )
+
     def to_networkx(self) -> "nx.Graph":
         """The same graph, with the nodes in the same order."""
         import networkx as nx
@@ -76,3 +89,12 @@ class Network:
         for u, v, p in zip(*self.edges.T.tolist(), probabilities, strict=True):
             neighbours[u][labels[v]] = neighbours[v][labels[u]] = {} if p is None else {PROBABILITY: p}
         return graph
+
+
+def merge_pairs(pairs: ArrayLike, n: int) -> tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.int64]]:
+    """For (r, 2) index pairs: the (m, 2) distinct edges, (r,) which pairs are no self-loops, and the edge of those."""
+    ends = np.asarray(pairs, np.int64).reshape(-1, 2)
+    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
+    kept = low != high
+    codes, edge_of_pair = np.unique((low * n + high)[kept], return_inverse=True)
+    return np.column_stack(np.divmod(codes, max(n, 1))), kept, edge_of_pair

@@ -24,6 +24,12 @@ TABLE = {
     "NRMAB-Communities-v0": (300, None, "spillover", 5, 0.05, 0.95),
     "NRMAB-Relapse-v0": (500, 996, "relapse", 5, 0.05, 0.95),
     "NRMAB-Workplace-v0": (217, 4274, "spillover", 5, None, 0.95),
+    "NRMAB-Households-v0": (300, None, "relapse", 3, 0.12, 0.95),
+    "NRMAB-Hidden-v0": (500, 996, "relapse", 5, 0.05, 0.95),
+    "NRMAB-Meetings-v0": (300, None, "spillover", 5, None, 0.95),
+    "NRMAB-WorkplaceDays-v0": (217, 4274, "spillover", 5, None, 0.95),
+    "NRMAB-Equity-v0": (300, None, "spillover", 5, 0.05, 0.95),
+    "NRMAB-Online-v0": (500, 996, "relapse", 5, 0.05, 0.95),
 }
 
 

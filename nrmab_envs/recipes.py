@@ -1,0 +1,129 @@
+"""The `make` of each built-in scenario: a network, a profile of node dynamics, and a few numbers."""
+
+import dataclasses
+import os
+import pkgutil
+from dataclasses import dataclass, field
+from inspect import Parameter, Signature
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nrmab_envs import checks
+from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance
+from nrmab_envs.networks.network import Network
+from nrmab_envs.profiles import draw_nodes
+
+COMMON_OPTIONS = ("budget", "cascade_prob", "discount", "profile")
+"""What users may change in any scenario."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A function from an instance seed and options to an `Instance`.
+
+    Attributes:
+        network: "module:function" under nrmab_envs.networks, named so that registering imports nothing heavy.
+        profile: where node dynamics are drawn from.
+        budget: None for 15% of the nodes.
+        cascade_prob: None if the network brings its own.
+        size: the network's arguments, which users may change.
+        shuffled: whether the nodes are put in random order, so that a node's index says nothing about it.
+    """
+
+    network: str
+    profile: str
+    budget: int | None
+    cascade_prob: float | None
+    discount: float = 0.95
+    size: dict[str, int] = field(default_factory=dict)
+    shuffled: bool = False
+
+    graph_options: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        # A scenario's options are read from the signature of its `make`.
+        names = ("instance_seed", *COMMON_OPTIONS, *self.size, *self.graph_options)
+        parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=None) for name in names]
+        vars(self)["__signature__"] = Signature(parameters)
+
+    def __call__(self, instance_seed: int, **options: Any) -> Instance:
+        graph_rng, node_rng, order_rng = _generators(instance_seed)
+        network = self._network(options, graph_rng)
+        if isinstance(network, Instance):
+            if "profile" in options:
+                raise InputError("profile draws node dynamics, but this instance has its own. Leave profile out.")
+            return changed(network, instance_seed, options)
+        if not (n := len(network.labels)):
+            raise InputError("graph has no nodes. Give it at least one.")
+        if self.shuffled:
+            network = network.reordered(np.argsort(order_rng.random(n), kind="stable"))
+
+        cascade_probs: Any = self.cascade_prob if network.cascade_probs is None else network.cascade_probs
+        schedule = network.schedule
+        if "cascade_prob" in options:
+            cascade_probs, schedule = checks.probability("cascade_prob", options["cascade_prob"]), None
+        return Instance(
+            network.edges,
+            cascade_probs,
+            *draw_nodes(options.get("profile", self.profile), n, node_rng),
+            options.get("budget", max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n)),
+            options.get("discount", self.discount),
+            network.labels,
+            groups=network.groups,
+            schedule=schedule,
+        )
+
+    def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
+        """The graph. The arguments that describe it are taken out of `options`."""
+        keep_mean_degree = "nodes" in options and "edges" in self.size.keys() - options.keys()
+        size = {name: options.pop(name, default) for name, default in self.size.items()}
+        if keep_mean_degree:
+            n = checks.whole_number("nodes", size["nodes"], 1)
+            size["edges"] = min(round(size["edges"] * n / self.size["nodes"]), n * (n - 1) // 2)
+        return pkgutil.resolve_name(f"nrmab_envs.networks.{self.network}")(rng, **size)
+
+
+class OwnGraphRecipe(Recipe):
+    """A recipe that also takes the user's own graph or instance."""
+
+    graph_options = ("graph", "instance")
+
+    def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
+        if not options.keys() & self.graph_options:
+            return super()._network(options, rng)
+        name, *others = (name for name in (*self.graph_options, *self.size) if name in options)
+        if others:
+            raise InputError(f"{name} and {others[0]} both describe the graph. Pass only one of them.")
+
+        source = options.pop(name)
+        if isinstance(source, Instance | Network):
+            return source
+        attribute = options.pop("cascade_prob") if isinstance(options.get("cascade_prob"), str) else None
+        if isinstance(source, str | os.PathLike):
+            from nrmab_envs.reading import ReadOptions, read_graph
+
+            return read_graph(source, ReadOptions(probability=attribute)).content
+
+        import networkx as nx
+
+        if not isinstance(source, nx.Graph):
+            raise InputError(f"{name} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
+        return Network.from_networkx(source, attribute, bare="cascade_prob" in options)
+
+
+def changed(instance: Instance, instance_seed: int, options: dict[str, Any]) -> Instance:
+    """The instance with any of `COMMON_OPTIONS` applied. One `cascade_prob` for all edges replaces a schedule."""
+    fields = dict(options)
+    if "profile" in fields:
+        _, node_rng, _ = _generators(instance_seed)
+        fields["transitions"], fields["values"] = draw_nodes(fields.pop("profile"), instance.n, node_rng)
+    if "cascade_prob" in fields:
+        fields["cascade_probs"] = checks.probability("cascade_prob", fields.pop("cascade_prob"))
+    return dataclasses.replace(instance, **fields) if fields else instance
+
+
+def _generators(instance_seed: int) -> list[np.random.Generator]:
+    """Independent streams for the graph, the nodes' dynamics and the nodes' order."""
+    return [np.random.Generator(np.random.PCG64(seed)) for seed in np.random.SeedSequence(instance_seed).spawn(3)]
