@@ -1,0 +1,6 @@
+"""Bayesian inference of a model from observed rounds, by Gibbs sampling. `estimate` and the `bayes` agent share it."""
+
+from nrmab_agents.inference.chain import Chain, Summary
+from nrmab_agents.inference.state import ABSENT
+
+__all__ = ["ABSENT", "Chain", "Summary"]
