@@ -1,0 +1,89 @@
+"""The belief filter: each node's chance of being active, from what the rules have let a policy see."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance
+from nrmab_envs.simulation.belief_kernel import after_cascade, after_observing
+from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
+
+
+class BeliefFilter:
+    """Keeps one probability for each node, and carries it from round to round.
+
+    A round has three steps. Each node's own transition moves its belief. The cascade is averaged over a fixed sample of
+    live-edge graphs, as if the nodes were independent. Then each node that is seen gets its state, and moves the beliefs
+    of its neighbours by Bayes' rule. The result is deterministic, and a row's does not depend on the rest of its batch.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self._period = 1 if instance.schedule is None else len(instance.schedule)
+        self._components: dict[int, Components] = {}
+        self._recent: dict[int, Floats] = {}
+
+    def update(self, round: int, states: Bits, treated: Bits, revealed: Bits) -> Floats:
+        """The (batch, n) chances of being active now, given the fields of this round's `View`.
+
+        Round 0 begins anew. So does any round whose previous one was not the last to be given.
+        """
+        before = self._recent.get(round - 1)
+        if before is None or before.shape != states.shape:
+            self._recent = {round: self.advance(states, 0, states, treated, revealed)}
+        else:
+            self._recent = {round - 1: before, round: self.advance(before, round, states, treated, revealed)}
+        return self._recent[round].copy()
+
+    def advance(
+        self, chances: NDArray, round: int | NDArray[np.int64], states: Bits, treated: Bits, revealed: Bits
+    ) -> Floats:
+        """As `update`, but with no memory, so rows may be in different rounds. Arrays are (batch, n).
+
+        Args:
+            chances: the beliefs before the latest choice. A row in round 0 ignores them.
+            round: the rounds played so far, as one number or (batch,).
+            states, treated, revealed: as in `View`.
+        """
+        if (
+            states.shape[1:] != (self.instance.n,)
+            or not states.shape == chances.shape == treated.shape == revealed.shape
+        ):
+            raise InputError(f"The beliefs' arrays must all have shape (batch, {self.instance.n}), not {states.shape}.")
+        beliefs, unsure = states.astype(np.float64), (states < 0).any(axis=1)
+        if not unsure.any():
+            return beliefs
+        rounds = np.broadcast_to(round, len(states))
+        phases = np.where(rounds > 0, (rounds - 1) % self._period, -1)
+        for phase in np.unique(phases[unsure]).tolist():
+            rows = unsure & (phases == phase)
+            if phase < 0:
+                beliefs[rows] = np.where(states[rows] < 0, self._unaided_shares(), states[rows])
+            else:
+                beliefs[rows] = self._play(phase, chances[rows], states[rows], treated[rows], revealed[rows])
+        return beliefs
+
+    def _play(self, round: int, chances: Floats, states: Bits, treated: Bits, revealed: Bits) -> Floats:
+        instance = self.instance
+        chances = self._observe(chances.astype(np.float64), revealed, round - 1)
+        (p00, p01), (p10, p11) = instance.transitions.transpose(1, 2, 0)
+        own = chances * np.where(treated, p11, p10) + (1 - chances) * np.where(treated, p01, p00)
+        sample = self._sample(round)
+        spread = after_cascade(own, sample.members.indptr, sample.members.indices, sample.shares)
+        return self._observe(spread, states, round)
+
+    def _observe(self, chances: Floats, seen: Bits, round: int) -> Floats:
+        return after_observing(chances, seen.astype(np.int8), self.instance.edges, self.instance.edge_probs(round))
+
+    def _sample(self, round: int) -> Components:
+        if round not in self._components:
+            samples = affordable_samples(self.instance, 30_000, 64, 8192)
+            rng = np.random.default_rng(0)
+            self._components[round] = sample_components(self.instance, samples, rng, self.instance.edge_probs(round))
+        return self._components[round]
+
+    def _unaided_shares(self) -> Floats:
+        """(n,) the long-run chance of being active with no treatment or cascade, for a node that has no history."""
+        start, stop = self.instance.transitions[:, 0, 0], 1 - self.instance.transitions[:, 1, 0]
+        return np.divide(start, start + stop, out=np.full(len(start), 0.5), where=start + stop > 0)

@@ -1,0 +1,66 @@
+"""The belief filter's compiled steps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.jit import inlined, jit
+
+_ROWS_AT_ONCE = 32
+
+
+@jit
+def after_cascade(own: Floats, starts: NDArray, members: NDArray, shares: Floats) -> Floats:
+    """(batch, n) the chances of being active after the cascade, given independent chances before it.
+
+    Component c, of the nodes `members[starts[c]:starts[c + 1]]`, turns up in `shares[c]` of the live-edge graphs.
+    """
+    result = np.empty_like(own)
+    for first in range(0, len(own), _ROWS_AT_ONCE):
+        # Rows go last, so that the innermost loops run in vector registers.
+        misses = np.ascontiguousarray(1 - own[first : first + _ROWS_AT_ONCE].T)
+        rows = misses.shape[1]
+        reached, all_miss = np.zeros_like(misses), np.empty(rows)
+        for c in range(len(shares)):
+            all_miss[:] = 1
+            for i in range(starts[c], starts[c + 1]):
+                v = np.uint32(members[i])
+                for row in range(rows):
+                    all_miss[row] *= misses[v, row]
+            for i in range(starts[c], starts[c + 1]):
+                v, share = np.uint32(members[i]), shares[c]
+                for row in range(rows):
+                    reached[v, row] += share * (misses[v, row] - all_miss[row])
+        result[first : first + rows] = np.minimum(own[first : first + rows] + reached.T, 1)
+    return result
+
+
+@jit
+def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_probs: Floats) -> Floats:
+    """(batch, n) the chances given `seen`, which is -1 for a node that is not seen."""
+    result = np.empty_like(chances)
+    for row in range(len(chances)):
+        prior, state = chances[row], seen[row]
+        ratios = np.ones(len(prior))
+        for e in range(len(edges)):
+            u, v = edges[e]
+            if (state[u] < 0) != (state[v] < 0):
+                if state[u] < 0:
+                    u, v = v, u
+                if 0 < prior[u] < 1 and 0 < prior[v] < 1:
+                    ratios[v] = min(ratios[v] * _likelihood_ratio(prior[u], prior[v], edge_probs[e], state[u]), 1e100)
+        for v in range(len(prior)):
+            active = prior[v] * ratios[v]
+            result[row, v] = state[v] if state[v] >= 0 else active / (active + (1 - prior[v]))
+    return result
+
+
+@inlined
+def _likelihood_ratio(seen_prior: float, other_prior: float, p: float, state: int) -> float:
+    a, b = 1 - seen_prior, 1 - other_prior
+    middle = p * (a + b) + (1 - p) ** 2
+    neither = 2 * a * b / (middle + np.sqrt(max(middle**2 - 4 * p * p * a * b, 0.0)))
+    if_active, if_inactive = (a - neither) / other_prior, neither / b
+    if state:
+        if_active, if_inactive = 1 - if_active, 1 - if_inactive
+    return max(if_active, 1e-9) / max(if_inactive, 1e-9)
