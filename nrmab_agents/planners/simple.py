@@ -1,38 +1,78 @@
 """Rules of thumb, against which the other agents are measured."""
 
-import numpy as np
+from typing import Any
 
-from nrmab_agents.agent import Agent, Task, checked_states
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
+from nrmab_envs import Instance
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits
 from nrmab_envs.gym.actions import top_k
+
+EVERY_RULE = frozenset({"report_prob", "rest", "hidden_model"})
+
+
+def top_eligible(scores: NDArray[Any], eligible: NDArray[np.bool_] | bool, budget: int) -> Bits:
+    """Ones at the `budget` eligible nodes of highest score along the last axis, or at all of them if they are fewer."""
+    return top_k(np.where(eligible, scores, -np.inf), budget) & eligible
 
 
 class NoTreatment(Agent):
     """Treats nobody: the zero of relative gain."""
 
+    handles = EVERY_RULE
+
     def act(self, states: Bits) -> Bits:
         return np.zeros_like(checked_states(self, states))
+
+    def decide(self, view: View) -> Bits:
+        return np.zeros_like(checked_view(self, view).states)
 
 
 class Random(Agent):
     """Treats nodes chosen uniformly at random."""
+
+    handles = EVERY_RULE
 
     def fit(self, task: Task) -> None:
         super().fit(task)
         self._rng = np.random.default_rng(task.seed)
 
     def act(self, states: Bits) -> Bits:
-        shape = checked_states(self, states).shape
-        return top_k(self._rng.random(shape), self.task.instance.budget)
+        return self.decide(View(0, checked_states(self, states)))
+
+    def decide(self, view: View) -> Bits:
+        shape = checked_view(self, view).states.shape
+        return top_eligible(self._rng.random(shape), view.eligible, self.task.instance.budget)
 
 
 class Degree(Agent):
-    """Treats the inactive nodes of highest degree, then active ones if the budget allows."""
+    """Treats the inactive nodes of highest degree, then active ones if the budget allows.
+
+    Where states are hidden, it weighs each degree by the chance that the node is inactive. If the model is hidden too,
+    that chance is a guess: treatment always works, and an untreated node stays active half of the time.
+    """
+
+    handles = EVERY_RULE
 
     def fit(self, task: Task) -> None:
         super().fit(task)
-        self._degrees = np.bincount(task.instance.edges.ravel(), minlength=task.instance.n)
+        instance = task.instance
+        self._degrees = np.bincount(instance.edges.ravel(), minlength=instance.n)
+        if task.rules.hidden_model:
+            instance = Instance([], 0, np.tile([[0, 1], [0.5, 1]], (instance.n, 1, 1)), instance.values, 0)
+        self._filter = BeliefFilter(instance)
 
     def act(self, states: Bits) -> Bits:
-        active = checked_states(self, states)
-        return top_k(np.where(active, self._degrees - self.task.instance.n, self._degrees), self.task.instance.budget)
+        return self._choose(checked_states(self, states), True)
+
+    def decide(self, view: View) -> Bits:
+        view = checked_view(self, view)
+        return self._choose(self._filter.update(view.round, view.states, view.treated, view.revealed), view.eligible)
+
+    def _choose(self, chances: NDArray[Any], eligible: NDArray[np.bool_] | bool) -> Bits:
+        # An inactive node scores at least 1, and an active one less than 1.
+        scores = (1 - chances) * (self._degrees + 1) + chances * self._degrees / len(self._degrees)
+        return top_eligible(scores, eligible, self.task.instance.budget)

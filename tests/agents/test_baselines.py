@@ -6,16 +6,16 @@ import pytest
 from oracles import all_states, random_instance
 
 import nrmab_agents
-from nrmab_agents import Task
+from nrmab_agents import Task, View
 from nrmab_agents.planners.whittle import whittle_indices
-from nrmab_envs import InputError, Instance, make_instance
+from nrmab_envs import InputError, Instance, Rules, make_instance
 
 QUICK = ["none", "random", "degree", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
 
 
-def fitted(name, instance, **options):
-    agent = nrmab_agents.make(name, **options)
-    agent.fit(Task(instance))
+def fitted(name, instance, **rules):
+    agent = nrmab_agents.make(name)
+    agent.fit(Task(instance, rules=Rules(**rules)))
     return agent
 
 
@@ -43,6 +43,55 @@ def test_degree_prefers_the_inactive():
     instance = Instance([(0, 1), (0, 2), (0, 3), (1, 2)], 0.1, [[[0, 1], [0, 1]]] * 5, np.ones(5), budget=2)
     states = [[0, 0, 0, 0, 0], [1, 0, 1, 0, 0], [1, 1, 1, 1, 0]]
     assert fitted("degree", instance).act(states).tolist() == [[1, 1, 0, 0, 0], [0, 1, 0, 1, 0], [1, 0, 0, 0, 1]]
+
+
+@pytest.mark.parametrize("name", ["none", "random", "degree", "whittle"])
+@pytest.mark.parametrize("report_prob", [None, 1])
+def test_decide_is_act_when_all_is_seen(name, report_prob):
+    instance = make_instance()
+    acting, deciding = fitted(name, instance), fitted(name, instance, report_prob=report_prob)
+    for t, states in enumerate(np.random.default_rng(0).integers(2, size=(3, 4, instance.n))):
+        np.testing.assert_array_equal(deciding.decide(View(t, states)), acting.act(states))
+
+
+@pytest.mark.parametrize("name", ["random", "degree", "whittle"])
+def test_the_budget_goes_to_eligible_nodes(name):
+    eligible = np.array([[1, 0, 1, 1, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 0]])
+    masks = fitted(name, random_instance(0), rest=2).decide(View(0, np.zeros((3, 5)), eligible))
+    assert masks.sum(axis=1).tolist() == [2, 1, 0]
+    assert (masks <= eligible).all()
+
+
+def treated_unseen(agent, start, rounds):
+    """The node that an agent with a budget of 1 treats in each round, if none reports and each is found inactive."""
+    masks = [agent.decide(View(0, [start]))]
+    for t in range(1, rounds):
+        masks.append(agent.decide(View(t, np.full_like(masks[-1], -1), None, masks[-1], masks[-1] - 1)))
+    return [int(mask.argmax()) for mask in masks]
+
+
+def test_whittle_follows_beliefs():
+    # Treatment always works. Node 0 is worth most but stays active for a while, so it can wait while the others cannot.
+    transitions = [[[0, 1], [0.9, 1]], [[0, 1], [0, 1]]]
+    picks = treated_unseen(fitted("whittle", Instance([], 0, transitions, [1, 1.2], 1), report_prob=0), [0, 0], 12)
+
+    # Treating node 0 every `gap` rounds earns sum(0.9^t, t < gap) + 1.2 (gap - 1) in them.
+    gap = max(range(1, 30), key=lambda gap: (sum(0.9**t for t in range(gap)) + 1.2 * (gap - 1)) / gap)
+    assert np.flatnonzero(np.equal(picks, 0))[:2].tolist() == [0, gap]
+
+
+def test_degree_follows_beliefs():
+    star = Instance([(0, 1), (0, 2), (0, 3)], 0, [[[0, 1], [0.9, 1]]] + [[[0, 1], [0, 1]]] * 3, np.ones(4), budget=1)
+    picks = treated_unseen(fitted("degree", star, report_prob=0), [0, 0, 0, 0], 9)
+    # The hub's belief falls by a tenth in each round, until 4 (1 - b) + 0.75 b is above an inactive leaf's 2.
+    assert picks == [0, 1, 2, 1, 2, 1, 0, 1, 2]
+
+
+def test_degree_uses_no_probabilities_when_the_model_is_hidden():
+    instances = [dataclasses.replace(random_instance(0, budget=1), transitions=np.full((5, 2, 2), p)) for p in (0, 0.9)]
+    one, other = (treated_unseen(fitted("degree", i, report_prob=0, hidden_model=True), [0] * 5, 8) for i in instances)
+    assert one == other
+    assert len(set(one)) > 1
 
 
 def test_random_is_uniform():
