@@ -11,6 +11,9 @@ policy:
 Put a price on each limit, and the nodes part into two-state problems whose total bounds the optimum, whatever the
 prices. Good prices come from gradient descent on one sample of live edges. The total is convex in what is sampled, so
 on fresh samples it errs upwards on average, and a margin covers the rest.
+
+With a schedule, each round's limits use that round's own edges. Rules only take policies away, so the bound holds
+under them too.
 """
 
 from dataclasses import dataclass
@@ -54,7 +57,8 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
 
     def sampled(live_edges: int) -> Relaxation:
         samples = affordable_samples(instance, live_edges, 16, 8192)
-        return Relaxation(instance, sample_components(instance, samples, rng), task.horizon)
+        rows = [instance.cascade_probs] if instance.schedule is None else instance.schedule[: task.horizon]
+        return Relaxation(instance, [sample_components(instance, samples, rng, row) for row in rows], task.horizon)
 
     prices = _descend(sampled(8_000))
     totals = [sampled(40_000).solve(prices, softness=0)[0] for _ in range(BATCHES)]
@@ -63,31 +67,43 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
 
 
 class Relaxation:
-    """The relaxed problem on one sample of live edges."""
+    """The relaxed problem on one sample of live edges. Round t has the components `period[t mod len(period)]`."""
 
-    def __init__(self, instance: Instance, components: Components, horizon: int) -> None:
-        self.instance, self.components, self.horizon = instance, components, horizon
+    def __init__(self, instance: Instance, period: list[Components], horizon: int) -> None:
+        self.instance, self.horizon = instance, horizon
+        self._phases = [(np.s_[:, first :: len(period)], components) for first, components in enumerate(period)]
         highest = instance.transitions.max(axis=2)
-        self._most_reach = np.repeat(components.reach_chances(highest.max(axis=1))[:, None], horizon, axis=1)
-        self._most_reach[:, 0] = components.reach_chances(highest[:, 0])
+        self._most_reach = np.empty((instance.n, horizon))
+        for rounds, components in self._phases:
+            self._most_reach[rounds] = components.reach_chances(highest.max(axis=1))[:, None]
+        self._most_reach[:, 0] = period[0].reach_chances(highest[:, 0])
 
     def solve(self, prices: Prices, softness: float) -> tuple[float, Floats, Floats, Floats]:
         """The bound on the total reward; the slack in the budget and cascade limits; and chances of own activation.
 
         With `softness` above 0, close choices are mixed, which smooths the slacks. The total is a bound either way.
         """
-        members, of_nodes = self.components.members, self.components.of_nodes
-        shares, joined = self.components.shares[:, None], 1 - self.components.alone[:, None]
-        full = members @ prices.reference > 1
-        paid = shares * (members @ prices.cascade)
-        bonus = of_nodes @ np.where(full, 0, paid) - joined * prices.cascade
+        bonus, allowed = np.empty((2, *prices.cascade.shape))
+        income, fulls = self.instance.budget * prices.treatment.sum(), []
+        for rounds, components in self._phases:
+            full = components.members @ prices.reference[rounds] > 1
+            paid = components.shares[:, None] * (components.members @ prices.cascade[rounds])
+            bonus[rounds] = _from_others(components, np.where(full, 0, paid), prices.cascade[rounds])
+            income += paid[full].sum()
+            fulls.append(full)
         total, treated, own, reached = _solve_nodes(
             self.instance.transitions, self.instance.values, self._most_reach, prices.treatment, prices.cascade, bonus,
             softness,
         )  # fmt: skip
-        total += paid[full].sum() + self.instance.budget * prices.treatment.sum()
-        allowed = of_nodes @ (shares * np.where(full, 1, members @ own)) - joined * own
-        return total, self.instance.budget - treated, allowed - reached, own
+        for (rounds, components), full in zip(self._phases, fulls, strict=True):
+            supply = components.shares[:, None] * np.where(full, 1, components.members @ own[rounds])
+            allowed[rounds] = _from_others(components, supply, own[rounds])
+        return total + income, self.instance.budget - treated, allowed - reached, own
+
+
+def _from_others(components: Components, totals: Floats, own_part: Floats) -> Floats:
+    """(n, rounds) the sum of `totals` (components, rounds) over each node's components, less the node's own part."""
+    return components.of_nodes @ totals - (1 - components.alone[:, None]) * own_part
 
 
 def _descend(relaxation: Relaxation) -> Prices:

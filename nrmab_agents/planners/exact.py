@@ -39,7 +39,7 @@ def states_and_masks(instance: Instance) -> tuple[Bits, Bits]:
 
 
 class ExactModel:
-    """Expectations with no sampling.
+    """Exact expected rewards and values, for an instance whose edge probabilities are the same in every round.
 
     Attributes:
         states: (2^n, n) every state, in order of number.
@@ -49,6 +49,11 @@ class ExactModel:
 
     def __init__(self, instance: Instance) -> None:
         require_small(instance)
+        if instance.schedule is not None and (instance.schedule != instance.schedule[0]).any():
+            raise UnsupportedError(
+                "The exact model needs the same edge probabilities in every round, but this instance has a schedule. "
+                "Use planner instead."
+            )
         self.instance = instance
         self.states, self.masks = states_and_masks(instance)
         self.rewards = self.states @ instance.values

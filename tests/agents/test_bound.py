@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from oracles import best_reward_per_step, random_instance
+from oracles import best_reward_per_step, full_model, random_instance
 
 from nrmab_agents import UnsupportedError, upper_bound
 from nrmab_envs import Instance, make_instance
@@ -31,6 +31,35 @@ def test_the_budget_limits_the_cascade():
     # Only one node at a time can be active, so it can reach only its own partner, and not all 20 pairs at once.
     instance = Instance(np.arange(40).reshape(20, 2), 0.5, [[[0, 1], [0, 1]]] * 40, np.ones(40), budget=1)
     assert 1.5 <= upper_bound(instance, 5) < 1.6
+
+
+def best_with_a_schedule(instance, horizon):
+    models = [full_model(dataclasses.replace(instance, schedule=None, cascade_probs=row)) for row in instance.schedule]
+    to_go = 0
+    for t in reversed(range(horizon)):
+        _, kernel, rewards = models[t % len(models)]
+        to_go = (kernel @ (rewards + to_go)).max(axis=1)
+    return to_go[0] / horizon
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_never_below_the_exact_optimum_with_a_schedule(seed):
+    rng = np.random.default_rng(seed)
+    instance = random_instance(seed, n=4, m=4, budget=1 + seed % 2)
+    schedule = rng.random((3, 4)) * (rng.random((3, 1)) < 0.6)
+    instance = Instance(instance.edges, schedule.mean(axis=0), instance.transitions * [[0.02, 1], [0.6, 1]],
+                        instance.values, instance.budget, schedule=schedule)  # fmt: skip
+    horizon = [1, 2, 4, 8][seed % 4]
+    best = best_with_a_schedule(instance, horizon)
+    assert best - 1e-9 <= upper_bound(instance, horizon, seed) < best + 0.25 * instance.values.sum()
+
+
+@pytest.mark.parametrize(("horizon", "best"), [(1, 2), (2, 1.5), (4, 1.5)])
+def test_each_round_has_its_own_edges(horizon, best):
+    # The one node that is treated reaches its partner in rounds 0 and 3 only. The mean edges would give 4/3 throughout.
+    schedule = np.repeat([[1], [0], [0]], 20, axis=1)
+    pairs = Instance(np.arange(40).reshape(20, 2), 1 / 3, [[[0, 1], [0, 1]]] * 40, np.ones(40), 1, schedule=schedule)
+    assert best - 1e-9 <= upper_bound(pairs, horizon) < best + 0.1
 
 
 def test_it_scales_with_the_values():

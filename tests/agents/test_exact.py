@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from oracles import all_states, full_model, random_instance, state_number
@@ -102,3 +104,13 @@ def test_nearly_all_of_the_optimal_gain_on_tiny(name):
 def test_large_instances_are_refused(name):
     with pytest.raises(UnsupportedError, match="at most 12 nodes, not 202"):
         fitted(name, make_instance())
+
+
+@pytest.mark.parametrize("name", ["optimal", "greedy-vi"])
+def test_edges_that_change_are_refused(name):
+    plain = random_instance(0)
+    row = plain.cascade_probs
+    with pytest.raises(UnsupportedError, match="has a schedule"):
+        fitted(name, dataclasses.replace(plain, schedule=[row * 0.9, row * 1.1]))
+    steady = fitted(name, dataclasses.replace(plain, schedule=[row, row]))
+    np.testing.assert_allclose(steady.values, fitted(name, plain).values)
