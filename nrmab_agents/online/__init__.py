@@ -1,0 +1,1 @@
+"""Agents that are not told the model, and learn it during each episode."""
