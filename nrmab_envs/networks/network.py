@@ -1,9 +1,11 @@
 """A graph as arrays, before it has dynamics."""
 
-from collections.abc import Hashable, Sequence
+import re
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +18,11 @@ if TYPE_CHECKING:
 
 PROBABILITY = "cascade_prob"
 """The edge attribute that holds an edge's cascade probability in a networkx graph."""
+
+PROBABILITY_NAMES = frozenset(
+    start + end for start in ("", "cascade", "edge", "transmission", "influence") for end in ("prob", "probability")
+) | {"p", "cascadeprobs"}
+"""The `attribute_key` of every other name that is taken for it, in a graph or in a file."""
 
 
 @dataclass(frozen=True)
@@ -38,32 +45,48 @@ class Network:
 
     @classmethod
     def from_pairs(
-        cls, labels: Sequence[Hashable], pairs: ArrayLike, cascade_probs: ArrayLike | None = None
+        cls,
+        labels: Sequence[Hashable],
+        pairs: ArrayLike,
+        cascade_probs: ArrayLike | None = None,
+        directed: bool = False,
     ) -> "Network":
-        """Drop self-loops and directions from (r, 2) index pairs. A repeated edge keeps its highest probability."""
+        """Drop self-loops and directions from (r, 2) index pairs. A repeated edge keeps its highest probability.
+
+        If the source was `directed`, an edge with different probabilities in its two directions gives a warning.
+        """
         edges, kept, edge_of_pair = merge_pairs(pairs, len(labels))
-        merged = None
-        if cascade_probs is not None:
-            merged = np.zeros(len(edges))
-            np.maximum.at(merged, edge_of_pair, np.asarray(cascade_probs, np.float64)[kept])
-        return cls(labels, edges, merged)
+        if cascade_probs is None:
+            return cls(labels, edges)
+        backwards = np.greater(*np.reshape(pairs, (-1, 2))[kept].T).astype(int)
+        each_way = np.full((2, len(edges)), -1.0)
+        np.maximum.at(each_way, (backwards, edge_of_pair), np.asarray(cascade_probs, np.float64)[kept])
+        if directed and (unequal := np.flatnonzero((each_way >= 0).all(axis=0) & ~np.isclose(*each_way))).size:
+            (u, v), (forth, back) = edges[unequal[0]], each_way[:, unequal[0]]
+            warnings.warn(
+                f"{unequal.size:,} edge(s) have a different probability in each direction, such as {forth:g} from "
+                f"{labels[u]!r} to {labels[v]!r} and {back:g} back. Cascades have no direction, so the higher is used "
+                "both ways. To choose otherwise, pass an undirected graph.",
+                stacklevel=2,
+            )
+        return cls(labels, edges, each_way.max(axis=0))
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None, bare: bool = False) -> "Network":
-        """Keep the node order. Unless `bare`, take probabilities from `attribute`, or "cascade_prob" if it is there."""
+        """Keep the node order. Unless `bare`, take probabilities from `attribute`, or else as a file's are found."""
         index = {label: i for i, label in enumerate(graph)}
-        name = attribute or PROBABILITY
-        edges = [edge for edge in graph.edges(data=name) if edge[0] != edge[1]]
+        edges = [edge for edge in graph.edges(data=True) if edge[0] != edge[1]]
         pairs = [(index[u], index[v]) for u, v, _ in edges]
-        if bare or (attribute is None and all(p is None for _, _, p in edges)):
+        name = None if bare else attribute or _probability_attribute(data for _, _, data in edges)
+        if name is None:
             return cls.from_pairs(tuple(index), pairs)
-        for u, v, p in edges:
-            if not isinstance(p, Real) or not 0 <= float(p) <= 1:
+        for u, v, data in edges:
+            if not isinstance(p := data.get(name), Real) or not 0 <= float(p) <= 1:
                 raise InputError(
                     f"The edge between {u!r} and {v!r} has {name}={p!r}. Give every edge a probability from 0 to 1, "
                     "or pass one number for all as cascade_prob."
                 )
-        return cls.from_pairs(tuple(index), pairs, [p for _, _, p in edges])
+        return cls.from_pairs(tuple(index), pairs, [data[name] for _, _, data in edges], graph.is_directed())
 
     def reordered(self, order: NDArray[np.int64]) -> "Network":
         """The same graph, whose node i is this one's node `order[i]`. Nodes without names are numbered afresh."""
@@ -98,3 +121,20 @@ def merge_pairs(pairs: ArrayLike, n: int) -> tuple[NDArray[np.int64], NDArray[np
     kept = low != high
     codes, edge_of_pair = np.unique((low * n + high)[kept], return_inverse=True)
     return np.column_stack(np.divmod(codes, max(n, 1))), kept, edge_of_pair
+
+
+def attribute_key(name: str) -> str:
+    """A column's or attribute's name without case, punctuation or a unit in brackets."""
+    return re.sub(r"(?<=\w)\s*[(\[][^(\[]{0,40}[)\]]$|[\W_]", "", name.casefold())
+
+
+def _probability_attribute(edge_data: Iterable[Mapping[Any, Any]]) -> str | None:
+    names = {name for data in edge_data for name, value in data.items() if isinstance(name, str) and value is not None}
+    if PROBABILITY in names:
+        return PROBABILITY
+    found = sorted(name for name in names if attribute_key(name) in PROBABILITY_NAMES)
+    if len(found) > 1:
+        raise InputError(
+            f"The graph's edges have both {found[0]!r} and {found[1]!r}. Choose one with cascade_prob={found[0]!r}."
+        )
+    return found[0] if found else None
