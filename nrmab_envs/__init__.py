@@ -5,7 +5,7 @@ The names in `__all__` are the public surface. Submodules are internal.
 
 from typing import TYPE_CHECKING
 
-from nrmab_envs import builtin
+from nrmab_envs import builtin, plugins
 from nrmab_envs.errors import InputError, NetworkUnavailableError, NRMABError
 from nrmab_envs.instance import Instance
 from nrmab_envs.lazy import lazy_names
@@ -46,3 +46,4 @@ __getattr__, __dir__ = lazy_names(
 )
 
 builtin.nrmab_register_scenarios()
+plugins.load_scenarios(thorough=False)

@@ -14,8 +14,8 @@ class BeliefFilter:
     """Keeps one probability for each node, and carries it from round to round.
 
     A round has three steps. Each node's own transition moves its belief. The cascade is averaged over a fixed sample of
-    live-edge graphs, as if the nodes were independent. Then each node that is seen gets its state, and moves the beliefs
-    of its neighbours by Bayes' rule. The result is deterministic, and a row's does not depend on the rest of its batch.
+    live-edge graphs, as if the nodes were independent. Then each node that is seen gets its state, and moves its
+    neighbours' beliefs by Bayes' rule. The result is deterministic, and no row depends on the rest of its batch.
     """
 
     def __init__(self, instance: Instance) -> None:
