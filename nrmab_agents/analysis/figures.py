@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.analysis.planning import POLICIES, Plan
-from nrmab_agents.evaluation.report import canvas
-from nrmab_agents.evaluation.report.looks import look_of
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
 from nrmab_envs.rendering.drawing import draw_network
 
 _CAUTION = "#b34700"
@@ -21,7 +21,7 @@ def forecast_figure(plan: Plan, caution: str = "") -> Figure:
     figure.set_layout_engine("none")
     axes = figure.add_axes((0.09, 0.19, 0.88, 0.64))
     for policy, rows in plan.forecast.table().groupby("policy", sort=False):
-        look = look_of(policy)
+        look = style_of(policy)
         if policy == "whittle":  # Its band lies on the plan's, so it gets only an outline.
             axes.plot(rows["round"], rows[["active_low", "active_high"]], **look.line(marker="", linewidth=0.6))
         else:

@@ -9,11 +9,10 @@ import pandas as pd
 
 from nrmab_agents.text import csv_text, printable
 from nrmab_envs import Instance, make_instance
+from nrmab_envs.builtin import DEFAULT_RECIPE
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import People
-from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS
-
-_DEFAULTS = SCENARIOS[DEFAULT_ID]
+from nrmab_envs.scenarios import DEFAULT_ID
 
 
 @dataclass(frozen=True)
@@ -52,14 +51,14 @@ class Inputs:
         if self.made_up:
             cautions.append(
                 f"Everyone's {', '.join(self.made_up)} {'are' if self.made_up[1:] else 'is'} made up, drawn from the "
-                f"{self.profile or _DEFAULTS.profile} profile. Give real ones with --people, or fit them with "
+                f"{self.profile or DEFAULT_RECIPE.profile} profile. Give real ones with --people, or fit them with "
                 "nrmab estimate."
             )
         elif self.profile:
             cautions.append("--profile changes nothing, because the people sheet gives every transition.")
         if self.has_default_cascade:
             cautions.append(
-                f"The cascade probability is only the default, {_DEFAULTS.cascade_prob}. Give yours with "
+                f"The cascade probability is only the default, {DEFAULT_RECIPE.cascade_prob}. Give yours with "
                 "--cascade-prob, or fit it with nrmab estimate."
             )
         return cautions

@@ -1,36 +1,26 @@
 """The log of past rounds: who was active, and who was then treated."""
 
-import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs import checks
 from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading import cells
-from nrmab_envs.reading.cells import UNKNOWN
-from nrmab_envs.reading.formatting import counted
+from nrmab_envs.reading.answers import UNKNOWN, read_answers
+from nrmab_envs.reading.dates import Integers
+from nrmab_envs.reading.details import Details, detail_columns
+from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.limits import check_limit
-from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.records import ACTIVE, PERSON, find_columns, open_table
-from nrmab_envs.reading.rounds import read_rounds
-from nrmab_envs.reading.table import Table, factorize
-from nrmab_envs.reading.workbook import read_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_COLUMNS = {
-    "round": {"round", "date", "visitdate", "day", "week", "month", "period", "wave", "step", "time", "timestamp", "t"},
-    "person": PERSON,
-    "active": ACTIVE,
-    "treated": {"treated", "istreated", "treat", "treatment", "action", "intervention"},
-}
+from nrmab_envs.reading.log_layouts import COLUMNS, find_entries
+from nrmab_envs.reading.matching import Match, match_people, person_column
+from nrmab_envs.reading.options import option
+from nrmab_envs.reading.records import RecordOptions, Records, open_records, table_doubts
+from nrmab_envs.reading.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,76 +32,130 @@ class Log:
         active: (T, n) the state seen at the start of each round.
         treated: (T, n) whether each node was then treated.
         summary: one line that says what was read and ignored.
+        labels: (n,) the people.
+        recorded: (T, n) whether the file has a row.
+        warnings: what was doubtful in the file.
+        next_round: the number or date of the round after the last.
+        details: each person's latest row.
     """
 
     rounds: Sequence[int] | Sequence[date]
     active: Bits
     treated: Bits
     summary: str = ""
+    labels: Sequence[Hashable] = ()
+    recorded: NDArray[np.bool_] = None  # type: ignore[assignment]
+    warnings: tuple[str, ...] = ()
+    next_round: int | date | None = None
+    details: Details | None = None
+
+    def __post_init__(self) -> None:
+        if self.recorded is None:
+            object.__setattr__(self, "recorded", (self.active != UNKNOWN) | (self.treated != UNKNOWN))
 
 
 def read_log(
-    path: "str | os.PathLike[str] | pd.DataFrame",
-    labels: Sequence[Hashable],
-    *,
-    day_first: bool | None = None,
-    step: int | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    sheet: str | None = None,
+    path: Records, labels: Sequence[Hashable] | None = None, *, newcomers: bool = False, **options: Any
 ) -> Log:
     """Read a table with the columns round, person, active and treated, in which rows and cells may be missing.
 
     Args:
-        path: the file, or a DataFrame.
-        labels: (n,) the network's nodes, which are matched by `str(label)`.
-        day_first: whether 01/02/2024 is in February. Needed only if no date in the log shows it.
-        step: how far apart rounds are, in days if they are dates. Each row then goes to its nearest round.
-        encoding, separator, sheet: as in `ReadOptions`.
+        path: the file, or a DataFrame. It may also be wide, with a row for each person and columns for each round.
+        labels: the people who are known already, such as the network's nodes. By default they are the log's own.
+        newcomers: whether to add other people after `labels`, rather than refuse them.
+        **options: the fields of `RecordOptions`.
     """
-    import pandas as pd
-
-    if not isinstance(day_first, bool | None):
-        raise InputError(f"day_first must be True or False, not {day_first!r}.")
-    step = None if step is None else checks.whole_number("step", step, 1, 10**15)
-    options = ReadOptions(encoding=encoding, separator=separator, sheet=sheet)
-    table = read_frame(path) if isinstance(path, pd.DataFrame) else open_table(path, options, ("log", "rounds"))
-    table, columns = find_columns(table, _COLUMNS, list(_COLUMNS))
-    nodes = _nodes(table, columns["person"], labels)
-    rounds = read_rounds(table, columns["round"], day_first, step)
-    shape = len(rounds.names), len(labels)
+    chosen, known = RecordOptions.of(options), () if labels is None else labels
+    source = open_records(path, "log", ("log", "rounds", "visits"), COLUMNS, chosen)
+    person = person_column(source, known, chosen)
+    match = match_people(source, person, known, chosen)
+    if labels is not None:
+        _check_strangers(source, person, match, len(labels), newcomers)
+    table, rows, rounds, active_at, treated_at, used = find_entries(source, person, match.nodes, chosen)
+    nodes = match.nodes[rows]
+    shape = len(rounds.names) - 1, len(match.labels)
     check_limit(table.name, shape[0] * shape[1], "cells")
-    places = rounds.index * len(labels) + nodes
-    active = _spread(table, columns["active"], ("active", "inactive"), places, shape)
-    treated = _spread(table, columns["treated"], ("treated", "untreated"), places, shape)
+
+    places, doubts = rounds.index * shape[1] + nodes, [*table_doubts(source), *match.warnings, *rounds.warnings]
+    states = read_answers(table, active_at, "active", chosen.active_codes)
+    actions = read_answers(table, treated_at, "treated", chosen.treated_codes)
+    if chosen.blank_untreated:
+        actions[table.cells[:, treated_at] == ""] = 0
+    if table is not source and (actions == UNKNOWN).all():
+        doubts.append(
+            f"{table.name} has states for each round, but no treatments. Add columns such as treated_1, or name "
+            f"their first word, as in {option('treated_column', 'NAME')}."
+        )
+    recorded, (active, treated) = np.zeros(shape, bool), np.full((2, *shape), UNKNOWN, np.int8)
+    recorded.flat[places] = True
+    if recorded.sum() < len(places):
+        states = _first_visits(table, (active_at, treated_at), states, actions, places, rounds.times, doubts)
+    np.maximum.at(active.reshape(-1), places, states)
+    np.maximum.at(treated.reshape(-1), places, actions)
+    if chosen.treated_late:
+        treated = np.vstack([treated[1:], np.full_like(treated[:1], UNKNOWN)])
+
     facts = [
-        f"{counted(len(places), 'row')} over {counted(shape[0], 'round')}, {rounds.spacing}",
+        f"{counted(len(source.cells), 'row')} over {counted(shape[0], 'round')}, {rounds.spacing}",
         f"{(active == UNKNOWN).sum():,} of {active.size:,} states unknown",
+        *["took each treatment to have come before its row's state"] * bool(chosen.treated_late),
         *table.notes,
-        *table.ignoring(columns.values()),
+        *source.ignoring(used | detail_columns(source, chosen)),
     ]
-    return Log(rounds.names, active, treated, f"Read {table.name}: {'; '.join(facts)}.")
+    for doubt in doubts:
+        warn(doubt)
+    latest = rows[_latest(nodes, rounds.times, shape[1])]
+    details = Details([match.labels[node] for node in match.nodes[latest]], source.taking(latest), chosen)
+    summary, names = f"Read {table.name}: {'; '.join(facts)}.", rounds.names
+    return Log(names[:-1], active, treated, summary, match.labels, recorded, tuple(doubts), names[-1], details)
 
 
-def _nodes(table: Table, column: int, labels: Sequence[Hashable]) -> NDArray[np.int64]:
-    index = cells.index_by_text(labels)
-    codes, names = factorize(table.cells[:, column])
-    nodes = np.array([index.get(name, UNKNOWN) for name in names])[codes]
-    if (strangers := nodes == UNKNOWN).any():
+def _check_strangers(table: Table, column: int, match: Match, known: int, newcomers: bool) -> None:
+    strangers = match.nodes >= known
+    if strangers.any() and not newcomers:
         remedy = "Check the spelling, add the person to the network or to --people, or remove the row."
         raise table.error(int(strangers.argmax()), column, f"is not in the network. {remedy}")
-    return nodes
+    if known and strangers.all():
+        raise InputError(
+            f"{table.name} names {listed(match.labels[known:], 3)}, but the other files name "
+            f"{listed(match.labels[:known], 3)}: nobody is in both. Use the same ids throughout, or name their "
+            f"column, as in {option('person_column', 'NAME')}."
+        )
 
 
-def _spread(
-    table: Table, column: int, words: tuple[str, str], places: NDArray[np.int64], shape: tuple[int, int]
+def _first_visits(
+    table: Table,
+    columns: tuple[int, int],
+    states: Bits,
+    actions: Bits,
+    places: Integers,
+    times: Integers,
+    doubts: list[str],
 ) -> Bits:
-    """A (T, n) array with a column's answers at their flat `places`. Rows for one place must agree."""
-    answers = cells.flags(table, column, *words, may_be_unknown=True)
-    grid = np.full(shape, UNKNOWN, np.int8)
-    np.maximum.at(grid.reshape(-1), places, answers)
-    if (clash := (answers == 0) & (grid.flat[places] == 1)).any():
-        row = int(clash.argmax())
-        other = table.rows[(places == places[row]) & (answers == 1)][0]
-        raise table.error(row, column, f"contradicts row {other}, for the same person and round. Keep one of them.")
-    return grid
+    """`states` with only the earliest known one for each person and round. Rows for the same day must agree."""
+    order = np.lexsort((times, places))
+    for column, answers in zip(columns, (states, actions), strict=True):
+        known = order[answers[order] != UNKNOWN]
+        clash = (np.diff(places[known]) == 0) & (np.diff(times[known]) == 0) & (np.diff(answers[known]) != 0)
+        if clash.any():
+            no, yes = sorted(known[clash.argmax() :][:2], key=lambda row: answers[row])
+            fault = f"contradicts row {table.rows[yes]}, for the same person and round. Keep one of them."
+            raise table.error(no, column, fault)
+    if (again := order[1:][(np.diff(places[order]) == 0) & (np.diff(times[order]) > 0)]).size:
+        doubts.append(
+            f"{table.name} has a second visit in one round {counted(len(again), 'time')}, as in row "
+            f"{table.rows[again[0]]}. The first visit's state counts, and a treatment at any. If rounds are other "
+            f"than that, pass {option('step', 'DAYS')} or {option('week_start', 'DAY')}."
+        )
+    known = order[states[order] != UNKNOWN]
+    states[known[1:][np.diff(places[known]) == 0]] = UNKNOWN
+    return states
+
+
+def _latest(nodes: Integers, times: Integers, n: int) -> Integers:
+    """The latest row of each person who has any."""
+    newest, row = np.full(n, times.min()), np.full(n, -1)
+    np.maximum.at(newest, nodes, times)
+    last = np.flatnonzero(times == newest[nodes])
+    row[nodes[last]] = last
+    return row[row >= 0]

@@ -1,27 +1,39 @@
 """The sheet of people: their values, transition probabilities and current states."""
 
 import dataclasses
-import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.reading import cells
+from nrmab_envs.reading import cells, ids
+from nrmab_envs.reading.answers import is_missing, read_answers
+from nrmab_envs.reading.details import Details, detail_columns
+from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formatting import counted, listed
-from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.records import ACTIVE, PERSON, find_columns, open_table
+from nrmab_envs.reading.matching import match_people, person_column
+from nrmab_envs.reading.records import (
+    ACTIVE,
+    PERSON,
+    RecordOptions,
+    Records,
+    find_column,
+    no_column,
+    open_records,
+    table_doubts,
+)
 from nrmab_envs.reading.table import Table
 
 _TRANSITIONS = ("p00", "p01", "p10", "p11")
-_COLUMNS = {
-    "person": PERSON,
-    "value": {"value", "values", "reward", "importance"},
-    **{name: {name} for name in _TRANSITIONS},
-    "active": ACTIVE,
+_NUMBERS = {"value": {"value", "values", "reward", "importance"}, **{name: {name} for name in _TRANSITIONS}}
+_SHEETS = {
+    "people": ("people", "persons", "nodes", "patients", "participants"),
+    "states": ("states", "today", "people"),
 }
 
 
@@ -30,20 +42,33 @@ class People:
     """What a sheet says about each person. An array is None if the sheet has no column for it.
 
     Attributes:
-        name: what messages call the file.
         labels: (n,) the people.
         values: (n,).
         transitions: (n, 2, 2) as in `Instance`; NaN for those of p00, p01, p10 and p11 that the sheet lacks.
-        active: (n,) 0 or 1.
+        active: (n,) 1, 0, or -1 for unknown.
         summary: one line that says what was read and ignored.
+        warnings: what was doubtful in the file.
+        table, options: the rows in the order of `labels`, and how they were read.
     """
 
-    name: str
     labels: Sequence[Hashable]
     values: Floats | None
     transitions: Floats | None
     active: Bits | None
     summary: str
+    warnings: tuple[str, ...]
+    table: Table
+    options: RecordOptions
+
+    @property
+    def name(self) -> str:
+        """What messages call the file."""
+        return self.table.name
+
+    @property
+    def details(self) -> Details:
+        """The sheet's other columns."""
+        return Details(self.labels, self.table, self.options)
 
     @property
     def lacking(self) -> list[str]:
@@ -51,26 +76,34 @@ class People:
         absent = [True] * 4 if self.transitions is None else np.isnan(self.transitions[0]).flat
         return ["value"] * (self.values is None) + [p for p, gap in zip(_TRANSITIONS, absent, strict=True) if gap]
 
+    def rows_of(self, labels: Sequence[Hashable]) -> NDArray[np.int64]:
+        """The row of each of `labels`, or -1."""
+        nodes, rows = ids.match([str(label).strip() for label in self.labels], labels), np.full(len(labels), -1)
+        rows[nodes[nodes >= 0]] = np.flatnonzero(nodes >= 0)
+        return rows
+
     def aligned(self, labels: Sequence[Hashable]) -> "People":
         """The people in the order of a network's `labels`, followed by those who are not in the network.
 
         `dataclasses.replace(network, labels=aligned.labels)` adds the latter to a `Network` as isolated nodes.
         """
-        nodes, rows = cells.index_by_text(labels), cells.index_by_text(self.labels)
-        others = [text for text in rows if text not in nodes]
-        if missing := [text for text in nodes if text not in rows]:
+        rows = self.rows_of(labels)
+        rest = np.setdiff1d(np.arange(len(self.labels)), rows)
+        others = [self.labels[row] for row in rest]
+        if missing := [labels[node] for node in np.flatnonzero(rows < 0)]:
             hint = f" Its rows for {listed(others, 3)} match nobody: check the spelling." if others else ""
             raise InputError(
                 f"{self.name} has no row for {counted(len(missing), 'node')} of the network: {listed(missing, 5)}. "
                 f"Give everyone a row.{hint}"
             )
-        order = [rows[text] for text in (*nodes, *others)]
+        order = np.r_[rows, rest]
         return dataclasses.replace(
             self,
             labels=(*labels, *others) if others else labels,
             values=None if self.values is None else self.values[order],
             transitions=None if self.transitions is None else self.transitions[order],
             active=None if self.active is None else self.active[order],
+            table=self.table.taking(order),
         )
 
     def applied_to(self, instance: Instance) -> Instance:
@@ -85,33 +118,59 @@ class People:
 
 
 def read_people(
-    path: str | os.PathLike[str], *, encoding: str | None = None, separator: str | None = None, sheet: str | None = None
+    path: Records, labels: Sequence[Hashable] = (), *, kind: str = "people", with_states: bool = True, **options: Any
 ) -> People:
     """Read a table with the column person and any of value, p00, p01, p10, p11 and active.
 
-    The options are those of `ReadOptions`.
+    Args:
+        path: the file, or a DataFrame.
+        labels: the people who are known already. The result spells those as they are spelt here.
+        kind: "people", or "states" for a sheet of today's states. It says which sheet of a workbook is meant.
+        with_states: whether to read the column active.
+        **options: the fields of `RecordOptions`.
     """
-    options = ReadOptions(encoding=encoding, separator=separator, sheet=sheet)
-    table, columns = find_columns(open_table(path, options, ("people", "persons", "nodes")), _COLUMNS, ["person"])
-    labels = _labels(table, columns["person"])
+    chosen, synonyms = RecordOptions.of(options), _NUMBERS | {"active": ACTIVE} if with_states else _NUMBERS
+    table = open_records(path, kind, _SHEETS[kind], {"person": PERSON, **synonyms}, chosen)
+    found = {meaning: find_column(table, meaning, names, chosen) for meaning, names in synonyms.items()}
+    columns = {"person": person_column(table, labels, chosen)} | {m: at for m, at in found.items() if at is not None}
+    if kind == "people" and chosen.value_column and "value" not in columns:
+        raise no_column(table.name, table.header, ["value"], chosen)
+    match = match_people(table, columns["person"], labels, chosen)
+    _check_repeats(table, columns["person"], match.nodes)
+    people, doubts = tuple(match.labels[node] for node in match.nodes.tolist()), [*table_doubts(table), *match.warnings]
+
     values = transitions = active = None
     if "value" in columns:
         values = cells.numbers(table, columns["value"], 1e100, "a value. Write a number that is not negative")
     if any(name in columns for name in _TRANSITIONS):
-        absent = np.full(len(labels), np.nan)
-        chances = [cells.probabilities(table, columns[name]) if name in columns else absent for name in _TRANSITIONS]
-        transitions = np.column_stack(chances).reshape(-1, 2, 2)
+        transitions, filled = _transitions(table, [columns.get(name) for name in _TRANSITIONS])
+        if blank := [people[row] for row in np.flatnonzero(filled)]:
+            doubts.append(f"{table.name} lacks transitions for {listed(blank, 5)}, who get the mean of the others.")
     if "active" in columns:
-        active = cells.flags(table, columns["active"], "active", "inactive", may_be_unknown=False)
-    facts = [f"{counted(len(labels), 'row')} of {', '.join(columns)}", *table.notes, *table.ignoring(columns.values())]
-    return People(table.name, labels, values, transitions, active, f"Read {table.name}: {'; '.join(facts)}.")
+        active = read_answers(table, columns["active"], "active", chosen.active_codes)
+    ignored = table.ignoring({*columns.values(), *detail_columns(table, chosen)})
+    facts = [f"{counted(len(people), 'row')} of {', '.join(columns)}", *table.notes, *ignored]
+    for doubt in doubts:
+        warn(doubt)
+    summary = f"Read {table.name}: {'; '.join(facts)}."
+    return People(people, values, transitions, active, summary, tuple(doubts), table, chosen)
 
 
-def _labels(table: Table, column: int) -> tuple[str, ...]:
-    rows: dict[str, int] = {}
-    for row, label in enumerate(table.cells[:, column]):
-        if not label:
-            raise table.error(row, column, "names nobody. Fill it in or remove the row.")
-        if rows.setdefault(label, row) != row:
-            raise table.error(row, column, f"is also in row {table.rows[rows[label]]}. Give each person one row.")
-    return tuple(rows)
+def _transitions(table: Table, columns: Sequence[int | None]) -> tuple[Floats, NDArray[np.bool_]]:
+    """(n, 2, 2) chances, with a column's mean in its empty cells, and (n,) who has such a cell."""
+    chances, filled = np.full((len(table.cells), 4), np.nan), np.zeros(len(table.cells), bool)
+    for place, column in enumerate(columns):
+        if column is not None:
+            given = np.array([text[:1].isdigit() or not is_missing(text) for text in table.cells[:, column]])
+            given |= not given.any()  # An empty column is refused, like any other that holds no probability.
+            chances[given, place] = cells.probabilities(table.taking(given), column)
+            chances[~given, place] = chances[given, place].mean()
+            filled |= ~given
+    return chances.reshape(-1, 2, 2), filled
+
+
+def _check_repeats(table: Table, column: int, nodes: NDArray[np.int64]) -> None:
+    _, firsts, inverse = np.unique(nodes, return_index=True, return_inverse=True)
+    if (again := firsts[inverse] != np.arange(len(nodes))).any():
+        row = int(again.argmax())
+        raise table.error(row, column, f"is also in row {table.rows[firsts[inverse[row]]]}. Give each person one row.")

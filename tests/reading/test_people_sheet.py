@@ -1,9 +1,12 @@
+from datetime import date
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.reading import read_people
+from nrmab_envs.reading import ReadingWarning, read_people
 
 
 @pytest.mark.parametrize(
@@ -69,10 +72,52 @@ def test_other_columns_settle_the_decimal_mark(file, other, value):
         ("person,value\n,1\n", "row 2, column 'person': an empty cell names nobody"),
         ("person;value\na;1,250\n", "decimal or a thousands comma"),
         ("person;value\na;1,5\nb;2,5\nc;3.5\n", "row 4, column 'value': '3.5' does not have the column's decimal mark"),
-        ("id,name,value\n1,a,1\n", "several columns that could be 'person': 'id', 'name'"),
+        ("id,code,value\n1,a,1\n", "several columns that could be 'person': 'id', 'code'.*--person-column"),
+        ("person,value\n2,1\n2.0,2\n", "row 3, column 'person': '2.0' is also in row 2"),
         ("a,1\nb,2\n", "no column headed 'person'"),
     ],
 )
 def test_faults(file, text, cause):
     with pytest.raises(InputError, match=cause):
         read_people(file(text))
+
+
+@pytest.mark.parametrize(("network", "labels"), [((), ("7", "8")), (["Bo", "Al"], ("Al", "Bo")), (range(9), (7, 8))])
+def test_an_id_beside_a_name_follows_the_network(file, network, labels):
+    people = read_people(file("name,id,phone\nAl,7.0,0044 1\nBo,8,\n"), network)
+    assert people.labels == labels
+    assert people.details.text("Phone") == ["0044 1", ""]
+
+
+def test_near_spellings_are_warned_of(file):
+    with pytest.warns(ReadingWarning) as caught:
+        assert read_people(file("person\nann\n7\n"), ["Ann", "007"]).labels == ("Ann", "7")
+    assert "'ann' is taken as the same person as 'Ann'" in str(caught[0].message)
+    assert "'7' is taken as a different person from '007'" in str(caught[1].message)
+
+
+def test_ids_within_villages(file):
+    assert read_people(file("village,id\nN,1\nS,1\n"), within="village").labels == ("N:1", "S:1")
+
+
+def test_a_newcomers_empty_transitions_are_the_mean():
+    sheet = pd.DataFrame({"person": list("abc"), "p01": [0.2, 0.4, None], "active": [1, None, 0]})
+    with pytest.warns(ReadingWarning, match="lacks transitions for 'c'"):
+        people = read_people(sheet)
+    assert people.transitions[:, 0, 1] == pytest.approx([0.2, 0.4, 0.3])
+    assert people.active.tolist() == [1, -1, 0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "eligible", "doubts"), [("no,,", [0, 1, 1], 0), ("no,yes,", [0, 1, 0], 1), (",,", [1, 1, 1], 0)]
+)
+def test_an_empty_eligible_cell_is_yes_only_among_exceptions(cells, eligible, doubts):
+    found, warnings = read_people(pd.DataFrame({"id": list("abc"), "eligible": cells.split(",")})).details.eligible()
+    assert (found.tolist(), len(warnings)) == (eligible, doubts)
+
+
+def test_leaving_is_a_yes_or_a_date_that_has_come(file):
+    people = read_people(file("id,gone\na,yes\nb,\nc,2025-03-03\nd,2025-03-04\ne,no"), left_column="gone")
+    assert people.details.left(date(2025, 3, 3)).tolist() == [True, False, True, False, False]
+    with pytest.raises(InputError, match="row 2, column 'left': 'moved' does not say whether"):
+        read_people(file("id,left\na,moved")).details.left(date(2025, 3, 3))

@@ -80,6 +80,7 @@ def test_answers_in_any_spelling(file):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*second visit")
 def test_ambiguous_rounds_name_the_option_that_settles_them(file, rounds, hint, options, expected):
     with pytest.raises(InputError, match=hint):
         read_log(file(log_of(rounds)), "a")

@@ -1,0 +1,83 @@
+"""What a programme notes about people beside the model: who is eligible, who has left, groups, names and phones."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_envs.errors import InputError
+from nrmab_envs.reading.answers import UNKNOWN, answer, is_missing, read_answers
+from nrmab_envs.reading.dates import read_dates, without_clutter
+from nrmab_envs.reading.formatting import listed
+from nrmab_envs.reading.records import RecordOptions, candidates, find_column
+from nrmab_envs.reading.table import Table, factorize
+
+Flags = NDArray[np.bool_]
+
+SYNONYMS = {
+    "group": {"group", "groupname", "groupid"},
+    "eligible": {"eligible", "iseligible", "eligibility"},
+    "left": {"left", "hasleft", "exited", "withdrawn", "droppedout", "leftdate", "dateleft", "lefton", "exitdate"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """One row of a table for each person that it names: their row in a sheet, or their latest in a log.
+
+    Its columns are read only when they are asked for. Each method gives None if there is no such column.
+    """
+
+    labels: Sequence[Hashable]
+    table: Table
+    options: RecordOptions
+
+    def text(self, heading: str) -> list[str] | None:
+        """The cells under a heading, as they are written."""
+        names = [name.casefold() for name in self.table.header]
+        wanted = heading.strip().casefold()
+        return self.table.cells[:, names.index(wanted)].tolist() if wanted in names else None
+
+    def groups(self) -> list[str] | None:
+        """Each person's group, or an empty string."""
+        column = self._column("group")
+        return None if column is None else ["" if is_missing(text) else text for text in self.table.cells[:, column]]
+
+    def eligible(self) -> tuple[Flags, list[str]] | None:
+        """Who may be treated, and what is doubtful. Where only the exceptions are marked, a blank means yes."""
+        if (column := self._column("eligible")) is None:
+            return None
+        answers = read_answers(self.table, column, "eligible")
+        if not (answers == 1).any():
+            return answers != 0, []
+        unsure = [self.labels[row] for row in np.flatnonzero(answers == UNKNOWN)]
+        warning = f"{self.table.name} does not say whether these are eligible, so they are not: {listed(unsure, 5)}."
+        return answers == 1, [warning] * bool(unsure)
+
+    def left(self, today: date) -> Flags | None:
+        """Who has left: those with a yes, or with a date that is not after `today`."""
+        if (column := self._column("left")) is None:
+            return None
+        rows, texts = factorize(self.table.cells[:, column])
+        gone = [answer(text, "left") for text in texts]
+        dated = [i for i, found in enumerate(gone) if found is None]
+
+        def error(at: int, fault: str) -> InputError:
+            if "day_first" not in fault:
+                fault = "does not say whether the person has left. Write yes or no, or a date like 2024-01-31."
+            return self.table.error(int(np.argmax(rows == dated[at])), column, fault)
+
+        days = read_dates([without_clutter(texts[i]) for i in dated], self.options.day_first, error)
+        for i, day in zip(dated, days, strict=True):
+            gone[i] = day <= today
+        return (np.array(gone) == 1)[rows]
+
+    def _column(self, meaning: str) -> int | None:
+        return find_column(self.table, meaning, SYNONYMS[meaning], self.options)
+
+
+def detail_columns(table: Table, options: RecordOptions) -> set[int]:
+    """The columns that `Details` gives a meaning."""
+    return {column for meaning, names in SYNONYMS.items() for column in candidates(table, meaning, names, options)}
