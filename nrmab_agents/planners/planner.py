@@ -1,52 +1,98 @@
 """The recommended agent."""
 
+import math
+from itertools import islice
+from numbers import Real
+
 import numpy as np
 
-from nrmab_agents.agent import Agent, Task, checked_states, in_chunks
-from nrmab_agents.planners.one_round import OneRound
-from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.simulation.episodes import Episodes
-from nrmab_envs.simulation.simulator import Simulator
+from nrmab_agents.agent import Task, UnsupportedError, View
+from nrmab_agents.planners.fairness import Counts, group_sums, quota_timetable
+from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
+from nrmab_agents.planners.long_run import LongRun
+from nrmab_agents.planners.objective import Cascades, Worth
+from nrmab_envs import InputError, checks
+from nrmab_envs.checks import Bits
+from nrmab_envs.instance import group_codes
 
-PASSES = 4
-MOST_EPISODES = 8
+
+class NoGroupsError(UnsupportedError, InputError):
+    """Fairness is asked for on an instance without groups. A leaderboard skips that, and other callers must mend it."""
 
 
-class Planner(Agent):
-    """Weighs spill-over and the future together, by hill-climbing on each node's long-run worth. No training.
-
-    A node's worth is what ending a round active is worth over ending it inactive: its value, plus the discounted
-    advantage of starting the next round active. That advantage counts the nodes it will then reach, the chance that a
-    cascade reaches it anyway, and the treatment it will or will not need. It depends on the policy, so fitting plays
-    the policy, averages the advantage over the states it meets, and repeats.
+class Planner(HillClimber):
+    """Weighs spill-over and the future together, by hill-climbing on the long-run worth of a state. No training.
 
     Attributes:
-        worth: (n,) after fitting.
+        fairness: α. Each node's value is weighted by its group's active share to the power −α. 0 seeks the total, 1 is
+            Nash welfare, and large values approach the best for the worst-off group.
+        quota: q, from 0 to 1. Over an episode, each group gets at least q times its proportional share of the budget,
+            rounded down.
+        effort: scales how much fitting samples. Below 1 it is quicker and rougher.
     """
 
+    handles = HillClimber.handles
+
+    def __init__(self, fairness: float = 0, quota: float = 0, effort: float = 1) -> None:
+        self.fairness = _number("fairness", fairness, 0, math.inf)
+        self.quota = checks.probability("quota", quota)
+        self.effort = _number("effort", effort, 0.01, 100)
+
     def fit(self, task: Task) -> None:
+        if (self.fairness or self.quota) and task.instance.groups is None:
+            raise NoGroupsError(
+                "fairness and quota are between groups, and this instance has none. Give it groups, as "
+                "NRMAB-Equity-v0 has."
+            )
+        self._due = quota_timetable(task, self.quota) if self.quota else None
+        self._given: Counts | None = None
         super().fit(task)
-        instance, rng = task.instance, np.random.default_rng(task.seed)
-        self.one_round = OneRound(instance, rng)
-        self.worth: Floats = instance.values
-        simulator = Simulator(instance)
-        episodes = int(np.clip(self.one_round.rows_at_once() // 8, 1, MOST_EPISODES))
-        for _ in range(PASSES):
-            self._improve(Episodes(simulator, rng.integers(2**63, size=episodes).tolist()))
 
     def act(self, states: Bits) -> Bits:
-        states = checked_states(self, states)
-        return in_chunks(self._decide, states, self.one_round.rows_at_once())
+        if self.quota:
+            raise InputError("A quota spans an episode. Call decide(View(...)) in each round instead of act.")
+        return super().act(states)
 
-    def _decide(self, states: Bits) -> Bits:
-        return self.one_round.climb(states, self.worth).masks
+    def decide(self, view: View) -> Bits:
+        beliefs = self._beliefs(view)
+        if self._due is None:
+            return self.rank(beliefs, view.eligible, view.round).masks
 
-    def _improve(self, episodes: Episodes) -> None:
-        instance = self.task.instance
-        targets = []
-        for _ in range(min(self.task.horizon, 30)):
-            masks, advantage = self.one_round.back_up(episodes.states, self.worth)
-            episodes.step(masks)
-            targets.append(np.maximum(instance.values + instance.discount * advantage.mean(axis=0), 0))
-            self.worth = self.worth + 0.3 * (targets[-1] - self.worth)
-        self.worth = np.mean(targets[len(targets) // 6 :], axis=0)
+        names, groups = group_codes(self.task.instance)
+        if (round_number := view.round % self.task.horizon) == 0:
+            self._given = np.zeros((len(beliefs), len(names)), np.int64)
+        elif self._given is None or len(self._given) != len(beliefs):
+            raise InputError("A quota spans an episode. Begin with round 0, and keep the same rows.")
+        else:
+            self._given += group_sums(groups, view.treated).astype(np.int64)
+        owed = np.maximum(self._due[round_number] - self._given, 0)
+        masks = self.rank(beliefs, view.eligible, view.round, owed=owed).masks
+        if round_number == self.task.horizon - 1 and (short := group_sums(groups, masks) < owed).any():
+            raise InputError(
+                f"quota={self.quota:g} cannot be met: too few nodes of group {names[checks.first(short)[1]]!r} were "
+                "eligible. Lower the quota."
+            )
+        return masks
+
+    worth = None
+
+    @property
+    def one_round(self) -> "Planner":
+        return self
+
+    def climb(self, states: Bits, worth: None) -> tuple:
+        return self.rank(states)
+
+    def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
+        long_run = LongRun(task, cascades, rng, self.fairness, self.effort)
+        self._rest_cost = long_run.rest_cost
+        # On a huge instance each of the last rounds' objectives costs seconds, for a gain of a thousandth.
+        last_rounds = min(LAST_ROUNDS, 500_000 // task.instance.n, task.horizon)
+        return [*islice(long_run.short_runs(), last_rounds), long_run.worth]
+
+
+def _number(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= min(high, 1e300):
+        bounds = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be a finite number {bounds}, not {value!r}.")
+    return float(value)

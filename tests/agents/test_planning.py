@@ -4,9 +4,9 @@ from oracles import all_states, cascade_matrix, next_state_distribution, random_
 
 import nrmab_agents
 from nrmab_agents import Task
-from nrmab_agents.planners import one_round
+from nrmab_agents.planners import objective
 from nrmab_agents.planners.hill_climbing import Coverage, hill_climb
-from nrmab_agents.planners.one_round import OneRound
+from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import Instance, make_instance
 
 
@@ -45,7 +45,9 @@ def test_one_round_gains_match_enumeration(seed):
     def value_of(chosen):
         return next_state_distribution(instance, state, np.isin(range(6), chosen).astype(int), cascade) @ rewards
 
-    picks = OneRound(instance, np.random.default_rng(0), samples=2**15).climb(state[None], instance.values)
+    rng = np.random.default_rng(0)
+    cascades = Cascades(instance, instance.cascade_probs, rng, effort=8)
+    picks = cascades.objective(Worth(instance.values), rng).climb(state[None], 3)
     order, gains = plain_greedy(value_of, 6, 3)
     assert picks.order[0].tolist() == order
     np.testing.assert_allclose(picks.gains[0], gains, rtol=0.02)
@@ -67,13 +69,12 @@ def test_depth_finds_the_node_that_stays_active(depth, treated):
     assert agent.act(np.zeros((1, 2)))[0].argmax() == treated
 
 
-def test_depth_costs_a_linear_number_of_hill_climbs(monkeypatch):
-    calls = []
-    monkeypatch.setattr(one_round, "hill_climb", lambda *a, **k: calls.append(1) or hill_climb(*a, **k))
-    agent = nrmab_agents.make("lookahead", depth=7)
+def test_a_decision_is_one_hill_climb_at_any_depth(monkeypatch):
+    agent, calls = nrmab_agents.make("lookahead", depth=7), []
     agent.fit(Task(random_instance(0)))
+    monkeypatch.setattr(objective, "hill_climb", lambda *a, **k: calls.append(1) or hill_climb(*a, **k))
     agent.act(all_states(5))
-    assert len(calls) == 13
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize(("name", "options"), [("planner", {}), ("lookahead", {"depth": 3})])
@@ -82,7 +83,7 @@ def test_decisions_do_not_depend_on_the_batch(name, options, monkeypatch):
     agent.fit(Task(make_instance("NRMAB-Communities-v0")))
     states = np.random.default_rng(0).random((7, 300)) < 0.2
     together = agent.act(states)
-    monkeypatch.setattr(one_round, "CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(objective, "CELLS_AT_ONCE", 1)
     np.testing.assert_array_equal(agent.act(states), together)
 
 
