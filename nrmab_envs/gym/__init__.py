@@ -1,1 +1,1 @@
-"""The Gymnasium face: a single env, the `BudgetK` wrapper and a native vector env."""
+"""Gymnasium environments: a single env, the `BudgetK` wrapper and a native vector env."""

@@ -1,6 +1,6 @@
-"""From what a policy sends to a mask. Each function serves one env, with shape (n,), and a batch, with (batch, n)."""
+"""Checks on actions, and the choice of k nodes. Each function serves one env, (n,), and a batch, (batch, n)."""
 
-import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
-from nrmab_envs.simulation.episodes import Episodes
-from nrmab_envs.simulation.lottery import lottery
+
+Flags = NDArray[np.bool_]
 
 _INT8 = np.dtype(np.int8)
 
 
 def as_masks(action: Any, shape: tuple[int, ...]) -> Bits:
-    """`action` in the kernel's layout. An array already in it is not copied: the kernel checks its entries."""
+    """`action` as C-ordered int8. An array that is so already is not copied, and the kernel checks its entries."""
     if type(action) is np.ndarray and action.shape == shape and action.flags.c_contiguous:
         if action.dtype is _INT8:
             return action
@@ -25,25 +25,12 @@ def as_masks(action: Any, shape: tuple[int, ...]) -> Bits:
     return checks.bits("action", action, shape)
 
 
-def top_k(scores: NDArray[Any], k: int) -> Bits:
-    """Ones at the k highest scores along the last axis. Ties go to the lower index."""
-    if not k:
-        return np.zeros(scores.shape, np.int8)
-    cut = np.partition(scores, -k, axis=-1)[..., -k, None]
-    chosen = scores >= cut
-    if np.count_nonzero(chosen) > k * cut.size:
-        tied = scores == cut
-        places = k - np.count_nonzero(scores > cut, axis=-1, keepdims=True)
-        chosen &= ~tied | (np.cumsum(tied, axis=-1) <= places)
-    return chosen.astype(np.int8, order="C")
-
-
-def from_scores(action: Any, shape: tuple[int, ...], budget: int) -> Bits:
-    """The mask of the highest scores. Only their order counts, so scores outside -1..1 are fine."""
+def as_scores(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """`action` as a score for each node. Only their order counts, so scores outside -1..1 are fine."""
     scores = checks.numbers("action", action, shape)
     if (wrong := np.isnan(scores)).any():
         raise InputError(f"action must give every node a score, but is NaN for {checks.node_at(checks.first(wrong))}.")
-    return top_k(scores, budget)
+    return scores
 
 
 def as_picks(action: Any, shape: tuple[int, ...], n: int) -> NDArray[np.int64]:
@@ -54,22 +41,36 @@ def as_picks(action: Any, shape: tuple[int, ...], n: int) -> NDArray[np.int64]:
     return picks.astype(np.int64)
 
 
-class OverBudgetRule:
-    """What becomes of masks over the budget: "trim" keeps a random k of their ones, and "raise" refuses them."""
+def first_tied(tied: Flags, places: NDArray[np.int64]) -> Flags:
+    """The `places` (..., 1) nodes of lowest index among the `tied` (..., n)."""
+    return tied & (np.cumsum(tied, axis=-1) <= places)
 
-    def __init__(self, name: str) -> None:
-        self.refuses = checks.one_of("over_budget", name, ("trim", "raise")) == "raise"
-        self._warned = False
 
-    def trim(self, masks: Bits, episodes: Episodes) -> tuple[Bits, NDArray[np.int64]]:
-        """The 0/1 masks (batch, n) within the budget, and how many ones each lost."""
-        budget = episodes.simulator.instance.budget
-        if not self._warned:
-            self._warned = True
-            warnings.warn(
-                f"A mask asks for more than the budget of {budget} nodes, so a random {budget} of them are treated, "
-                'and info["dropped"] counts the rest. For a policy that knows nothing of budgets, make the env with '
-                'actions="scores" or actions="sequential".',
-                stacklevel=4,
-            )
-        return lottery(masks, budget, episodes.keys, episodes.rounds), np.maximum(masks.sum(axis=1) - budget, 0)
+def top_k(
+    scores: NDArray[Any],
+    k: int,
+    eligible: Flags | None = None,
+    break_ties: Callable[[Flags, NDArray[np.int64]], Flags] = first_tied,
+) -> Bits:
+    """0/1 masks of the k highest scores, for scores (n,) or (batch, n).
+
+    Args:
+        eligible: true for the nodes that may be chosen. If there are fewer than k, all of them are.
+        break_ties: given the nodes that tie for the last places, and the number of those places, says who gets them.
+            It is called only if there are too few places. By default they go to the lower index.
+    """
+    if not k:
+        return np.zeros(scores.shape, np.int8)
+    if eligible is not None:
+        scores = np.where(eligible, scores, scores.min(axis=-1, keepdims=True))
+    cut = np.partition(scores, -k, axis=-1)[..., -k, None]
+    chosen = scores >= cut
+    if eligible is None:
+        too_many = np.count_nonzero(chosen) > k * cut.size
+    else:
+        chosen &= eligible
+        too_many = np.max(np.count_nonzero(chosen, axis=-1), initial=0) > k
+    if too_many:
+        above = scores > cut
+        chosen = above | break_ties(chosen & ~above, k - np.count_nonzero(above, axis=-1, keepdims=True))
+    return chosen.astype(np.int8, order="C")

@@ -1,95 +1,121 @@
 """The wrapper that presents the choice of k nodes to a policy."""
 
+import copy
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
-from nrmab_envs.gym.actions import OverBudgetRule, as_masks, as_picks, from_scores
-from nrmab_envs.gym.env import NRMABEnv
-from nrmab_envs.gym.spaces import spaces_for
-from nrmab_envs.simulation.simulator import OverBudgetError
+from nrmab_envs.gym.encodings import REFUSALS, make_encoding
+from nrmab_envs.gym.env import ONLY_ROW, NRMABEnv
+from nrmab_envs.gym.observations import Info
+from nrmab_envs.gym.spaces import allow
+from nrmab_envs.gym.time_limit import enclosing_time_limit, warn_if_cut_short
 
-Step = tuple[Bits, Any, bool, bool, dict[str, Any]]
+Step = tuple[Any, Any, bool, bool, Info]
+
+_DEFAULTS = {"actions": "mask", "over_budget": "trim", "ties": None}
 
 
-class BudgetK(gymnasium.Wrapper[Bits, Any, Bits, Bits], RecordConstructorArgs):
-    """Chooses at most k of n nodes a round. Every id comes wrapped in it.
+class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
+    """Chooses at most k of n nodes a round, and none that is resting. Every id comes wrapped in it.
 
     Args:
         env: an environment of this package. If it is a `BudgetK`, this one takes its place.
         actions: the encoding.
             "mask": a `MultiBinary(n)` whose `sample` and `contains` know the budget.
-            "scores": `Box(-1, 1, (n,))`. The k highest are treated, and ties go to the lower index.
-            "sequential": `Discrete(n)`, k steps a round. The observation is `MultiBinary(2n)`: the state, then this
-                round's picks so far. A repeated pick is wasted. The round's last pick earns its reward, and the others
-                earn 0. The horizon still counts rounds.
-        over_budget: "trim" keeps a random k ones of a mask with more, and warns once. "raise" refuses it.
+            "scores": `Box(-1, 1, (n,))`. The k eligible nodes with the highest scores are treated.
+            "sequential": `Discrete(n)`, k steps a round. This round's picks so far follow the observation. A repeated
+                pick is wasted. The round's last pick earns its reward, and the others earn 0. The horizon still
+                counts rounds.
+        over_budget: for an action that asks for too many nodes, or for resting ones. "trim" leaves out the resting,
+            keeps a random k of the others, and warns once. "raise" refuses it.
+        ties: who wins between equal scores. "lottery" draws lots, and "first" takes the lower index. By default it is
+            as `env` was made.
 
     Info:
-        "dropped": how many ones were trimmed from this step's mask.
+        "dropped": how many of the nodes that this step asked for were left out.
     """
 
-    def __init__(self, env: gymnasium.Env[Bits, Bits], actions: str = "mask", over_budget: str = "trim") -> None:
-        RecordConstructorArgs.__init__(self, actions=actions, over_budget=over_budget)
+    def __init__(
+        self, env: gymnasium.Env[Any, Bits], actions: str = "mask", over_budget: str = "trim", ties: str | None = None
+    ) -> None:
         if isinstance(env, BudgetK):
-            env = env.env
+            env, ties = env.env, env._options["ties"] if ties is None else ties
+        self._options: dict[str, Any] = {"actions": actions, "over_budget": over_budget, "ties": ties}
+        RecordConstructorArgs.__init__(self, **self._options)
         gymnasium.Wrapper.__init__(self, env)
         if not isinstance(env.unwrapped, NRMABEnv):
             raise InputError(f"BudgetK wraps NRMAB environments, not {type(env.unwrapped).__name__}.")
         if env.has_wrapper_attr("action_masks"):
             raise InputError("This env has a BudgetK under other wrappers. Pass the options to gymnasium.make instead.")
-        self._core = env.unwrapped
-        self.observation_space, self.action_space = spaces_for(self._core.instance, actions)
-        self._encoding = actions
-        self._rule = OverBudgetRule(over_budget)
-        self._picks = np.zeros(self._core.instance.n, np.int8)
-        self._picks_made = 0
-        self._latest: tuple[Bits, dict[str, Any]] | None = None
+        self._core = core = env.unwrapped
+        self._encoding, self.action_space = make_encoding(
+            actions, core._episodes, False, over_budget, ties, core._setting.ties
+        )
+        self.observation_space = self._encoding.observation_space(env.observation_space)
+        self._passes_through = actions == "mask" and not core.rules.rest
+        self._latest: tuple[Any, Info] | None = None
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Bits, dict[str, Any]]:
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        """How to make this env again. Its options are arguments of the id, so it is not listed as a wrapper."""
+        if self.env is not self._core:
+            spec, changes = super().spec, {"budget_k": False}
+        else:
+            spec, changes = self._core.spec, {"budget_k": True, **self._options}
+        if spec is None:
+            return None
+        spec, given = copy.copy(spec), {"budget_k": True, **_DEFAULTS, **spec.kwargs}
+        spec.kwargs = spec.kwargs | {name: value for name, value in changes.items() if value != given[name]}
+        return spec
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
         """Begin an episode."""
-        state, info = self.env.reset(seed=seed, options=options)
-        return self._begin_round(state, info) if self._encoding == "sequential" else state, info
+        if self._latest is None and self._encoding.steps_a_round > 1:
+            warn_if_cut_short(enclosing_time_limit(), self._encoding.steps_a_round, self._core.horizon)
+        self._latest = self.env.reset(seed=seed, options=options)
+        self._encoding.restart(ONLY_ROW)
+        return self._present(0)
 
     def step(self, action: Any) -> Step:
         """Decode the action, and play a round if it completes one."""
-        if self._encoding == "sequential":
-            return self._pick(action)
-        if self._encoding == "scores":
-            action = from_scores(action, self._picks.shape, self._core.instance.budget)
-        try:
-            result = self.env.step(action)
-            result[4]["dropped"] = 0
-        except OverBudgetError:
-            if self._rule.refuses:
-                raise
-            masks, dropped = self._rule.trim(as_masks(action, self._picks.shape)[None], self._core._episodes)
-            result = self.env.step(masks[0])
-            result[4]["dropped"] = int(dropped[0])
-        return result
+        if self._passes_through:  # The usual case, kept short for speed.
+            try:
+                result = self.env.step(action)
+                result[4]["dropped"] = 0
+                return result
+            except REFUSALS:
+                pass
+        masks, waiting, dropped = self._encoding.decode(action)
+        reward: Any = 0.0
+        terminated = truncated = False
+        if waiting is None:
+            try:
+                result = self.env.step(masks[0])
+            except REFUSALS as refusal:
+                masks, dropped = self._encoding.trim(masks, refusal)
+                result = self.env.step(masks[0])
+            observation, reward, terminated, truncated, info = result
+            self._latest = observation, info
+        observation, info = self._present(0 if dropped is None else int(dropped[0]), waiting)
+        return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """(n,) the nodes not yet picked this round, as MaskablePPO expects."""
-        return self._picks == 0
+        """(n,) the nodes that are neither resting nor picked already in this round, as MaskablePPO expects."""
+        return self._encoding.action_masks()
 
-    def _pick(self, action: Any) -> Step:
+    def _present(self, dropped: int, waiting: NDArray[np.bool_] | None = None) -> tuple[Any, Info]:
         if self._latest is None:
             raise ResetNeeded("Call reset() before step().")
-        budget = self._core.instance.budget
-        self._picks[as_picks(action, (), len(self._picks))] = budget > 0
-        self._picks_made += 1
-        if self._picks_made < budget:
-            state, info = self._latest
-            return np.concatenate([state, self._picks]), 0.0, False, False, {**info, "dropped": 0}
-        state, reward, terminated, truncated, info = self.env.step(self._picks)
-        return self._begin_round(state, info), reward, terminated, truncated, {**info, "dropped": 0}
-
-    def _begin_round(self, state: Bits, info: dict[str, Any]) -> Bits:
-        self._latest, self._picks, self._picks_made = (state, dict(info)), np.zeros_like(self._picks), 0
-        return np.concatenate([state, self._picks])
+        observation, info = self._encoding.present(*self._latest, waiting)
+        info["dropped"] = dropped
+        if self._core.rules.rest:
+            allow(self.action_space, info["action_mask"])
+        return observation, info

@@ -1,6 +1,5 @@
 """The single environment."""
 
-import difflib
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -9,11 +8,13 @@ from gymnasium.error import ResetNeeded
 
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.errors import unknown
 from nrmab_envs.gym.actions import as_masks
-from nrmab_envs.gym.spaces import spaces_for
+from nrmab_envs.gym.observations import Info, make_observer, node_info
+from nrmab_envs.gym.setting import Setting, checked_options
+from nrmab_envs.gym.spaces import action_space, allow
+from nrmab_envs.gym.spec import KeepsPortableSpec
 from nrmab_envs.instance import Instance
-from nrmab_envs.scenarios import HORIZON
+from nrmab_envs.rules import Rules
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
 
@@ -21,69 +22,114 @@ if TYPE_CHECKING:
     from nrmab_envs.rendering import Viewer
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}
-THE_ROW = np.ones(1, bool)
+ONLY_ROW = np.ones(1, bool)
 
 
-class NRMABEnv(gymnasium.Env[Bits, Bits]):
+class RunsEpisodes:
+    """For envs: the instance and rules in use. They are read-only, so that assigning one cannot silently do nothing."""
+
+    _episodes: Episodes
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the episode in progress."""
+        return self._episodes.simulator.instance
+
+    @instance.setter
+    def instance(self, instance: Instance) -> None:
+        raise AttributeError(
+            'instance cannot be assigned. Make an env with gymnasium.make("NRMAB-v0", instance=...), or play one '
+            'episode on it with reset(options={"instance": ...}).'
+        )
+
+    @property
+    def rules(self) -> Rules:
+        """What a policy may see and do."""
+        return self._episodes.rules
+
+    @rules.setter
+    def rules(self, rules: Rules) -> None:
+        raise AttributeError("rules cannot be assigned. Pass each rule when you make the env, as in rest=2.")
+
+
+class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
     """A networked restless bandit: n nodes on a graph, of which at most k are treated each round.
 
     Observation:
-        `MultiBinary(n)`: which nodes are active.
+        By default `MultiBinary(n)`: which nodes are active. Under `report_prob`, `Box(-1, 1, (n,))` with -1 for the
+        nodes that are not seen. `observations="beliefs"` and `"graph"` give others.
     Action:
-        A `MultiBinary(n)` mask with at most k ones. `BudgetK` offers other encodings.
+        A `MultiBinary(n)` mask with at most k ones, and none for a resting node. `BudgetK` offers other encodings.
     Start:
         All nodes inactive, or `reset(options={"state": state})`.
     Round:
         Node v becomes active with chance `transitions[v, state, action]`. Then each edge is live with its own chance,
         and every live component that holds an active node becomes active.
     Reward:
-        The total value of the nodes that end the round active.
+        The total value of the nodes that end the round active, whether they are seen or not.
     Episode end:
         Truncated after `horizon` rounds, and never terminated.
     Coins:
         They follow from the seed and the number of resets since it was given, and never from the actions.
     Info:
-        "round": the rounds played in this episode.
+        "round": the rounds played in this episode. "treated": (n,) whom this step treated. "action_mask": (n,) who
+        may be treated next. Under `report_prob`, "revealed": (n,) the states that the treated were in, -1 elsewhere.
+
+    Attributes:
+        instance_seed: the seed of `instance`, or None if reset was given the instance itself.
     """
 
     metadata = METADATA
 
-    def __init__(self, instance: Instance, horizon: int = HORIZON, render_mode: str | None = None) -> None:
-        self.instance = instance
-        self.horizon = checks.whole_number("horizon", horizon, 1)
-        self.observation_space, self.action_space = spaces_for(instance, "mask")
+    def __init__(self, setting: Setting, observations: str = "states", render_mode: str | None = None) -> None:
+        self.horizon = setting.horizon
+        self.instance_seed: int | None = setting.instance_seed
         self.render_mode = render_mode
-        self._viewer = viewer_for(instance, render_mode)
-        self._episodes = Episodes(Simulator(instance), [0])
-        self._shape = (instance.n,)
+        self._setting, self._observations = setting, observations
+        self._episodes = Episodes(Simulator(setting.instance), [0], setting.rules)
+        self._observer = make_observer(observations, self.instance, self.rules)
+        self.observation_space, self.action_space = self._observer.space, action_space(self.instance, "mask")
+        self._viewer = make_viewer(render_mode)
+        self._shape = (self.instance.n,)
         self._round: int | None = None
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Bits, dict[str, Any]]:
-        """Begin the next episode, or the first episode of `seed`."""
-        state = start_state(options)
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        """Begin the next episode, or the first episode of `seed`.
+
+        The options hold for this episode: "state" (n,) to start from, and an "instance_seed" or "instance" to run on.
+        """
+        options = checked_options(options)
+        state = options.get("state")
         start = 0 if state is None else checks.bits('options["state"]', state, self._shape)
         if seed is not None:
             seed = checks.whole_number("seed", seed)
             super().reset(seed=seed)
-            self._episodes.reseed(THE_ROW, [seed])
         elif self._round is None:
-            self._episodes.reseed(THE_ROW, [int(self.np_random.integers(2**63))])
-        self._episodes.restart(THE_ROW, start)
+            seed = int(self.np_random.integers(2**63))
+        instance, self.instance_seed = self._setting.choose(options, self.np_random)
+        if instance is not self.instance:
+            self._episodes.simulator = Simulator(instance)
+            self._observer = make_observer(self._observations, instance, self.rules)
+        if seed is not None:
+            self._episodes.reseed(ONLY_ROW, [seed])
+        self._episodes.restart(ONLY_ROW, start)
         self._round = 0
-        if self.render_mode == "human":
-            self.render()
-        return self._episodes.states[0].copy(), {"round": 0}
+        return self._observer.observe(self._episodes)[0], self._finish_step()
 
-    def step(self, action: Bits) -> tuple[Bits, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Bits) -> tuple[Any, float, bool, bool, Info]:
         """Play one round. A refused action changes nothing."""
         if self._round is None:
             raise ResetNeeded("Call reset() before step().")
         masks = as_masks(action, self._shape)[None]
         reward = self._episodes.step(masks if self._viewer is None else masks.copy()).item()
         self._round += 1
-        if self.render_mode == "human":
-            self.render()
-        return self._episodes.states[0].copy(), reward, False, self._round >= self.horizon, {"round": self._round}
+        return (
+            self._observer.observe(self._episodes)[0],
+            reward,
+            False,
+            self._round >= self.horizon,
+            self._finish_step(),
+        )
 
     def render(self) -> Any:
         """Draw the latest round as `render_mode` asks."""
@@ -97,21 +143,22 @@ class NRMABEnv(gymnasium.Env[Bits, Bits]):
         if self._viewer is not None:
             self._viewer.close()
 
+    def _finish_step(self) -> Info:
+        """Bring the window and the action space up to date, and return the info."""
+        info = node_info(self._episodes, 0)
+        info["round"] = self._round
+        if self._episodes.rules.rest:
+            allow(self.action_space, info["action_mask"])
+        if self.render_mode == "human":
+            self.render()
+        return info
 
-def start_state(options: dict[str, Any] | None) -> Any:
-    """`options["state"]`, if any. Other keys may be meant for wrappers, so only a near miss is refused."""
-    if not options:
-        return None
-    if "state" not in options and (near := difflib.get_close_matches("state", map(str, options), cutoff=0.79)):
-        raise unknown("reset option", near[0], ["state"])
-    return options.get("state")
 
-
-def viewer_for(instance: Instance, render_mode: str | None) -> "Viewer | None":
+def make_viewer(render_mode: str | None) -> "Viewer | None":
     """A viewer, importing the drawing code only if one is wanted."""
     if render_mode is None:
         return None
     checks.one_of("render_mode", render_mode, METADATA["render_modes"])
     from nrmab_envs.rendering import Viewer
 
-    return Viewer(instance, render_mode, METADATA["render_fps"])
+    return Viewer(render_mode, METADATA["render_fps"])

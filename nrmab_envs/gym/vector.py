@@ -8,32 +8,32 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.gym.actions import OverBudgetRule, as_masks, as_picks, from_scores
-from nrmab_envs.gym.env import METADATA, start_state, viewer_for
-from nrmab_envs.gym.spaces import spaces_for
-from nrmab_envs.instance import Instance
-from nrmab_envs.scenarios import HORIZON
+from nrmab_envs.gym.actions import Flags
+from nrmab_envs.gym.encodings import REFUSALS, Counts, make_encoding
+from nrmab_envs.gym.env import METADATA, RunsEpisodes, make_viewer
+from nrmab_envs.gym.observations import Info, make_observer, node_info
+from nrmab_envs.gym.setting import INSTANCE_OPTIONS, Setting, checked_options
+from nrmab_envs.gym.spaces import allow
+from nrmab_envs.gym.spec import KeepsPortableSpec
 from nrmab_envs.simulation.episodes import Episodes
-from nrmab_envs.simulation.simulator import OverBudgetError, Simulator
+from nrmab_envs.simulation.simulator import Simulator
 
-Rows = NDArray[np.bool_]
-Info = dict[str, Any]
+_ALL = slice(None)
 
 
-class NRMABVectorEnv(VectorEnv):
-    """`num_envs` episodes of one instance, a kernel call a step.
+class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
+    """`num_envs` episodes of one instance, stepped together by one call of the kernel.
 
-    It gives what `SyncVectorEnv` over `BudgetK(NRMABEnv(...))` would, for the same seeds and actions. The one
-    difference is that a step's info keeps "dropped", all masked out, even when every row restarts.
+    It gives what `SyncVectorEnv` over single envs would, for the same seeds and actions. While no node can rest,
+    `info["action_mask"]` is one read-only array of ones, which saves writing it at every step.
 
     Args:
-        autoreset_mode: any of Gymnasium's three. In the default, next-step, the step after a truncation ignores its
-            action, pays 0 and is not a transition to learn from.
+        autoreset_mode: any of Gymnasium's three. In next-step, the step after a truncation ignores its action, pays 0
+            and is not a transition to learn from.
         threads: how many threads share the batch. The results do not depend on it.
     """
 
@@ -41,89 +41,91 @@ class NRMABVectorEnv(VectorEnv):
 
     def __init__(
         self,
-        instance: Instance,
-        num_envs: int = 1,
-        horizon: int = HORIZON,
-        actions: str = "mask",
-        over_budget: str = "trim",
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        threads: int = 1,
-        render_mode: str | None = None,
+        setting: Setting,
+        num_envs: int,
+        autoreset_mode: AutoresetMode,
+        threads: int,
+        *,
+        actions: str,
+        over_budget: str,
+        ties: str | None,
+        observations: str,
+        render_mode: str | None,
     ) -> None:
-        self.instance = instance
-        self.num_envs = checks.whole_number("num_envs", num_envs, 1)
-        self.horizon = checks.whole_number("horizon", horizon, 1)
-        self.single_observation_space, self.single_action_space = spaces_for(instance, actions)
+        self.num_envs, self.horizon, self.render_mode = num_envs, setting.horizon, render_mode
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
+        self._episodes = Episodes(Simulator(setting.instance, threads), range(num_envs), setting.rules)
+        self._observer = make_observer(observations, self.instance, self.rules)
+        self._encoding, self.single_action_space = make_encoding(
+            actions, self._episodes, True, over_budget, ties, setting.ties
+        )
+        self.single_observation_space = self._encoding.observation_space(self._observer.space)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        if not isinstance(autoreset_mode, AutoresetMode):
-            checks.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**METADATA, "autoreset_mode": self._mode}
-        self.render_mode = render_mode
-        self._viewer = viewer_for(instance, render_mode)
-        self._encoding = actions
-        self._rule = OverBudgetRule(over_budget)
-        self._episodes = Episodes(Simulator(instance, checks.whole_number("threads", threads, 1)), range(num_envs))
-        self._shape = (self.num_envs, instance.n)
-        self._picks = np.zeros(self._shape, np.int8)
-        self._picks_made = np.zeros(num_envs, np.int64)
+        self._viewer = make_viewer(render_mode)
+        self._every_row = np.ones(num_envs, bool)
+        self._ones = None if self.rules.rest else np.ones(self._episodes.states.shape, np.int8)
         self._finished = np.zeros(num_envs, bool)
         self._started = False
 
-    def reset(
-        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
-    ) -> tuple[Bits, Info]:
+    def reset(self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Begin episodes. Row i gets the seed `seed + i`, or `seed[i]`.
 
         `options["state"]`, (n,) or (num_envs, n), sets the start. `options["reset_mask"]` resets only some rows.
         """
-        options = options or {}
-        rows = checks.bits("reset_mask", options.get("reset_mask", np.ones(self.num_envs)), (self.num_envs,)) == 1
+        options, shape = checked_options(options), self._episodes.states.shape
+        for name in INSTANCE_OPTIONS:
+            if options.get(name) is not None:
+                raise InputError(
+                    f'options["{name}"] cannot change the one instance that these rows share. Make the env with '
+                    'instance_seed=range(...) or vectorization_mode="sync".'
+                )
+        rows = checks.bits("reset_mask", options.get("reset_mask", self._every_row), shape[:1]) == 1
         start: Bits | int = 0
-        if (state := start_state(options)) is not None:
+        if (state := options.get("state")) is not None:
             state = checks.numbers('options["state"]', state)
-            state = checks.bits('options["state"]', state, self._shape if state.ndim > 1 else self._shape[1:])
-            start = np.broadcast_to(state, self._shape)[rows]
+            state = checks.bits('options["state"]', state, shape if state.ndim > 1 else shape[1:])
+            start = np.broadcast_to(state, shape)[rows]
         seeds = self._seeds(seed)
         if not self._started:
-            self._episodes.reseed(np.ones_like(rows), self.np_random.integers(2**63, size=self.num_envs).tolist())
+            self._episodes.reseed(self._every_row, self.np_random.integers(2**63, size=self.num_envs).tolist())
             self._started = True
         seeded = rows & [seed is not None for seed in seeds]
         self._episodes.reseed(seeded, compress(seeds, seeded))
         self._restart(rows, start)
+        observations, info = self._present()
         if self.render_mode == "human":
             self.render()
-        return self._observe(), {"round": self._episodes.rounds * rows, "_round": rows}
+        return observations, _only(rows, info)
 
-    def step(self, actions: Any) -> tuple[Bits, Floats, Rows, Rows, Info]:
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, Info]:
         """Step every row. A refused action changes nothing."""
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
-        restarting = self._finished.copy() if self._finished.any() else None
-        if restarting is not None and self._mode is AutoresetMode.DISABLED:
+        idle = self._finished.copy() if np.count_nonzero(self._finished) else None
+        if idle is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded('Some episodes have ended: call reset(options={"reset_mask": truncated}) first.')
 
-        rewards, dropped = self._play(actions, restarting)
-        if restarting is not None:
-            self._restart(restarting)
+        rewards, dropped, waiting = self._play(actions, idle)
+        if idle is not None:
+            rewards[idle] = 0
+            self._restart(idle)
         truncated = self._episodes.rounds >= self.horizon
         self._finished = truncated.copy()
-        info = {
-            "round": self._episodes.rounds.copy(),
-            "_round": np.ones(self.num_envs, bool),
-            "dropped": dropped,
-            "_dropped": np.ones(self.num_envs, bool) if restarting is None else ~restarting,
-        }
-        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
-            info = self._restart_at_once(truncated, info)
+        observations, info = self._present(dropped, waiting)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
+            final = _final(truncated, observations, info)
+            self._restart(truncated)
+            observations, info = self._present(info["dropped"] * ~truncated, waiting)
+            info |= final
         if self.render_mode == "human":
             self.render()
-        return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, info
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
-    def action_masks(self) -> Rows:
-        """(num_envs, n) the nodes not yet picked this round."""
-        return self._picks == 0
+    def action_masks(self) -> Flags:
+        """(num_envs, n) the nodes that are neither resting nor picked already in this round."""
+        return self._encoding.action_masks()
 
     def render(self) -> Any:
         """A frame for each row. In the mode "human", the window shows the first row alone."""
@@ -149,65 +151,54 @@ class NRMABVectorEnv(VectorEnv):
             raise InputError(f"seed must be one number, or one for each of the {self.num_envs} envs, not {len(seed)}.")
         return [None if each is None else checks.whole_number("seed", each) for each in seed]
 
-    def _play(self, actions: Any, idle: Rows | None) -> tuple[Floats, NDArray[np.int64]]:
-        """Each row's reward and dropped count. Rows that are `idle` are about to restart, and their actions ignored."""
-        dropped = np.zeros(self.num_envs, np.int64)
+    def _play(self, actions: Any, idle: Flags | None) -> tuple[Floats, Counts | None, Flags | None]:
+        """The rewards, and `Move`'s dropped and waiting. The `idle` rows are about to restart, and ignore actions."""
         if idle is not None:
             if idle.all():
-                return np.zeros(self.num_envs), dropped
+                return np.zeros(self.num_envs), None, None
             actions = checks.numbers("action", actions, self.action_space.shape).copy()
             actions[idle] = 0
-        if self._encoding == "sequential":
-            return self._pick(as_picks(actions, (self.num_envs,), self.instance.n), idle), dropped
-
-        if self._encoding == "scores":
-            masks = from_scores(actions, self._shape, self.instance.budget)
-        else:
-            masks = as_masks(actions, self._shape)
+        masks, waiting, dropped = self._encoding.decode(actions, idle)
+        if waiting is not None:
+            rewards = np.zeros(self.num_envs) if waiting.all() else self._episodes.step_rows(~waiting, masks)
+            return rewards, dropped, waiting
         try:
-            rewards = self._episodes.step(masks if self._viewer is None else masks.copy())
-        except OverBudgetError:
-            if self._rule.refuses:
-                raise
-            masks, dropped = self._rule.trim(masks, self._episodes)
-            rewards = self._episodes.step(masks)
-        if idle is not None:
-            rewards[idle] = 0
-        return rewards, dropped
+            return self._episodes.step(masks if self._viewer is None else masks.copy()), dropped, None
+        except REFUSALS as refusal:
+            masks, dropped = self._encoding.trim(masks, refusal)
+            return self._episodes.step(masks), dropped, None
 
-    def _pick(self, picks: NDArray[np.int64], idle: Rows | None) -> Floats:
-        self._picks[np.arange(self.num_envs), picks] = self.instance.budget > 0
-        self._picks_made += 1 if idle is None else ~idle
-        complete = self._picks_made >= max(self.instance.budget, 1)
-        if not complete.any():
-            return np.zeros(self.num_envs)
-        rewards = self._episodes.step_rows(complete, self._picks)
-        self._picks[complete] = self._picks_made[complete] = 0
-        return rewards
-
-    def _restart(self, rows: Rows, states: Bits | int = 0) -> None:
+    def _restart(self, rows: Flags, states: Bits | int = 0) -> None:
         self._episodes.restart(rows, states)
+        self._encoding.restart(rows)
         self._finished[rows] = False
-        if self._encoding == "sequential":
-            self._picks[rows] = self._picks_made[rows] = 0
 
-    def _restart_at_once(self, rows: Rows, info: Info) -> Info:
-        """Restart the rows, and move their last observation and info to where same-step autoreset has them."""
-        final_obs, observations = np.full(self.num_envs, None, object), self._observe()
-        for row in np.flatnonzero(rows):
-            final_obs[row] = observations[row]
-        self._restart(rows)
-        return {
-            "round": info["round"] * ~rows,
-            "_round": info["_round"],
-            "dropped": info["dropped"] * ~rows,
-            "_dropped": ~rows,
-            "final_obs": final_obs,
-            "_final_obs": rows.copy(),
-            "final_info": {name: column * rows for name, column in info.items()},
-            "_final_info": rows.copy(),
-        }
+    def _present(self, dropped: Counts | None = None, waiting: Flags | None = None) -> tuple[Any, Info]:
+        """The observations, and the info with Gymnasium's `_name` flags for the rows that have each entry."""
+        if self._ones is not None:
+            self._ones.flags.writeable = False  # Here, because a copy or pickle of the env has it writeable.
+        info = node_info(self._episodes, _ALL, self._ones)
+        info["round"] = self._episodes.rounds.copy()
+        info["dropped"] = np.zeros(self.num_envs, np.int64) if dropped is None else dropped
+        observations, info = self._encoding.present(self._observer.observe(self._episodes), info, waiting)
+        if self._ones is None:
+            allow(self.action_space, info["action_mask"])
+        return observations, info | {f"_{name}": self._every_row.copy() for name in info}
 
-    def _observe(self) -> Bits:
-        states = self._episodes.states
-        return np.concatenate([states, self._picks], axis=1) if self._encoding == "sequential" else states.copy()
+
+def _only(rows: Flags, info: Info) -> Info:
+    """The info with zeros for all other rows."""
+    return {name: (column.T * rows).T for name, column in info.items()}
+
+
+def _final(rows: Flags, observations: Any, info: Info) -> Info:
+    """The entries in which same-step autoreset keeps the last observation and info of the rows that ended."""
+    final_obs = np.full(len(rows), None, object)
+    for row in np.flatnonzero(rows):
+        final_obs[row] = observations[row]
+    return {
+        "final_obs": final_obs,
+        "_final_obs": rows.copy(),
+        "final_info": _only(rows, info),
+        "_final_info": rows.copy(),
+    }

@@ -1,4 +1,4 @@
-"""The PettingZoo face: every node is an agent."""
+"""PettingZoo environments, in which every node is an agent."""
 
 from nrmab_envs.multiagent.factories import aec_env, parallel_env
 

@@ -6,10 +6,10 @@ from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from nrmab_envs.build import make_instance
 from nrmab_envs.errors import InputError
+from nrmab_envs.gym.setting import Setting
 from nrmab_envs.multiagent.parallel import NRMABParallelEnv, asks
-from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
+from nrmab_envs.scenarios import DEFAULT_ID
 
 
 def parallel_env(
@@ -25,19 +25,20 @@ def parallel_env(
 
     Args:
         scenario: an id such as "NRMAB-India-v0".
-        horizon: the rounds in an episode, 30 by default. `max_cycles` is PettingZoo's name for it.
+        horizon: the rounds in an episode, the scenario's by default. `max_cycles` is PettingZoo's name for it.
         reward: "own" pays each active node its value. "team" pays every node the total of those.
         render_mode: "rgb_array", "human" or "ansi".
-        **changes: as in `make_instance`.
+        **changes: the fields of `Rules`, and the arguments of `make_instance`. `instance_seed` may be a range.
     """
     if horizon is not None and max_cycles is not None:
         raise InputError("horizon and max_cycles both set the length of an episode. Pass only one of them.")
-    for name in changes.keys() & {"actions", "over_budget"}:
+    for name in changes.keys() & {"actions", "observations", "over_budget", "ties"}:
         raise InputError(
-            f"{name} is for the Gymnasium env. Here each node asks or not, and a lottery keeps the budget."
+            f"{name} is for the Gymnasium env. Here each node sees its own features and asks for treatment or not, and "
+            "a lottery keeps the budget."
         )
-    rounds = next(given for given in (horizon, max_cycles, HORIZON) if given is not None)
-    return NRMABParallelEnv(make_instance(scenario, **changes), rounds, reward, render_mode)
+    setting = Setting(scenario, {"horizon": max_cycles if horizon is None else horizon, **changes})
+    return NRMABParallelEnv(setting, reward, render_mode)
 
 
 def aec_env(scenario: str = DEFAULT_ID, **options: Any) -> AECEnv:

@@ -12,17 +12,17 @@ from pettingzoo import ParallelEnv
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
-from nrmab_envs.gym.env import METADATA, NRMABEnv
-from nrmab_envs.instance import Instance
-from nrmab_envs.multiagent.observations import FEATURES, Observer
-from nrmab_envs.scenarios import HORIZON
-from nrmab_envs.simulation.lottery import lottery
+from nrmab_envs.gym.encodings import granted
+from nrmab_envs.gym.env import METADATA, NRMABEnv, RunsEpisodes
+from nrmab_envs.gym.observations import Info, known_model
+from nrmab_envs.gym.setting import Setting
+from nrmab_envs.multiagent.features import FEATURES, NodeFeatures
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
 
 
-class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
+class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int]):
     """A networked restless bandit whose nodes each ask for treatment or not.
 
     For the same seed and requests it goes through the same states as the Gymnasium env, which it runs on.
@@ -31,32 +31,49 @@ class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
         "node_0", "node_1" and so on, in the order of `instance.labels`.
     Observation:
         `Box(0, 1, (10,))`: the node's state and parameters, and a summary of its neighbours. `features` names them.
+        A state that is not seen is replaced by the chance that it is active.
     Action:
         `Discrete(2)`: 1 asks for treatment. If more than k ask, a lottery that follows from the seed picks k of them.
+        A resting node asks in vain.
     Reward:
-        "own": the node's value if it ends the round active. "team": the total of those, for every node.
+        "own": the node's value if it ends the round active. "team": the total of those, for every node. Rewards
+        are the true ones, so "own" gives an unseen state away.
     Episode end:
         All agents are truncated after `horizon` rounds, and none is ever terminated.
     Info:
         "treated": whether the node was treated in this round. "round": the rounds played in this episode.
+        "action_mask": (2,) the actions that are open to it. Under `report_prob`, "revealed": the state that it was in
+        if it was treated, and otherwise -1.
     """
 
     metadata = {**METADATA, "name": "nrmab_v0", "is_parallelizable": True}  # noqa: RUF012
     features = FEATURES
 
-    def __init__(
-        self, instance: Instance, horizon: int = HORIZON, reward: str = "own", render_mode: str | None = None
-    ) -> None:
-        self.instance = instance
+    def __init__(self, setting: Setting, reward: str = "own", render_mode: str | None = None) -> None:
+        n = setting.instance.n
         self.render_mode = render_mode
-        self.possible_agents = [f"node_{node}" for node in range(instance.n)]
+        self.possible_agents = [f"node_{node}" for node in range(n)]
         self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.Box(0, 1, (len(FEATURES),), np.float32))
         self.action_spaces = {agent: spaces.Discrete(2) for agent in self.possible_agents}
-        self.state_space = spaces.Box(0, 1, (instance.n,), np.int8)
+        self.state_space = spaces.Box(0 if setting.rules.report_prob is None else -1, 1, (n,), np.int8)
         self._shares_reward = checks.one_of("reward", reward, ("own", "team")) == "team"
-        self._core = NRMABEnv(instance, horizon, render_mode)
-        self._observer = Observer(instance)
+        self._core = NRMABEnv(setting, "beliefs", render_mode)
+        self._episodes = self._core._episodes
+
+    @property
+    def instance_seed(self) -> int | None:
+        """The seed of `instance`, or None if reset was given the instance itself."""
+        return self._core.instance_seed
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator that `reset(seed=...)` seeds, for wrappers. Drawing from it changes no coin of the model."""
+        return self._core.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._core.np_random = generator
 
     @property
     def max_cycles(self) -> int:
@@ -76,10 +93,11 @@ class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Infos]:
-        """Begin the next episode, or the first episode of `seed`. `options["state"]` sets the start."""
-        state, info = self._core.reset(seed=seed, options=options)
+        """Begin the next episode, or the first episode of `seed`. The options are the Gymnasium env's."""
+        beliefs, info = self._core.reset(seed=seed, options=options)
         self.agents = self.possible_agents.copy()
-        return self._by_agent(self._observer(state)), self._infos(info, np.zeros_like(state))
+        self._features = NodeFeatures(known_model(self.instance, self.rules))
+        return self._by_agent(self._features(beliefs, 0)), self._infos(info)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -87,23 +105,23 @@ class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
         """Play one round. A refused action changes nothing."""
         if not self.agents:
             raise ResetNeeded("No episode is in progress: call reset() before step().")
-        episodes = self._core._episodes
-        treated = lottery(self._requests(actions)[None], self.instance.budget, episodes.keys, episodes.rounds)[0]
-        state, total, _, truncated, info = self._core.step(treated)
+        treated = granted(self._requests(actions)[None], self._episodes)[0]
+        beliefs, total, _, truncated, info = self._core.step(treated)
         if truncated:
             self.agents = []
+        state = self._episodes.states[0]
         rewards = np.full(len(state), total) if self._shares_reward else self.instance.values * state
         return (
-            self._by_agent(self._observer(state)),
+            self._by_agent(self._features(beliefs, info["round"])),
             self._by_agent(rewards.tolist()),
             dict.fromkeys(self.possible_agents, False),
             dict.fromkeys(self.possible_agents, truncated),
-            self._infos(info, treated),
+            self._infos(info),
         )
 
     def state(self) -> Bits:
-        """(n,) which nodes are active: the Gymnasium env's observation."""
-        return self._core._episodes.states[0].copy()
+        """(n,) the Gymnasium env's observation: 1 for active, 0 for inactive, and -1 for a node that is not seen."""
+        return self._episodes.seen[0].copy()
 
     def render(self) -> Any:
         """Draw the latest round as `render_mode` asks."""
@@ -126,8 +144,16 @@ class NRMABParallelEnv(ParallelEnv[str, NDArray[np.float32], int]):
     def _by_agent(self, rows: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, rows, strict=True))
 
-    def _infos(self, info: dict[str, Any], treated: Bits) -> Infos:
-        return self._by_agent({**info, "treated": flag} for flag in (treated == 1).tolist())
+    def _infos(self, info: Info) -> Infos:
+        action_masks = np.column_stack([np.ones_like(info["action_mask"]), info["action_mask"]])
+        infos = [
+            {"round": info["round"], "treated": treated, "action_mask": action_mask}
+            for treated, action_mask in zip((info["treated"] == 1).tolist(), action_masks, strict=True)
+        ]
+        if "revealed" in info:
+            for own, revealed in zip(infos, info["revealed"].tolist(), strict=True):
+                own["revealed"] = revealed
+        return self._by_agent(infos)
 
 
 def asks(agent: str, action: Any) -> bool:

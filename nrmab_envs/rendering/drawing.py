@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs.instance import Instance
 from nrmab_envs.rendering.fonts import font_families
-from nrmab_envs.rendering.layout import ASPECT, Layout, lay_out
+from nrmab_envs.rendering.layout import ASPECT, MOST_EDGES, Layout, lay_out
 from nrmab_envs.rendering.scene import Flags, label_text
 
 
@@ -35,6 +35,7 @@ INACTIVE = Style("inactive", "o", "#d4d7dc", "#9aa0a8", 0.7)
 ACTIVE = Style("active", "o", "#0072b2", "white", 1.1)
 REACHED = Style("reached by the cascade", "D", "#e69f00", "white", 1.1)
 TREATED = Style("treated", "o", "none", _INK, 1.85)
+RESTING = Style("resting", "s", "none", "#cc79a7", 1.6)
 
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_LABELS = 50
@@ -51,6 +52,7 @@ def draw_network(
     labels: Mapping[int, Hashable] | None = None,
     layout: Layout | None = None,
     unseen: ArrayLike | None = None,
+    resting: ArrayLike | None = None,
 ) -> Figure:
     """An 800 × 640 picture with a legend. If only a part of the network fits, a note says so.
 
@@ -60,6 +62,7 @@ def draw_network(
             no installed font can draw gives way to the node's index, with a warning.
         layout: one to reuse. By default the network is laid out around the treated nodes.
         unseen: (n,) 1 for the nodes whose state is not seen. They are drawn pale.
+        resting: (n,) 1 for the nodes that cannot be treated next. Those that were not just treated get a frame.
     """
     is_active, is_treated = np.asarray(active, bool), np.asarray(treated, bool)
     kinds: dict[Style, Flags] = {INACTIVE: ~is_active, ACTIVE: is_active}
@@ -67,6 +70,8 @@ def draw_network(
         kinds[REACHED] = np.asarray(reached, bool)
         kinds[ACTIVE] = is_active & ~kinds[REACHED]
     kinds[TREATED] = is_treated
+    if resting is not None:
+        kinds[RESTING] = np.asarray(resting, bool) & ~is_treated
     layout = layout or lay_out(instance, np.flatnonzero(is_treated))
     diameter = float(np.clip(150 / np.sqrt(len(layout.nodes)), 4, 18))
 
@@ -77,7 +82,7 @@ def draw_network(
     _draw_edges(axes, layout)
     is_unseen = np.zeros_like(is_active) if unseen is None else np.asarray(unseen, bool)
     for style, members in kinds.items():
-        pale = members & is_unseen & (style is not TREATED)
+        pale = members & is_unseen & (style.fill != "none")
         axes.add_line(_markers(style, layout.positions[pale[layout.nodes]], diameter, _UNSEEN_OPACITY))
         axes.add_line(_markers(style, layout.positions[(members & ~pale)[layout.nodes]], diameter))
     _write_labels(axes, layout, labels or {}, diameter)
@@ -85,12 +90,10 @@ def draw_network(
     keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
     if unseen is not None:
         keys.append(_markers(ACTIVE._replace(name="pale: not seen"), np.empty((0, 2)), 9, _UNSEEN_OPACITY))
-    spacing = {"columnspacing": 0.8, "handletextpad": 0.2} if len(keys) > 4 else {}
-    figure.legend(
-        handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=12, labelcolor=_INK, **spacing
-    )
+    sizes = {"fontsize": 12} if len(keys) <= 4 else {"fontsize": 10, "columnspacing": 1, "handletextpad": 0.3}
+    figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, labelcolor=_INK, **sizes)
     figure.text(0.03, 0.95, title, size=14, color=_INK, family=font_families(title), **_AS_WRITTEN)
-    if (len(layout.nodes), len(layout.edges)) != (instance.n, len(instance.edges)):
+    if len(layout.nodes) < instance.n or len(instance.edges) > MOST_EDGES:
         note = f"Showing {len(layout.nodes):,} of {instance.n:,} nodes"
         note += f" and {len(layout.edges):,} of {len(instance.edges):,} edges"
         figure.text(0.03, 0.92, note, size=10, color=_FAINT_INK, **_AS_WRITTEN)
@@ -120,7 +123,7 @@ def _markers(style: Style, positions: NDArray[Any], diameter: float, opacity: fl
         markersize=diameter * style.scale,
         markerfacecolor=style.fill,
         markeredgecolor=style.outline,
-        markeredgewidth=1.6 if style is TREATED else 0.6,
+        markeredgewidth=1.6 if style.fill == "none" else 0.6,
         alpha=opacity,
     )
 

@@ -1,6 +1,6 @@
 """Where to draw each node. The same instance always gets the same layout, and the work is capped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,12 +29,14 @@ class Layout:
         positions: (s, 2), with x from 0 to `ASPECT` and y from 0 to 1.
         edges: (e, 2) rows of `positions`.
         strengths: (e,) each edge's cascade probability as a share of the highest.
+        edge_indices: (e,) the edges' places in the instance.
     """
 
     nodes: Indices
     positions: Floats
     edges: Indices
     strengths: Floats
+    edge_indices: Indices
 
 
 def lay_out(instance: Instance, focus: ArrayLike = ()) -> Layout:
@@ -51,7 +53,17 @@ def lay_out(instance: Instance, focus: ArrayLike = ()) -> Layout:
     chances = instance.cascade_probs[kept]
     strengths = chances / chances.max() if chances.any() else np.ones(len(kept))
     positions = _settle(rng.normal(size=(len(nodes), 2)), edges[kept], strengths)
-    return Layout(nodes, _framed(_evened_out(positions)), edges[kept], strengths)
+    return Layout(nodes, _framed(_evened_out(positions)), edges[kept], strengths, kept)
+
+
+def in_round(layout: Layout, instance: Instance, round_number: int) -> Layout:
+    """The same places, with the edges that a schedule has in that round. Strengths compare across rounds."""
+    if instance.schedule is None:
+        return layout
+    chances = instance.edge_probs(round_number)[layout.edge_indices]
+    kept = chances > 0
+    strengths = chances[kept] / instance.schedule.max(initial=0)
+    return replace(layout, edges=layout.edges[kept], strengths=strengths, edge_indices=layout.edge_indices[kept])
 
 
 def _nearest(instance: Instance, focus: Indices) -> Indices:

@@ -24,12 +24,16 @@ class Scene:
         active: (n,) the state.
         treated: (n,) the round's mask.
         reached: (n,) the active nodes that would be inactive but for the round's cascade.
+        unseen: (n,) the nodes whose state the policy is not shown, or None if no rule hides any.
+        resting: (n,) the nodes that cannot be treated next, or None if there is no such rule.
     """
 
     title: str
     active: Flags
     treated: Flags
     reached: Flags
+    unseen: Flags | None = None
+    resting: Flags | None = None
 
 
 def label_text(label: Hashable) -> str:

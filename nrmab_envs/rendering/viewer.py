@@ -1,6 +1,5 @@
 """What an environment's `render` calls."""
 
-import dataclasses
 import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.instance import Instance
-from nrmab_envs.rendering.layout import Layout, lay_out
+from nrmab_envs.rendering.layout import Layout, in_round, lay_out
 from nrmab_envs.rendering.scene import Scene
 from nrmab_envs.rendering.text import as_text
 from nrmab_envs.simulation.episodes import Episodes
@@ -22,18 +21,21 @@ _MOST_LABELLED_NODES = 40
 
 
 class Viewer:
-    """Shows episodes of one instance in one mode: "rgb_array", "ansi" or "human". Text needs no matplotlib."""
+    """Shows episodes in one mode: "rgb_array", "ansi" or "human". Text needs no matplotlib.
 
-    def __init__(self, instance: Instance, mode: str, fps: float) -> None:
-        self._instance = instance
+    It is for people, not for policies: it shows the true states and edges, and only marks what the rules hide.
+    """
+
+    def __init__(self, mode: str, fps: float) -> None:
         self._mode = mode
         self._fps = fps
         self._window: Window | None = None
+        self._stage: _Stage | None = None
 
     def render(self, episodes: Episodes, row: int) -> NDArray[np.uint8] | str | None:
         """The row's latest round: (640, 800, 3) RGB, text, or nothing once it has been shown in the window."""
         if self._mode == "ansi":
-            return as_text(self.scene(episodes, row), self._instance.labels)
+            return as_text(self.scene(episodes, row), episodes.simulator.instance.labels)
         if self._mode == "rgb_array":
             return self._frame(episodes, row)
         if self._window is None or self._window.is_open:
@@ -45,15 +47,22 @@ class Viewer:
         return None
 
     def scene(self, episodes: Episodes, row: int) -> Scene:
-        """Who is active in the row, who was treated, and who owes being active to the cascade."""
+        """Who is active in the row, who was treated, who owes being active to the cascade, and what the rules do."""
         active, rounds = episodes.states[row] == 1, episodes.rounds[row]
         title = f"Round {rounds}: {np.count_nonzero(active):,} of {len(active):,} nodes active"
-        if not rounds:
-            return Scene(title, active, np.zeros_like(active), np.zeros_like(active))
-        # The same coins without the edges give the state that the cascade began from.
-        states, masks = (array[[row]] for array in episodes.last_move)
-        unaided, _ = self._without_edges.step(states, masks, episodes.keys[[row]], episodes.rounds[[row]] - 1)
-        return Scene(title, active, masks[0] == 1, active & (unaided[0] == 0))
+        unseen = resting = None
+        if episodes.rules.report_prob is not None:
+            unseen = episodes.seen[row] < 0
+            title += f", {np.count_nonzero(unseen):,} not seen"
+        if episodes.rules.rest:
+            resting = ~episodes.eligible[row]
+            title += f", {np.count_nonzero(resting):,} resting"
+        reached = np.zeros_like(active)
+        if rounds:  # The same coins without the edges give the state that the cascade began from.
+            move = (array[[row]] for array in (*episodes.last_move, episodes.keys, episodes.rounds - 1))
+            unaided, _ = self._stage_of(episodes).without_edges.step(*move)
+            reached = active & (unaided[0] == 0)
+        return Scene(title, active, episodes.treated[row] == 1, reached, unseen, resting)
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -67,18 +76,38 @@ class Viewer:
     def _frame(self, episodes: Episodes, row: int) -> NDArray[np.uint8]:
         from nrmab_envs.rendering.drawing import draw_network, pixels
 
-        instance, scene = self._instance, self.scene(episodes, row)
-        labels = dict(enumerate(instance.labels)) if instance.n <= _MOST_LABELLED_NODES else None
-        flags = scene.active, scene.treated, scene.reached
-        return pixels(draw_network(instance, *flags, title=scene.title, labels=labels, layout=self._layout))
+        stage, scene = self._stage_of(episodes), self.scene(episodes, row)
+        instance = stage.instance
+        figure = draw_network(
+            instance,
+            scene.active,
+            scene.treated,
+            scene.reached,
+            title=scene.title,
+            labels=dict(enumerate(instance.labels)) if instance.n <= _MOST_LABELLED_NODES else None,
+            layout=in_round(stage.layout, instance, max(episodes.rounds[row] - 1, 0)),
+            unseen=scene.unseen,
+            resting=scene.resting,
+        )
+        return pixels(figure)
+
+    def _stage_of(self, episodes: Episodes) -> "_Stage":
+        if self._stage is None or self._stage.instance is not episodes.simulator.instance:
+            self._stage = _Stage(episodes.simulator.instance)
+        return self._stage
+
+
+class _Stage:
+    """What is worked out once for an instance, when it is first needed."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
 
     @cached_property
-    def _layout(self) -> Layout:
-        return lay_out(self._instance)
+    def layout(self) -> Layout:
+        return lay_out(self.instance)
 
     @cached_property
-    def _without_edges(self) -> Simulator:
+    def without_edges(self) -> Simulator:
         with warnings.catch_warnings(action="ignore"):  # The user has heard any warning about this instance already.
-            return Simulator(
-                dataclasses.replace(self._instance, edges=np.empty((0, 2), int), cascade_probs=np.empty(0))
-            )
+            return Simulator(Instance([], 0, self.instance.transitions, self.instance.values, self.instance.budget))

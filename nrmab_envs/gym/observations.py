@@ -1,0 +1,131 @@
+"""What a policy is shown. Every env's observations and infos come from here, so this is where nothing may leak."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.spaces import GraphInstance
+from numpy.typing import NDArray
+
+from nrmab_envs import checks
+from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.checks import Bits
+from nrmab_envs.instance import Instance
+from nrmab_envs.rules import Rules
+from nrmab_envs.simulation.episodes import Episodes
+
+Info = dict[str, Any]
+
+NODE_FEATURES = ("state", "p00", "p01", "p10", "p11", "value", "belief", "eligible")
+"""The columns of a graph observation's `nodes`."""
+
+
+class States:
+    """Each node's state: 1, 0, or -1 where it is not seen.
+
+    Attributes:
+        space: one env's observation space.
+    """
+
+    space: spaces.Space[Any]
+
+    def __init__(self, instance: Instance, rules: Rules) -> None:
+        all_seen = rules.report_prob is None
+        self.space = spaces.MultiBinary(instance.n) if all_seen else spaces.Box(-1, 1, (instance.n,), np.int8)
+
+    def observe(self, episodes: Episodes) -> Any:
+        """A new observation for each row. It must be called after every round."""
+        return episodes.seen.copy()
+
+
+class Beliefs(States):
+    """Each node's chance of being active, given all that has been seen in the episode."""
+
+    def __init__(self, instance: Instance, rules: Rules) -> None:
+        self.space = spaces.Box(0, 1, (instance.n,), np.float32)
+        self._filter = None if rules.report_prob is None else BeliefFilter(instance)
+        self._chances, self._rounds = np.empty((0, instance.n)), np.empty(0, np.int64)
+
+    def observe(self, episodes: Episodes) -> Any:
+        if self._filter is None:
+            return episodes.seen.astype(np.float32)
+        if len(self._rounds) != len(episodes.rounds):
+            self._chances, self._rounds = np.zeros(episodes.states.shape), np.zeros_like(episodes.rounds)
+        # The rows of a vector env can be in different rounds, and some may not have moved since the last call.
+        behind = (episodes.rounds == 0) | (episodes.rounds != self._rounds)
+        arrays = self._chances, episodes.rounds, episodes.seen, episodes.treated, episodes.revealed
+        if behind.any():
+            self._chances[behind] = self._filter.advance(*(array[behind] for array in arrays))
+        self._rounds = episodes.rounds.copy()
+        return self._chances.astype(np.float32)
+
+
+class Graph(Beliefs):
+    """`NODE_FEATURES` for each node, and each edge in both directions with its chance in the coming round."""
+
+    def __init__(self, instance: Instance, rules: Rules) -> None:
+        super().__init__(instance, rules)
+        low, high = np.zeros((2, len(NODE_FEATURES)), np.float32) + np.float32([[0], [1]])
+        low[NODE_FEATURES.index("state")], high[NODE_FEATURES.index("value")] = -1, np.inf
+        self.space = spaces.Graph(spaces.Box(low, high), spaces.Box(0, 1, (1,), np.float32))
+        self._instance = instance
+        self._parameters = np.column_stack([instance.transitions.reshape(-1, 4), instance.values])
+        self._links = np.concatenate([instance.edges, instance.edges[:, ::-1]])
+
+    def observe(self, episodes: Episodes) -> Any:
+        return tuple(map(self._graph, episodes.seen, super().observe(episodes), episodes.eligible, episodes.rounds))
+
+    def _graph(self, seen: Bits, beliefs: NDArray[Any], eligible: NDArray[Any], round_number: int) -> GraphInstance:
+        nodes = np.column_stack([seen, self._parameters, beliefs, eligible]).astype(np.float32)
+        edges = np.tile(self._instance.edge_probs(round_number).astype(np.float32), 2)[:, None]
+        return GraphInstance(nodes, edges, self._links.copy())
+
+
+_OBSERVERS = {"states": States, "beliefs": Beliefs, "graph": Graph}
+
+
+def make_observer(observations: str, instance: Instance, rules: Rules) -> States:
+    """The observer of that name. It is given only as much of the instance as the rules let a policy know."""
+    return _OBSERVERS[checks.one_of("observations", observations, _OBSERVERS)](known_model(instance, rules), rules)
+
+
+def known_model(instance: Instance, rules: Rules) -> Instance:
+    """The instance, or under `hidden_model` a stand-in with 0.5 for all transitions and 0 for all edges."""
+    if not rules.hidden_model:
+        return instance
+    return Instance(instance.edges, 0, np.full_like(instance.transitions, 0.5), instance.values, instance.budget)
+
+
+def node_info(episodes: Episodes, rows: int | slice, action_mask: Bits | None = None) -> Info:
+    """The info's new int8 arrays for some rows. An `action_mask` that is known already is used as it is."""
+    if action_mask is None:
+        action_mask = episodes.eligible[rows].astype(np.int8)
+    info = {"treated": episodes.treated[rows].copy(), "action_mask": action_mask}
+    if episodes.rules.report_prob is not None:
+        info["revealed"] = episodes.revealed[rows]
+    return info
+
+
+def space_with_picks(space: spaces.Space[Any]) -> spaces.Space[Any]:
+    """The space of `with_picks`."""
+    if isinstance(space, spaces.Graph):
+        return spaces.Graph(_widened(space.node_space, 1), space.edge_space)
+    assert space.shape is not None
+    if isinstance(space, spaces.MultiBinary):
+        return spaces.MultiBinary(2 * space.shape[0])
+    return _widened(space, space.shape[0])
+
+
+def with_picks(observation: Any, picks: Bits) -> Any:
+    """A new observation, or batch of them, followed by this round's picks. In a graph they are the last column."""
+    if isinstance(observation, GraphInstance):
+        nodes, edges, links = map(np.array, observation)
+        return GraphInstance(np.column_stack([nodes, picks]), edges, links)
+    if isinstance(observation, tuple):
+        return tuple(map(with_picks, observation, picks))
+    return np.concatenate([observation, picks], axis=-1)
+
+
+def _widened(box: Any, count: int) -> spaces.Box:
+    """The box with `count` more entries, each from 0 to 1."""
+    return spaces.Box(np.pad(box.low, (0, count)), np.pad(box.high, (0, count), constant_values=1), dtype=box.dtype)

@@ -1,0 +1,109 @@
+"""Lets an env's `spec` be written as JSON and read back, even when its arguments hold a graph or an instance."""
+
+import base64
+import dataclasses
+import enum
+import os
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from nrmab_envs.build import make_instance
+from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance
+from nrmab_envs.instance_file import from_bytes, to_bytes
+from nrmab_envs.networks.network import Network
+
+Arguments = dict[str, Any]
+
+_PLAIN = (str, int, float, bool, type(None))
+_RANGE, _INSTANCE, _NETWORK = "nrmab:range", "nrmab:instance", "nrmab:network"
+
+
+class PortableSpec(EnvSpec):
+    """A spec whose arguments stay as they were given, and are converted only when JSON is asked for."""
+
+    def to_json(self) -> str:
+        """The spec as JSON, from which `EnvSpec.from_json` and `gymnasium.make` rebuild the same env."""
+        return EnvSpec.to_json(dataclasses.replace(self, kwargs=_json_form(self.kwargs)))
+
+
+class KeepsPortableSpec:
+    """For envs: the spec that Gymnasium assigns becomes a `PortableSpec`, if its arguments need that."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> Any:
+        """How the env was made."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and not all(type(value) in _PLAIN for value in spec.kwargs.values()):
+            spec = PortableSpec(**{field.name: getattr(spec, field.name) for field in _FIELDS})
+        self._spec = spec
+
+
+_FIELDS = [field for field in dataclasses.fields(EnvSpec) if field.init]
+
+
+def from_json_form(arguments: Arguments) -> Arguments:
+    """The arguments, with any that came through `PortableSpec.to_json` restored."""
+    return {name: _decoded(name, value) for name, value in arguments.items()}
+
+
+def _json_form(arguments: Arguments) -> Arguments:
+    import networkx as nx
+
+    arguments = dict(arguments)
+    try:
+        for name in ("graph", "instance"):
+            if isinstance(graph := arguments.get(name), nx.Graph):
+                # An instance file holds the network. Its node dynamics are not read back, as the seed draws them.
+                carrier = make_instance(graph=graph, cascade_prob=arguments.pop("cascade_prob", None))
+                arguments[name] = {_NETWORK: _text(carrier)}
+        return {name: _encoded(name, value) for name, value in arguments.items()}
+    except InputError as error:  # Minari expects json's own kind of error, and then stores a dataset with no spec.
+        raise TypeError(f"The env's spec cannot be written as JSON. {error}") from None
+
+
+def _encoded(name: str, value: Any) -> Any:
+    match value:
+        case range():
+            return {_RANGE: [value.start, value.stop, value.step]}
+        case Instance():
+            return {_INSTANCE: _text(value)}
+        case os.PathLike():
+            return os.fspath(value)
+        case np.ndarray() | np.generic():
+            return value.tolist()
+        case list() | tuple():
+            return [_encoded(name, each) for each in value]
+        case enum.Enum():
+            return value.value
+    if callable(value):
+        raise InputError(f"{name} is a function. Make the env as NRMAB-v0 with instance=make_instance(...) instead.")
+    return value
+
+
+def _decoded(name: str, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if _RANGE in value:
+        return range(*value[_RANGE])
+    if not value.keys() & {_INSTANCE, _NETWORK}:
+        return value
+    try:
+        content = base64.b64decode(*value.values())
+    except (TypeError, ValueError):
+        raise InputError(f"The spec's {name} is damaged. Write the spec again with to_json().") from None
+    instance = from_bytes(content, f"The spec's {name}")
+    if _INSTANCE in value:
+        return instance
+    return Network(instance.labels, instance.edges, instance.cascade_probs, instance.groups, instance.schedule)
+
+
+def _text(instance: Instance) -> str:
+    return base64.b64encode(to_bytes(instance)).decode()
