@@ -1,72 +1,146 @@
-"""Draws of the parameters given a log, by Gibbs sampling: a history given the parameters, and back.
+"""Running the sampler on a log until it has settled, and keeping its draws compactly."""
 
-Treatment is a second coin, tossed if the node's first one fails: p_s1 = p_s0 + (1 − p_s0) × boost_s. So it cannot hurt,
-and every chance keeps a conjugate prior.
-"""
-
-from collections.abc import Iterator
-from itertools import islice
+import os
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.analysis.history import History
-from nrmab_agents.analysis.population import NEARLY_NEVER, Populations
-from nrmab_envs.checks import Bits, Floats
+from nrmab_agents.inference import ABSENT, Chain, Summary
+from nrmab_envs.checks import Floats
+from nrmab_envs.reading import Log
+
+Progress = Callable[[int, int], object]
 
 WARM_UP = 200
 DRAWS = 600
+STEPS = 65_535
+"""A drawn transition is kept as a whole number of parts in so many, which takes two bytes."""
 
 # How many independent draws are enough. A mean over nodes needs fewer, being a small part of any one node's doubt.
 _ENOUGH_FOR_THE_CASCADE, _ENOUGH_FOR_A_MEAN = 100, 25
 _MOST_STRIDE = 32
-_MOST_WORK = 2e9  # Visits to a node or an edge, past which the chain is not doubled again.
+_MOST_WORK = 2e9  # Visits to a node or an edge. A larger log gets a third of the draws, and no longer chain.
+_WORK_FOR_A_NODE = 100  # Drawing a node's parameters costs about as much as this many visits.
+_MOST_THREADS = 4
 
 
 class Posterior(NamedTuple):
-    """Equally likely sets of parameters."""
+    """Equally likely sets of parameters. `Chain` describes them."""
 
     cascade_probs: Floats  # (draws,)
-    transitions: NDArray[np.float32]  # (draws, n, 2, 2)
+    transitions: NDArray[np.uint16]  # (draws, n, 2, 2), in `STEPS`.
+    populations: Floats  # (draws, 4, 2)
+    directions: NDArray[np.int8]  # (draws, 2)
+
+    def thinned(self, count: int) -> "Posterior":
+        """At most `count` of the draws, evenly spaced."""
+        draws = len(self.cascade_probs)
+        kept = np.linspace(0, draws - 1, min(count, draws)).astype(int)
+        return Posterior._make(part[kept] for part in self)
 
     def settled(self) -> float:
-        """What the draws are worth as independent ones, as a share of enough, for the parameter that moves slowest."""
-        means = self.transitions.mean(axis=1, dtype=np.float64).reshape(-1, 4)
-        of_means = min(map(_effective_size, means.T)) / _ENOUGH_FOR_A_MEAN
-        return min(of_means, _effective_size(self.cascade_probs) / _ENOUGH_FOR_THE_CASCADE)
+        """What the draws are worth as independent ones, as a share of enough, for the parameter that moves slowest.
+
+        A parameter that stays within a range too narrow to matter to a plan counts as settled.
+        """
+        means = np.array([draw.reshape(-1, 4).T.copy().mean(axis=1) for draw in self.transitions]) / STEPS
+        shares = [_effective_size(series) / _ENOUGH_FOR_A_MEAN for series in means.T if np.ptp(series) > 0.01]
+        if np.ptp(self.cascade_probs) > max(0.1 * self.cascade_probs.mean(), 0.001):
+            shares.append(_effective_size(self.cascade_probs) / _ENOUGH_FOR_THE_CASCADE)
+        return min(shares, default=1.0)
 
 
-def sample_posterior(edges: NDArray[np.int64], active: Bits, treated: Bits, rng: np.random.Generator) -> Posterior:
-    """Run a chain, doubling its length until it has settled or has had its share of work."""
-    chain = _chain(History(edges, active, treated), rng)
-    work = DRAWS * (active.size + len(active) * len(edges))
-    draws, stride = list(islice(chain, WARM_UP, WARM_UP + DRAWS)), 1
-    while True:
-        posterior = Posterior(*map(np.array, zip(*draws, strict=True)))
-        stride *= 2
-        if posterior.settled() >= 1 or stride > _MOST_STRIDE or stride * work > _MOST_WORK:
-            return posterior
-        draws = draws[DRAWS // 5 :: 2]  # A slow chain needs a longer warm-up too.
-        draws += islice(chain, stride - 1, stride * (DRAWS - len(draws)), stride)
+class Meter:
+    """Counts sweeps for a progress callback, which gets those done and those expected in all."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self.done, self.total = progress, 0, 0
+
+    def add(self, sweeps: int) -> None:
+        """Report that more sweeps are done."""
+        self.done += sweeps
+        self.total = max(self.total, self.done)
+        if self._progress:
+            self._progress(self.done, self.total)
 
 
-def _chain(history: History, rng: np.random.Generator) -> Iterator[tuple[float, NDArray[np.float32]]]:
-    n = history.states.shape[1]
-    transitions, cascade_prob, habits = np.tile([[0.1, 0.5], [0.5, 0.7]], (n, 1, 1)), 0.1, np.full((n, 2), 0.1)
-    populations = Populations(6)
-    while True:
-        coins, live, dead = history.redraw(transitions, cascade_prob, habits, rng)
-        cascade_prob = float(np.clip(rng.beta(1 + live, 1 + dead), NEARLY_NEVER, 1 - NEARLY_NEVER))
+class Sampler:
+    """One model's chain. It first sees only the earlier rounds, so that its warm-up serves the back-test too.
 
-        (idle_failed, idle_succeeded), (failed, succeeded) = coins.transpose(2, 3, 0, 1)  # Untreated, then treated.
-        boosted = rng.binomial(succeeded, 1 - transitions[:, :, 0] / transitions[:, :, 1])
-        successes = [idle_succeeded + succeeded - boosted, boosted, failed + succeeded]
-        failures = [idle_failed + failed + boosted, failed, idle_failed + idle_succeeded]
-        unaided, boost, habits = np.hsplit(populations.draw(np.hstack(successes), np.hstack(failures), rng), 3)
-        aided = np.clip(unaided + (1 - unaided) * boost, unaided, 1 - NEARLY_NEVER)
-        transitions = np.stack([unaided, aided], axis=2)
-        yield cascade_prob, transitions.astype(np.float32)
+    Args:
+        edges: (m, 2), or none for the model without a network.
+        log: the rounds.
+        present: (T, n) who was in the programme.
+        rng: the source of every draw.
+        meter: hears of every sweep.
+    """
+
+    def __init__(
+        self, edges: NDArray[np.int64], log: Log, present: NDArray[np.bool_], rng: np.random.Generator, meter: Meter
+    ) -> None:
+        rounds, n = present.shape
+        self._states, self._treated = np.where(present, log.active, np.int8(ABSENT)), np.roll(log.treated, 1, axis=0)
+        has_gaps = bool((((log.active < 0) | (log.treated < 0)) & present)[:-1].any())
+        threads = min(os.cpu_count() or 1, _MOST_THREADS)
+        self._chain = Chain(edges, n, rng, may_harm=True, learn_habits=has_gaps, threads=threads)
+        self._meter, self._has_edges, self._rounds_shown = meter, len(edges) > 0, 0
+        self._work = rounds * (n + len(edges)) + _WORK_FOR_A_NODE * n
+        self._draws = int(np.clip(_MOST_WORK / self._work, DRAWS // 3, DRAWS))
+        # Only the cascade is slow to part from the other parameters.
+        self._warm_up = min(WARM_UP, self._draws // 2) // (1 if self._has_edges else 3)
+        self._settling = self._warm_up // 5 + 1
+        meter.total += self._warm_up + self._settling
+
+    def expect_draws(self) -> None:
+        """Add the sweeps of `draws` to the meter's total."""
+        self._meter.total += self._settling + self._draws
+
+    def early_fit(self, rounds: int) -> Summary:
+        """Warm up on the first `rounds` rounds, and give what they alone say. Call it first, and once."""
+        self._show(rounds)
+        self._sweep(self._warm_up)
+        summary = self._chain.run(self._settling)
+        self._meter.add(self._settling)
+        return summary if self._has_edges else summary._replace(cascade_prob=0.0)
+
+    def draws(self) -> Posterior:
+        """Draws given all rounds. The chain is doubled in length until it has settled or has had its share of work."""
+        self._show(len(self._states))
+        self._sweep(self._settling)
+        count, chain = self._draws, self._chain
+        posterior = Posterior(
+            np.zeros(count),
+            np.zeros((count, *chain.transitions.shape), np.uint16),
+            np.zeros((count, *chain.populations.shape)),
+            np.zeros((count, 2), np.int8),
+        )
+        filled, stride = 0, 1
+        while True:
+            for row in range(filled, count):
+                self._sweep(stride)
+                posterior.cascade_probs[row] = chain.cascade_prob * self._has_edges
+                posterior.transitions[row] = np.rint(chain.transitions * STEPS)
+                posterior.populations[row], posterior.directions[row] = chain.populations, chain.directions
+            stride *= 2
+            if stride > _MOST_STRIDE or stride * count * self._work > _MOST_WORK or posterior.settled() >= 1:
+                return posterior
+            kept = np.arange(count // 5, count, 2)  # A slow chain needs a longer warm-up too.
+            for part in posterior:
+                part[: len(kept)] = part[kept]
+            filled = len(kept)
+            self._meter.total += stride * (count - filled)
+
+    def _show(self, rounds: int) -> None:
+        if rounds > self._rounds_shown:
+            self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
+            self._rounds_shown = rounds
+
+    def _sweep(self, count: int) -> None:
+        for _ in range(count):
+            self._chain.sweep()
+            self._meter.add(1)
 
 
 def _effective_size(series: Floats) -> float:

@@ -2,5 +2,6 @@
 
 from nrmab_agents.inference.chain import Chain, Summary
 from nrmab_agents.inference.state import ABSENT
+from nrmab_agents.inference.treatment import draw_newcomers, population_means
 
-__all__ = ["ABSENT", "Chain", "Summary"]
+__all__ = ["ABSENT", "Chain", "Summary", "draw_newcomers", "population_means"]

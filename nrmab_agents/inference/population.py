@@ -5,6 +5,7 @@ prior from 0 to 1.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,8 +53,8 @@ def draw_chances(shapes: Floats, rng: np.random.Generator) -> Floats:
 
 
 @inlined
-def beta_shapes(mean: float, spread: float) -> tuple[float, float]:
-    """Alpha and beta."""
+def beta_shapes(mean: Any, spread: Any) -> tuple[Any, Any]:
+    """The alpha and beta of one population, or of arrays of them."""
     return mean / spread**2, (1 - mean) / spread**2
 
 

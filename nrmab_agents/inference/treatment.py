@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.inference.population import NEARLY_NEVER, beta_shapes
+from nrmab_agents.inference.population import NEARLY_NEVER, beta_shapes, draw_chances
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.coins import uniform, word
 from nrmab_envs.simulation.jit import inlined, jit
@@ -25,10 +25,24 @@ _AGREEMENT = math.log(4)  # The prior favours one direction for both states by t
 _PROPOSALS = 2
 
 
-def with_treatment(untreated: Floats, overturns: Floats, directions: NDArray[np.int64]) -> Floats:
-    """Transitions (..., 2, 2) from the chances of both coins (..., 2), and the direction in each state (2,)."""
+def with_treatment(untreated: Floats, overturns: Floats, directions: NDArray[np.integer]) -> Floats:
+    """Transitions (..., 2, 2) from the chances of both coins and the direction, each (..., 2) by state."""
     treated = untreated + overturns * (directions != 0) * ((directions > 0) - untreated)
     return np.stack([untreated, treated.clip(NEARLY_NEVER, 1 - NEARLY_NEVER)], axis=-1)
+
+
+def population_means(populations: Floats, directions: NDArray[np.integer]) -> Floats:
+    """(draws, 2, 2) the mean transitions in each draw of a chain's `populations` and `directions`."""
+    return with_treatment(populations[:, :2, 0], populations[:, 2:, 0], directions)
+
+
+def draw_newcomers(
+    populations: Floats, directions: NDArray[np.integer], count: int, rng: np.random.Generator
+) -> Floats:
+    """(draws, count, 2, 2) the transitions of new nodes, in each draw of a chain's `populations` and `directions`."""
+    shapes = np.stack(beta_shapes(populations[..., 0], populations[..., 1]), axis=-1)
+    chances = draw_chances(np.repeat(shapes[:, None], count, axis=1), rng)
+    return with_treatment(chances[..., :2], chances[..., 2:], directions[:, None])
 
 
 @jit
