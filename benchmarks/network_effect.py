@@ -39,7 +39,7 @@ def draw(table: pd.DataFrame) -> Figure:
     scenarios = table.groupby("scenario", sort=False)
     figure, panels = canvas.panels(len(scenarios), len(scenarios), (3.5, 3.3))
     for axes, (scenario, rows) in zip(panels, scenarios, strict=True):
-        title = f"{scenario} ({SCENARIOS[scenario].profile} profile)"
+        title = f"{scenario} ({SCENARIOS[scenario].make.profile} profile)"
         canvas.name_axes(axes, "cascade probability", "relative gain" if axes is panels[0] else "", title)
         axes.sharey(panels[0])
         for budget, line in rows.groupby("budget"):

@@ -3,24 +3,17 @@
 import inspect
 import pkgutil
 import re
+import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from functools import cache, reduce
 from typing import Any
 
-import pluggy
-
-from nrmab_agents import hooks
 from nrmab_agents.agent import Agent
+from nrmab_envs import plugins
 from nrmab_envs.errors import InputError, unknown
-
-OWN_DISTRIBUTION = "nrmab"
-
-
-class PluginWarning(UserWarning):
-    """A plug-in was left out, in whole or in part."""
+from nrmab_envs.plugins import Plugin, PluginWarning, in_words
 
 
 @dataclass(frozen=True)
@@ -39,13 +32,13 @@ class Registry:
     agents: dict[str, Registered] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
-    def add(self, entry_point: EntryPoint) -> None:
+    def add(self, plugin: Plugin) -> None:
         """Take what a plug-in offers. Whatever goes wrong is noted, and leaves the others be."""
-        distribution, version = _origin(entry_point)
+        distribution, version = plugin.distribution, plugin.version
         try:
-            offers = _offers(entry_point)
+            offers = _offers(plugin)
         except (Exception, SystemExit) as error:
-            self.problems.append(f"Plug-in {distribution} was left out: {_in_words(error)}")
+            self.problems.append(f"Plug-in {distribution} was left out: {in_words(error)}")
             return
         for name, target in offers.items():
             if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
@@ -64,10 +57,8 @@ class Registry:
 def registry() -> Registry:
     """Every installed plug-in's agents. Built-ins come first, so no plug-in can take their names."""
     found = Registry()
-    for entry_point in sorted(
-        entry_points(group=hooks.GROUP), key=lambda e: (_origin(e)[0] != OWN_DISTRIBUTION, _origin(e))
-    ):
-        found.add(entry_point)
+    for plugin in plugins.installed():
+        found.add(plugin)
     for problem in found.problems:
         warnings.warn(problem, PluginWarning, stacklevel=2)
     return found
@@ -93,7 +84,7 @@ def agent_class(name: str) -> type[Agent]:
     try:
         found = pkgutil.resolve_name(target)
     except (Exception, SystemExit) as error:
-        raise InputError(f"Agent {origin} cannot be imported: {_in_words(error)}") from error
+        raise InputError(f"Agent {origin} cannot be imported: {in_words(error)}") from error
     if not is_agent_class(found):
         raise InputError(f"Agent {origin} must be a subclass of nrmab_agents.Agent.")
     return found
@@ -126,26 +117,22 @@ def is_agent_class(candidate: object) -> bool:
     return isinstance(candidate, type) and issubclass(candidate, Agent)
 
 
-def _offers(entry_point: EntryPoint) -> dict[Any, Any]:
-    # Each plug-in has a manager of its own, because a shared one stops at the first plug-in that raises.
-    manager = pluggy.PluginManager(hooks.GROUP)
-    manager.add_hookspecs(hooks)
-    manager.register(entry_point.load(), entry_point.name)
-    hint = "It needs a function nrmab_register_agents, marked @nrmab_agents.hookimpl, that returns a dict."
-    try:
-        manager.check_pending()
-    except pluggy.PluginValidationError as error:
-        raise InputError(f"{str(error).split(' in plugin')[0]}. {hint}") from None
-    results = manager.hook.nrmab_register_agents()
+def registered_name(cls: type[Agent]) -> str | None:
+    """The name that a class is registered under, if any. Nothing is imported."""
+    return next((name for name, registered in registry().agents.items() if _loaded(registered.target) is cls), None)
+
+
+def _loaded(target: type[Agent] | str) -> object:
+    if not isinstance(target, str):
+        return target
+    module, _, path = target.partition(":")
+    return reduce(lambda owner, name: getattr(owner, name, None), path.split("."), sys.modules.get(module))
+
+
+def _offers(plugin: Plugin) -> dict[Any, Any]:
+    if not plugin.implements(plugins.AGENTS_HOOK):
+        return {}
+    results = plugin.call(plugins.AGENTS_HOOK)
     if not results or not isinstance(results[0], Mapping):
-        raise InputError(f"{entry_point.value} registers no agents. {hint}")
+        raise InputError(f"it registers no agents. It needs a {plugins.AGENTS_HOOK} that returns a dict.")
     return dict(results[0])
-
-
-def _origin(entry_point: EntryPoint) -> tuple[str, str]:
-    metadata: Any = entry_point.dist.metadata if entry_point.dist else {}
-    return metadata.get("Name") or entry_point.name, metadata.get("Version") or ""  # A broken install may lack them.
-
-
-def _in_words(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

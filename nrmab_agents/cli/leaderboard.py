@@ -8,7 +8,6 @@ from typer import Option
 
 from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import note, say
-from nrmab_envs.scenarios import HORIZON
 
 if TYPE_CHECKING:
     from nrmab_agents.evaluation.describing.env_source import EnvSource
@@ -21,7 +20,10 @@ def leaderboard(
     files: DataOptions,
     env: Annotated[
         list[str] | None,
-        Option(help="An id, ID:option=value, or all. Repeat it for more.", show_default="India and Relapse"),
+        Option(
+            help="An id, ID:option=value, or all. Rules such as rest=4 are options too. Repeat it for more.",
+            show_default="India, Relapse, Households and Hidden",
+        ),
     ] = None,
     agents: Annotated[
         str | None,
@@ -32,7 +34,9 @@ def leaderboard(
     ] = None,
     seeds: Annotated[int, Option(help="How many instances of each env.")] = 5,
     episodes: Annotated[int, Option(help="How many episodes on each instance.")] = 50,
-    horizon: Annotated[int, Option(help="The rounds in an episode.")] = HORIZON,
+    horizon: Annotated[
+        int | None, Option(help="The rounds in an episode.", show_default="the scenario's own, mostly 30")
+    ] = None,
     out: Annotated[Path, Option(help="The results folder. The same command resumes there.")] = Path("results"),
     workers: Annotated[
         int | None, Option(help="Local processes.", show_default="one a core", rich_help_panel=RUNNING)
@@ -49,7 +53,7 @@ def leaderboard(
     from nrmab_agents.evaluation.harness import evaluate
 
     if files.graph:
-        check_outputs(out, ("summary.csv", "episodes.csv"), (files.graph, files.people))
+        check_outputs(out, ("summary.csv", "episodes.csv", "groups.csv"), (files.graph, files.people))
     try:
         results = evaluate(
             _envs(env or [], files),

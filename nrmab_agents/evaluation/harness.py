@@ -1,20 +1,25 @@
-"""`evaluate`."""
+"""`evaluate`: describe a run, reuse what is stored, run the rest, and keep it all."""
 
 import contextlib
+import dataclasses
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.describing.dependencies import ABSENT, versions_of
+from nrmab_agents.evaluation.describing.job import Job
+from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.describing.manifest import versions_used
 from nrmab_agents.evaluation.presenting.console import live_rows
-from nrmab_agents.evaluation.presenting.tables import Tables
-from nrmab_agents.evaluation.results import Results
-from nrmab_agents.evaluation.running.cluster import run_on_dask
+from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.results import Results, write_run
+from nrmab_agents.evaluation.running import cluster
 from nrmab_agents.evaluation.running.local import run_locally, usable_cores
 from nrmab_agents.evaluation.storing.store import Store
 from nrmab_envs import checks
-from nrmab_envs.scenarios import HORIZON
 
 
 def evaluate(
@@ -23,7 +28,7 @@ def evaluate(
     seeds: int | Iterable[int] = 10,
     episodes: int = 50,
     *,
-    horizon: int = HORIZON,
+    horizon: int | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     timeout: float | None = None,
@@ -31,20 +36,22 @@ def evaluate(
     client: Any = None,
     progress: bool = False,
 ) -> Results:
-    """Score every agent on the same instances and the same coins.
+    """Score every agent on the same instances and the same coins, under each env's rules.
 
-    An agent that raises, hangs, crashes or breaks the rules becomes a "failed" row, and the others are unaffected.
+    An agent that raises, hangs, crashes or breaks the rules becomes a "failed" row, and the others are unaffected. One
+    that does not handle an env's rules is "skipped" there.
 
     Args:
-        envs: one or a list of: an id, with options if need be ("NRMAB-India-v0:budget=20"); "all"; an `Instance`; a
-            networkx graph; a network file. A dict gives them names. By default India and Relapse.
+        envs: one or a list of: an id, with options or rules if need be ("NRMAB-India-v0:budget=20:rest=2"); "all"; an
+            `Instance`; a networkx graph; a network file; an env with no wrappers of your own. A dict gives them names.
+            By default India, Relapse, Households and Hidden.
         agents: one or a list of: a name, with options if need be ("lookahead:depth=3"); "all"; "module:Class"; a
             checkpoint's path; an `Agent` subclass; an agent, of which each job fits a copy. A dict gives them names.
             By default the baselines, the planner, and dqn and gnn.
         seeds: how many, or which. Each draws a new instance and seeds its agents.
         episodes: for each instance.
-        horizon: the rounds in an episode.
-        out: a folder for the results. Jobs already finished there are not run again.
+        horizon: the rounds in an episode. By default each scenario's own, which is 30 for most.
+        out: a folder for the results. A job that is stored there is run again only if its code or files have changed.
         workers: local processes; by default one for each core. Scores do not depend on it.
         timeout: the seconds that an agent has to fit and play one instance.
         device: for agents that use torch.
@@ -52,31 +59,59 @@ def evaluate(
         progress: whether to show a bar, and each row as it is finished.
     """
     workers = usable_cores() if workers is None else checks.whole_number("workers", workers, 1, 4096)
-    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout)
-    store = None if out is None else Store(out)
-    job_results = {}
-    if store:
-        store.prepare()
-        job_results = {job.key: outcome for job in jobs if (outcome := store.finished(job.key))}
+    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout, remote=client is not None)
+    with contextlib.ExitStack() as stack:
+        store = None if out is None else stack.enter_context(Store(out).writing())
+        dask = None if client is None else stack.enter_context(cluster.connected(client))
+        look_up = versions_of if dask is None else partial(cluster.versions_on_dask, dask)
+        done = _reusable(store, jobs, look_up) if store else {}
 
-    to_do = [job for job in jobs if job.key not in job_results]
-    finishing = run_locally(to_do, workers) if client is None else run_on_dask(to_do, client)
-    display = live_rows(Tables(manifest, job_results)) if progress else contextlib.nullcontext(lambda: None)
-    notes: dict[str, None] = {}
-    with contextlib.closing(finishing), display as update:
-        for job, outcome in finishing:
-            if store:
-                store.put(job.key, outcome)
-            job_results[job.key] = outcome
-            who = job.entrant.label if job.entrant else "The upper bound"
-            notes |= dict.fromkeys(f"{who}: {message}" for message in outcome.warnings)
-            if outcome.status == "failed" and who not in manifest.agents:  # No row will say so.
-                notes[f"{who} failed: {outcome.reason}"] = None
-            update()
-    for note in notes:
+        to_do = [job for job in jobs if job.key not in done]
+        finishing = run_locally(to_do, workers) if dask is None else cluster.run_on_dask(to_do, dask)
+        display = live_rows(Run(manifest, done)) if progress else contextlib.nullcontext(lambda: None)
+        with contextlib.closing(finishing), display as update:
+            for job, result in finishing:
+                if store:
+                    store.put(job.key, result)
+                done[job.key] = result
+                update()
+
+        run = Run(dataclasses.replace(manifest, versions=versions_used(done.values())), done)
+        if store:
+            write_run(run, store)
+    results = Results(run)
+    for note in dict.fromkeys([*_notes(to_do, run), *_notes_on_scores(results)]):
         warnings.warn(note, stacklevel=2)
-
-    results = Results(manifest, job_results)
-    if out is not None:
-        results.save(out)
     return results
+
+
+def _reusable(
+    store: Store, jobs: Sequence[Job], look_up: Callable[[Iterable[str]], Mapping[str, str]]
+) -> dict[str, JobResult]:
+    """The stored results whose code and files are still as they were. The folder is made ready to replace the rest."""
+    stored = store.finished(job.key for job in jobs)
+    now = look_up({name for result in stored.values() for name in result.dependencies}) if stored else {}
+    fresh = {key: result for key, result in stored.items() if result.dependencies.items() <= now.items()}
+    store.make_way_for(stored.keys() - fresh.keys())
+    return fresh
+
+
+def _notes(ran: Sequence[Job], run: Run) -> Iterable[str]:
+    """What the jobs that ran just now have to say that no row will."""
+    for job in ran:
+        result, who = run.results[job.key], job.agent.label if job.agent else "The upper bound"
+        yield from (f"{who}: {message}" for message in result.warnings)
+        if result.status == "failed" and who not in run.manifest.agents:
+            yield f"{who} failed: {result.reason}"
+    used = {
+        pair for job in ran for pair in run.results[job.key].dependencies.items() if pair[0].startswith("module:nrmab")
+    }
+    here = versions_of({name for name, _ in used})
+    if other := sorted({name.removeprefix("module:") for name, version in used if here[name] not in (version, ABSENT)}):
+        yield f"Some jobs ran another version of {other[0]} than is here now. Was it edited, or do the workers differ?"
+
+
+def _notes_on_scores(results: Results) -> Iterable[str]:
+    summary = results.summary()
+    for row in summary[summary["above_bound"]].itertuples():
+        yield f"{row.agent} on {row.env}: {row.reason}"

@@ -1,66 +1,80 @@
 """What `evaluate` returns."""
 
 import os
-from collections.abc import Mapping
 
 import pandas as pd
 
-from nrmab_agents.evaluation.describing.job_result import JobResult
-from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.evaluation.presenting import tables
 from nrmab_agents.evaluation.presenting.console import print_summary
-from nrmab_agents.evaluation.presenting.tables import Tables
+from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.summary import summary_table
 from nrmab_agents.evaluation.storing.store import Store
 from nrmab_agents.text import csv_text
-from nrmab_envs.atomic import write_atomically
 
 
 class Results:
     """The scores of one run. It comes from `evaluate` or `Results.load`."""
 
-    def __init__(self, manifest: RunManifest, job_results: Mapping[str, JobResult]) -> None:
-        self._tables = Tables(manifest, job_results)
+    def __init__(self, run: Run) -> None:
+        self._run = run
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
         """The run that a results folder holds."""
-        store = Store(folder)
-        manifest = store.manifest()
-        return cls(manifest, {key: store.outcome(key) for key in manifest.job_keys()})
+        return cls(read_run(folder))
 
     @property
     def failed(self) -> bool:
         """Whether any job failed. Skipped ones do not count."""
-        return any(outcome.status == "failed" for outcome in self._tables.job_results.values())
+        return any(result.status == "failed" for result in self._run.results.values())
 
     def summary(self) -> pd.DataFrame:
         """A row for each env and agent, as in summary.csv."""
-        return self._tables.summary()
+        return summary_table(self._run)
 
     def episodes(self) -> pd.DataFrame:
         """A row for each episode, as in episodes.csv."""
-        return self._tables.episodes()
+        return tables.episodes(self._run)
 
     def curves(self) -> pd.DataFrame:
-        """The `mean` and `sd` of the active fraction for each `env`, `agent` and `round`."""
-        return self._tables.curves()
+        """A row for each `env`, `agent` and `round`.
+
+        It has the `mean` and `sd` of the active fraction, the round's mean `reward` and `relative_gain`, and under
+        `hidden_model` the `regret` so far.
+        """
+        return tables.curves(self._run)
+
+    def groups(self) -> pd.DataFrame:
+        """The `nodes`, `active_fraction` and `treatment_share` of each `env`, `agent` and `group`, as in groups.csv."""
+        return tables.groups(self._run)
 
     def show(self) -> None:
         """Print the leaderboard."""
-        print_summary(self.summary())
+        print_summary(self._run)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the manifest, the tables, the figure and the report."""
-        from nrmab_agents.evaluation.presenting.activation import activation_png
-        from nrmab_agents.evaluation.presenting.report import report_html
+        with Store(folder).writing() as store:
+            write_run(self._run, store)
 
-        store, manifest = Store(folder), self._tables.manifest
-        store.put_run(manifest, self._tables.job_results)
-        summary, curves = self.summary(), self.curves()
-        write_atomically(store.folder / "summary.csv", csv_text(summary))
-        write_atomically(store.folder / "episodes.csv", csv_text(self.episodes()))
-        if failures := self._tables.failures():
-            write_atomically(store.folder / "failures.txt", failures)
-        else:
-            (store.folder / "failures.txt").unlink(missing_ok=True)
-        write_atomically(store.folder / "activation.png", activation_png(manifest, curves))
-        write_atomically(store.folder / "report.html", report_html(manifest, summary, curves))
+
+def read_run(folder: str | os.PathLike[str]) -> Run:
+    """The finished run in a folder."""
+    store = Store(folder)
+    manifest = store.manifest()
+    return Run(manifest, store.results(manifest))
+
+
+def write_run(run: Run, store: Store) -> None:
+    """Write all of a run to a store that is open for writing."""
+    from nrmab_agents.evaluation.presenting.activation import activation_png
+    from nrmab_agents.evaluation.presenting.report import report_html
+
+    store.put_run(run.manifest, run.results)
+    groups = tables.groups(run)
+    store.put_output("summary.csv", csv_text(summary_table(run)))
+    store.put_output("episodes.csv", csv_text(tables.episodes(run)))
+    store.put_output("groups.csv", None if groups.empty else csv_text(groups))
+    store.put_output("failures.txt", tables.failures(run))
+    store.put_output("activation.png", activation_png(run))
+    store.put_output("report.html", report_html(run))

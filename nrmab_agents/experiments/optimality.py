@@ -1,13 +1,15 @@
 """The paper's ten-node comparison, with exact values as well as its curves."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nrmab_agents.evaluation.describing.env_source import env_source
 from nrmab_agents.evaluation.presenting.activation import draw_activation
-from nrmab_agents.evaluation.storing.store import Store
+from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.planners.exact import ExactModel, bits_of
 from nrmab_agents.plotting import canvas
@@ -21,7 +23,7 @@ AGENTS = ("none", "whittle", "lookahead", "planner", "tabular", "dqn", "gnn", "g
 def optimality(config: ExperimentConfig) -> ExperimentResult:
     """Each agent's share of the optimal policy's gain over treating nobody."""
     name = "optimality"
-    results = config.run(name, TINY, config.agents(AGENTS), config.seeds)
+    results = config.run(name, replace(env_source(TINY), keep_policies=True), config.agents(AGENTS), config.seeds)
 
     values = exact_values(config.out / name)
     gains = values.sub(values["none"], axis="index")
@@ -52,13 +54,13 @@ def optimality(config: ExperimentConfig) -> ExperimentResult:
 
 def exact_values(folder: Path) -> pd.DataFrame:
     """(seeds, agents) the value from the start of the very policies that a run on Tiny scored. NaN if there is none."""
-    store = Store(folder)
-    manifest = store.manifest()
+    run = read_run(folder)
+    manifest = run.manifest
     values = pd.DataFrame(np.nan, index=manifest.seeds, columns=list(manifest.agents))
     for place, seed in enumerate(manifest.seeds):
         model = ExactModel(make_instance(TINY, instance_seed=seed))
         for agent in manifest.agents:
-            if policy := store.outcome(manifest.envs[TINY].jobs[agent][place]).policy:
+            if policy := run.results[manifest.envs[TINY].jobs[agent][place]].policy:
                 values.loc[seed, agent] = model.policy_values(bits_of(np.array(policy), model.instance.n))[0]
     return values
 

@@ -1,11 +1,9 @@
 """Agents as the harness takes them: by name, as "module:Class", as a checkpoint, a class or an object."""
 
 import contextlib
-import hashlib
-import inspect
 import os
 import pickle
-import re
+import site
 import sys
 import sysconfig
 from collections.abc import Callable
@@ -18,11 +16,15 @@ from typing import Any
 import cloudpickle
 
 from nrmab_agents.agent import Agent
-from nrmab_agents.registry import OWN_DISTRIBUTION, agent_class, check_options, is_agent_class, registry
+from nrmab_agents.evaluation.describing import dependencies
+from nrmab_agents.evaluation.describing.pickling import by_value, content_hash
+from nrmab_agents.registry import agent_class, check_options, is_agent_class, registered_name, registry
 from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError
 
 AgentLike = str | os.PathLike[str] | type[Agent] | Agent
+
+OWN_FOLDERS = tuple(f"{Path(sys.modules[name].__path__[0])}{os.sep}" for name in ("nrmab_agents", "nrmab_envs"))
 
 
 @dataclass(frozen=True)
@@ -31,116 +33,108 @@ class AgentSource:
 
     Attributes:
         label: its name in the results.
-        recipe: a pickled function that returns a fresh agent, with the code of modules that are not installed.
-        local_recipe: the same with those modules' names instead, which keeps their lines in tracebacks.
-        identity: all that its scores depend on. A stored score is reused only under the same identity.
+        recipes: pickles of a function that returns a fresh agent. A worker uses the first that it can load.
+        identity: what tells it from other agents. It is part of each job's key.
         spec: how the command line names it, if it can.
-        learns: whether it is one of the built-in learners, which are slow and so go last.
+        paths: text in its options or attributes that may name a file or a folder.
+        learns: whether it trains, and so is slow and goes last.
+        libraries: modules that a worker should import before it forks for this agent.
+        rehearsal: for a built-in agent, makes one that is quick to fit.
     """
 
     label: str
-    recipe: bytes
-    local_recipe: bytes | None
+    recipes: tuple[bytes, ...]
     identity: dict[str, Any]
     spec: str | None
+    paths: tuple[str, ...]
     learns: bool
+    libraries: tuple[str, ...]
+    rehearsal: Callable[[], Agent] | None
 
     def builder(self) -> Callable[[], Agent]:
         """The recipe, unpickled. It was made by the process that started this run, and never read from a file."""
-        if self.local_recipe:
+        for recipe in self.recipes[:-1]:
             with contextlib.suppress(ImportError, AttributeError):
-                return pickle.loads(self.local_recipe)
-        return pickle.loads(self.recipe)
+                return pickle.loads(recipe)
+        return pickle.loads(self.recipes[-1])
 
 
-def agent_source(given: AgentLike) -> AgentSource:
-    """Find the agent's class and check its options, without running its code."""
+def agent_source(given: AgentLike, remote: bool = False) -> AgentSource:
+    """Find the agent's class and check its options, without running its code. `remote` workers share no disk."""
     if isinstance(given, str | os.PathLike):
         spec = os.fspath(given)
         name, options = parse_spec(spec)
         if name not in registry().agents and (Path(spec).is_file() or spec.endswith(".safetensors")):
-            from nrmab_agents.learners.checkpoint import load
+            from nrmab_agents import load
 
-            return _from_object(load(spec, device="cpu"), spec)
+            return _source(load(spec, device="cpu"), {}, spec, remote)
         cls = agent_class(name)
         check_options(cls, options, name)
-        return _entrant(cls, partial(cls, **options), {"options": options}, spec, spec)
-    if isinstance(given, Agent):
-        return _from_object(given, None)
-    if is_agent_class(given):
-        return _entrant(given, given, {"options": {}}, _name_of(given), None)
+        return _source(cls, options, spec, remote)
+    if isinstance(given, Agent) or is_agent_class(given):
+        return _source(given, {}, None, remote)
     raise InputError(f"An agent must be a name, a checkpoint's path, an Agent or a subclass of Agent, not {given!r}.")
 
 
-def _from_object(agent: Agent, spec: str | None) -> AgentSource:
-    state = _digest(_pickled(agent.__getstate__(), type(agent)))
-    return _entrant(type(agent), partial(_same, agent), {"state": state}, spec or _name_of(type(agent)), spec)
+def installed_folders() -> tuple[str, ...]:
+    """Where the standard library and installed packages live, each ending in a separator."""
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return tuple(f"{Path(folder)}{os.sep}" for folder in folders)
+
+
+def _source(agent: Agent | type[Agent], options: dict[str, Any], spec: str | None, remote: bool) -> AgentSource:
+    cls, build = (agent, partial(agent, **options)) if isinstance(agent, type) else (type(agent), partial(_same, agent))
+    name = registered_name(cls)
+    loose = _loose_modules(cls)
+    copied, recipe = _pickled(build, cls, [] if name else loose)
+    recipes = (recipe,) if remote or not copied else (cloudpickle.dumps(build), recipe)
+
+    # A module that a local worker imports is covered by its file. One that is copied is hashed as it is in memory.
+    identity: dict[str, Any] = {"class": f"{cls.__module__}:{cls.__qualname__}"}
+    if name:
+        identity["distribution"] = f"{registry().agents[name].distribution} {registry().agents[name].version}"
+    is_built_in = cls.__module__.startswith("nrmab_agents.")
+    paths: set[str] = set()
+    with by_value(module for module in copied if remote or not _is_importable(module)):
+        if not is_built_in:
+            identity["code"] = content_hash([cls, *(dependencies.file_hash(module.__file__ or "") for module in loose)])
+        if isinstance(agent, type):
+            identity["options"] = options
+            content_hash(options, paths)
+        else:
+            identity["state"] = content_hash(agent, strings := set[str]())
+            paths = {text for text in strings if ("." in text or os.sep in text) and os.path.exists(text)}  # noqa: PTH110
+            paths -= {dependencies.module_file(module) for module in list(sys.modules.values())}
+
+    learns = any(base.__name__ == "Learner" and base.__module__.startswith("nrmab_agents.") for base in cls.__mro__)
+    libraries = tuple(getattr(cls, "requires", ())) if learns else ()
+    rehearsal = partial(cls, **{"steps": 1} if learns else {}) if is_built_in else None
+    label = spec or name or cls.__name__
+    return AgentSource(label, recipes, identity, spec, tuple(sorted(paths)), learns, libraries, rehearsal)
 
 
 def _same(agent: Agent) -> Agent:
     return agent
 
 
-def _entrant(
-    cls: type[Agent], build: Callable[[], Agent], settings: dict[str, Any], label: str, spec: str | None
-) -> AgentSource:
-    identity = {"class": f"{cls.__module__}:{cls.__qualname__}", **_code_version(cls), **settings}
-    recipe, local_recipe = _pickled(build, cls), cloudpickle.dumps(build) if _loose_modules(cls) else None
-    return AgentSource(label, recipe, local_recipe, identity, spec, cls.__module__.startswith("nrmab_agents.learners"))
-
-
-def _registered_as(cls: type[Agent]) -> str | None:
-    names = (cls, f"{cls.__module__}:{cls.__qualname__}")
-    return next((name for name, registered in registry().agents.items() if registered.target in names), None)
-
-
-def _name_of(cls: type[Agent]) -> str:
-    return _registered_as(cls) or cls.__name__
-
-
-def _code_version(cls: type[Agent]) -> dict[str, str]:
-    """What changes when the agent's code does, so that an edited agent is run again."""
-    version = {}
-    if name := _registered_as(cls):
-        registered = registry().agents[name]
-        version["distribution"] = f"{registered.distribution} {registered.version}"
-        if registered.distribution == OWN_DISTRIBUTION:
-            return version
-    if cls.__module__ != "__main__" and "<locals>" not in cls.__qualname__:
-        with contextlib.suppress(OSError, TypeError):
-            files = [inspect.getfile(cls), *(inspect.getfile(module) for module in _loose_modules(cls))]
-            return {**version, "code": _digest(b"".join(Path(file).read_bytes() for file in files))}
-    return {**version, "code": _digest(_pickled(cls, cls))}
-
-
 def _loose_modules(cls: type) -> list[ModuleType]:
     """The modules behind a class that are not installed, and so may be missing on a worker."""
-    installed = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")] + [Path(__file__).parents[1]]
-    modules = dict.fromkeys(sys.modules.get(base.__module__) for base in cls.__mro__)
-    return [
-        module
-        for module in modules
-        if module
-        and (file := getattr(module, "__file__", None))
-        and not any(Path(file).is_relative_to(folder) for folder in installed)
-    ]
+    modules = dict.fromkeys(sys.modules.get(base.__module__) for base in cls.__mro__ if base.__module__ != "__main__")
+    installed = (*installed_folders(), *OWN_FOLDERS)
+    return [m for m in modules if m and (file := dependencies.module_file(m)) and not file.startswith(installed)]
 
 
-def _pickled(value: object, cls: type[Agent]) -> bytes:
-    """`value` with the code of loose modules inside it if that can be done, and otherwise with their names."""
-    loose = [] if _registered_as(cls) else _loose_modules(cls)
+def _is_importable(module: ModuleType) -> bool:
+    folders = dependencies.import_folders()
+    return dependencies.path_from_import_folder(module.__name__, module.__file__ or "", folders) is not None
+
+
+def _pickled(build: object, cls: type[Agent], loose: list[ModuleType]) -> tuple[list[ModuleType], bytes]:
+    """The modules whose code could be copied into the pickle, and the pickle."""
     for modules in (loose, []):
-        with contextlib.ExitStack() as stack:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        with by_value(modules):
             try:
-                return cloudpickle.dumps(value)
+                return modules, cloudpickle.dumps(build)
             except Exception as error:
                 problem = error
     raise InputError(f"{cls.__name__} cannot be sent to a worker ({problem}). Make such things in fit instead.")
-
-
-def _digest(pickle_or_source: bytes) -> str:
-    # cloudpickle gives each class that it copies a random 32-digit id.
-    return hashlib.sha256(re.sub(rb"\x8c\x20[0-9a-f]{32}", b"", pickle_or_source)).hexdigest()[:16]

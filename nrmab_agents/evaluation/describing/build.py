@@ -1,72 +1,85 @@
-"""From what the user asked for to jobs, and the manifest of them."""
+"""From what the user asked for to jobs, and the manifest that lists them."""
 
 import dataclasses
 import os
 import shlex
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 from nrmab_agents.agent import Task
 from nrmab_agents.evaluation.describing.agent_source import AgentSource, agent_source
 from nrmab_agents.evaluation.describing.env_source import EnvSource, all_envs, default_envs, env_source
-from nrmab_agents.evaluation.describing.job import Job
-from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest, installed_versions
-from nrmab_agents.evaluation.running.scoring import MOST_EPISODES, MOST_SEED, episode_seeds
+from nrmab_agents.evaluation.describing.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds
+from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
 from nrmab_agents.registry import registry
 from nrmab_envs import InputError, checks
 from nrmab_envs.instance import fingerprint
-from nrmab_envs.scenarios import HORIZON
 
 DEFAULT_AGENTS = ("none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn")
-REFERENCES = ("none", "whittle")  # Relative gain needs them, so they run whether or not they are shown.
+GAIN_ANCHORS = ("none", "whittle")  # Relative gain needs them, so they run whether or not they are shown.
+REGRET_ANCHOR = "planner"  # So does regret, where the model is hidden.
 
 Labelled = TypeVar("Labelled", AgentSource, EnvSource)
 
 
 def build_jobs(
-    envs: Any, agents: Any, seeds: int | Iterable[int], episodes: int, horizon: int, device: str, timeout: float | None
+    envs: Any,
+    agents: Any,
+    seeds: int | Iterable[int],
+    episodes: int,
+    horizon: int | None = None,
+    device: str = "auto",
+    timeout: float | None = None,
+    remote: bool = False,
 ) -> tuple[RunManifest, list[Job]]:
-    """Check everything, and list the distinct jobs with the quick ones first."""
+    """Check the arguments of `evaluate`, and list the distinct jobs with the quick ones first."""
     seeds, episodes = _seed_list(seeds), checks.whole_number("episodes", episodes, 1, MOST_EPISODES)
+    horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
-    shown = _labelled("agent", DEFAULT_AGENTS if agents is None else agents, agent_source, lambda: registry().agents)
-    entrants = _with_references(shown)
-    venues = _labelled("env", default_envs() if envs is None else envs, env_source, all_envs)
+    find_agent = partial(agent_source, remote=remote)
+    shown = _labelled("agent", DEFAULT_AGENTS if agents is None else agents, find_agent, lambda: registry().agents)
+    players = _with_anchors(shown)
+    sources = _labelled("env", default_envs() if envs is None else envs, env_source, all_envs)
 
-    jobs: list[Job] = []
-    env_records = {}
-    for venue in venues:
-        rounds = horizon if venue.horizon is None else venue.horizon
-        tasks = [Task(venue.instance(seed), seed, rounds, device) for seed in seeds]
-        for caution in venue.cautions:
+    jobs: dict[str, Job] = {}
+
+    def add(env: EnvSource, tasks: list[Task], agent: AgentSource | None) -> list[str]:
+        added = [Job(task, agent, episodes, timeout if agent else None, env.keep_policies) for task in tasks]
+        return [jobs.setdefault(job.key, job).key for job in added]
+
+    manifests = {}
+    for env in sources:
+        rounds = env.horizon or horizon or env.default_horizon
+        tasks = [Task(env.instance(seed), seed, rounds, device, env.rules) for seed in seeds]
+        for caution in env.cautions:
             warnings.warn(caution, stacklevel=3)
-        scoring = {entrant.label: [Job(task, entrant, episodes, timeout) for task in tasks] for entrant in entrants}
-        bounding = [Job(task, None, episodes) for task in tasks]
-        jobs += [job for group in (*scoring.values(), bounding) for job in group]
-        env_records[venue.label] = EnvManifest(
-            horizon=tasks[0].horizon,
+        manifests[env.label] = EnvManifest(
+            horizon=rounds,
             nodes=tasks[0].instance.n,
             budget=tasks[0].instance.budget,
             instances=[fingerprint(task.instance) for task in tasks],
-            jobs={label: [job.key for job in group] for label, group in scoring.items()},
-            bound_jobs=[job.key for job in bounding],
-            cautions=list(venue.cautions),
+            bound_jobs=add(env, tasks, None),
+            regret_jobs=add(env, tasks, agent_source(REGRET_ANCHOR)) if env.rules.hidden_model else [],
+            jobs={agent.label: add(env, tasks, agent) for agent in players},
+            cautions=list(env.cautions),
+            rules=env.rules.in_force,
         )
 
+    options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
+    options |= {"horizon": horizon, "device": None if device == "auto" else device, "timeout": timeout}
     manifest = RunManifest(
-        command=_command(venues, shown, seeds, episodes, horizon, device, timeout),
+        command=_command(sources, shown, {name: value for name, value in options.items() if value is not None}),
         seeds=seeds,
         episodes=episodes,
         first_episode_seeds=[episode_seeds(seed, 1)[0] for seed in seeds],
         device=device,
-        agents={entrant.label: entrant.identity for entrant in shown},
-        envs=env_records,
-        versions=installed_versions(),
+        agents={agent.label: agent.identity for agent in shown},
+        envs=manifests,
     )
-    distinct = {job.key: job for job in jobs}.values()
-    return manifest, sorted(distinct, key=lambda job: 2 * job.entrant.learns if job.entrant else 1)
+    return manifest, sorted(jobs.values(), key=lambda job: bool(job.agent and job.agent.learns))
 
 
 def _seed_list(seeds: int | Iterable[int]) -> list[int]:
@@ -101,32 +114,21 @@ def _labelled(
     return found
 
 
-def _with_references(shown: list[AgentSource]) -> list[AgentSource]:
-    entrants = {name: agent_source(name) for name in REFERENCES}
-    for entrant in shown:
-        if entrants.setdefault(entrant.label, entrant).identity["class"] != entrant.identity["class"]:
-            raise InputError(f"{entrant.label!r} is the name of a reference for relative gain. Choose another.")
-    return list(entrants.values())
+def _with_anchors(shown: list[AgentSource]) -> list[AgentSource]:
+    players = {name: agent_source(name) for name in GAIN_ANCHORS}
+    for agent in shown:
+        if players.setdefault(agent.label, agent).identity["class"] != agent.identity["class"]:
+            raise InputError(f"{agent.label!r} is the name of a reference for relative gain. Choose another.")
+    return list(players.values())
 
 
-def _command(
-    venues: list[EnvSource],
-    entrants: list[AgentSource],
-    seeds: list[int],
-    episodes: int,
-    horizon: int,
-    device: str,
-    timeout: float | None,
-) -> str:
+def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any]) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
-    options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
-    options |= {"horizon": horizon} if horizon != HORIZON else {}
-    options |= {"device": device} if device != "auto" else {}
-    options |= {"timeout": timeout} if timeout else {}
-    if all(v.flags for v in venues) and all(e.spec for e in entrants) and isinstance(options["seeds"], int):
-        words = ["nrmab", "leaderboard", *(flag for venue in venues for flag in venue.flags or ())]
-        words += ["--agents", ",".join(entrant.spec or "" for entrant in entrants)]
+    if all(env.flags for env in envs) and all(agent.spec for agent in agents) and isinstance(options["seeds"], int):
+        words = ["nrmab", "leaderboard", *(flag for env in envs for flag in env.flags or ())]
+        words += ["--agents", ",".join(agent.spec or "" for agent in agents)]
         return shlex.join([*words, *(word for name, value in options.items() for word in (f"--{name}", str(value)))])
-    envs = ", ".join(repr(venue.flags[1]) if venue.flags else f"<{venue.label}>" for venue in venues)
-    agents = ", ".join(repr(entrant.spec) if entrant.spec else f"<{entrant.label}>" for entrant in entrants)
-    return f"nrmab_agents.evaluate([{envs}], [{agents}], {', '.join(f'{k}={v!r}' for k, v in options.items())})"
+    env_list = ", ".join(repr(env.flags[1]) if env.flags else f"<{env.label}>" for env in envs)
+    agent_list = ", ".join(repr(agent.spec) if agent.spec else f"<{agent.label}>" for agent in agents)
+    keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"nrmab_agents.evaluate([{env_list}], [{agent_list}], {keywords})"

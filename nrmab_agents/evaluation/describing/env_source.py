@@ -1,19 +1,21 @@
-"""Environments as the harness takes them: a label, and an instance for each seed."""
+"""Envs as the harness takes them: a label, an instance for each seed, and the rules."""
 
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 
 from nrmab_agents.specs import format_spec, parse_spec
-from nrmab_envs import InputError, Instance, NetworkUnavailableError, checks, make_instance
-from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS
+from nrmab_envs import InputError, Instance, NetworkUnavailableError, Rules, make_instance, plugins
+from nrmab_envs.build import resolve
+from nrmab_envs.rules import NO_RULES
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON, SCENARIOS
 
-DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0")
+DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0", "NRMAB-Households-v0", "NRMAB-Hidden-v0")
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,12 @@ class EnvSource:
     Attributes:
         label: its name in the results.
         instance: gives the instance of a seed.
-        horizon: its own number of rounds, if it has one.
+        horizon: a number of rounds that was set for this env alone, and so overrides the run's.
         flags: how the command line names it, if it can.
         cautions: what in it is made up. They are given as warnings, and shown in the report.
+        rules: what agents may see and do.
+        default_horizon: the number of rounds if neither it nor the run sets one.
+        keep_policies: whether to ask each agent what it does in every state, for an exact evaluation.
     """
 
     label: str
@@ -33,6 +38,9 @@ class EnvSource:
     horizon: int | None = None
     flags: tuple[str, ...] | None = None
     cautions: Sequence[str] = ()
+    rules: Rules = NO_RULES
+    default_horizon: int = HORIZON
+    keep_policies: bool = False
 
 
 def env_source(given: Any) -> EnvSource:
@@ -42,22 +50,23 @@ def env_source(given: Any) -> EnvSource:
     if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
         from nrmab_envs.reading import read_graph
 
-        return _custom(Path(given).name, read_graph(given).content, flags=("--graph", os.fspath(given)))
+        return replace(_from_graph(Path(given).name, read_graph(given).content), flags=("--graph", os.fspath(given)))
     if isinstance(given, str):
         return _from_spec(given)
-    if isinstance(given, gymnasium.Env) and hasattr(core := given.unwrapped, "instance"):
-        return _custom(core.spec.id if core.spec else DEFAULT_ID, core.instance, getattr(core, "horizon", None))
-    return _custom(DEFAULT_ID, given)
+    if isinstance(given, gymnasium.Env) and hasattr(given.unwrapped, "instance"):
+        return _from_env(given)
+    return _from_graph(DEFAULT_ID, given)
 
 
 def default_envs() -> list[str]:
-    """India and Relapse, or the synthetic twin of India, under its own name, if India cannot be had."""
+    """`DEFAULT_ENVS`, with the synthetic twin of India, under its own name, if India cannot be had."""
     return [name if _available(name, f"{DEFAULT_ID} runs instead") else DEFAULT_ID for name in DEFAULT_ENVS]
 
 
 def all_envs() -> list[str]:
-    """Every scenario whose network can be had."""
-    return [name for name in SCENARIOS if _available(name, f"{name} is left out")]
+    """Every registered scenario that can be made without options."""
+    plugins.load_scenarios()
+    return [name for name in list(SCENARIOS) if _available(name, f"{name} is left out")]
 
 
 def with_settings(specs: Iterable[str], settings: Mapping[str, Any]) -> list[str]:
@@ -71,28 +80,50 @@ def with_settings(specs: Iterable[str], settings: Mapping[str, Any]) -> list[str
 def _available(scenario: str, consequence: str) -> bool:
     try:
         make_instance(scenario)
-    except NetworkUnavailableError as error:
-        warnings.warn(f"{error} {consequence}.", stacklevel=4)
+    except Exception as error:  # One plug-in's faulty scenario must not stop the rest.
+        cause = error if isinstance(error, NetworkUnavailableError | InputError) else f"{error!r}."
+        warnings.warn(f"{cause} {consequence}.", stacklevel=4)
         return False
     return True
 
 
 def _from_spec(spec: str) -> EnvSource:
     label = spec.removeprefix("nrmab_envs:")
-    scenario, changes = parse_spec(label)
-    checks.one_of("scenario", scenario, SCENARIOS)
+    scenario, options = parse_spec(label)
+    rules, horizon, changes = resolve(scenario, **options)
     if "instance_seed" in changes:
         raise InputError("Each of the harness's seeds is an instance_seed. Choose them with seeds=[...] or --seeds.")
-    horizon = changes.pop("horizon", None)
     return EnvSource(
-        label, lambda seed: make_instance(scenario, instance_seed=seed, **changes), horizon, ("--env", label)
+        label,
+        lambda seed: make_instance(scenario, instance_seed=seed, **changes),
+        horizon=None if options.get("horizon") is None else horizon,
+        flags=("--env", label),
+        rules=rules,
+        default_horizon=horizon,
     )
 
 
-def _custom(label: str, graph: Any, horizon: int | None = None, flags: tuple[str, ...] | None = None) -> EnvSource:
+def _from_env(env: Any) -> EnvSource:
+    core, layer, dropped = env.unwrapped, env, []
+    while layer is not core:
+        # NRMAB's own wrappers only encode actions, and these two only check calls. None of them can move a score.
+        is_passive = type(layer) in (gymnasium.wrappers.OrderEnforcing, gymnasium.wrappers.PassiveEnvChecker)
+        if not (is_passive or type(layer).__module__.startswith("nrmab_envs.")):
+            dropped.append(type(layer).__name__)
+        layer = layer.env
+    if dropped:
+        raise InputError(
+            f"evaluate plays the env's model itself, so it would ignore this env's {' and '.join(dropped)}. Pass "
+            "env.unwrapped to score the model without them. For shorter episodes, make the env with horizon=."
+        )
+    source = _from_graph(core.spec.id if core.spec else DEFAULT_ID, core.instance)
+    return replace(source, horizon=getattr(core, "horizon", None), rules=getattr(core, "rules", NO_RULES))
+
+
+def _from_graph(label: str, graph: Any) -> EnvSource:
     cautions = []
     if not isinstance(graph, Instance):
         cautions.append("The parameters of your graph's nodes are made up, drawn from the paper profile.")
-        if (make_instance(graph=graph).cascade_probs == (default := SCENARIOS[DEFAULT_ID].cascade_prob)).all():
+        if (make_instance(graph=graph).cascade_probs == (default := make_instance().cascade_probs[0])).all():
             cautions[0] += f" The cascade probability is the default, {default}."
-    return EnvSource(label, lambda seed: make_instance(graph=graph, instance_seed=seed), horizon, flags, cautions)
+    return EnvSource(label, lambda seed: make_instance(graph=graph, instance_seed=seed), cautions=cautions)

@@ -1,47 +1,74 @@
 """What was run: the content of run.json."""
 
-import contextlib
 import json
-import platform
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from nrmab_agents.evaluation.describing.job_result import Fields, JobResult
 from nrmab_envs import InputError
+from nrmab_envs.migrations import Migrations
 
-FORMAT_VERSION = 1
-_LIBRARIES = ("nrmab", "numpy", "numba", "scipy", "gymnasium", "torch", "torch-geometric", "stable-baselines3")
+_LIBRARIES = ("nrmab", "numpy", "numba", "scipy", "gymnasium", "torch", "torch_geometric", "stable_baselines3")
+
+
+def _add_rules(old: Fields) -> Fields:
+    """Version 1 knew no rules."""
+    return {**old, "envs": {label: {**env, "rules": {}, "regret_jobs": []} for label, env in old["envs"].items()}}
+
+
+MIGRATIONS = Migrations[Fields]({1: _add_rules})
 
 
 @dataclass(frozen=True)
 class EnvManifest:
-    """One environment's part in a run. Each list of job keys has one for each seed."""
+    """One env's part in a run. Each list of job keys has one for each seed.
+
+    Attributes:
+        instances: their fingerprints.
+        jobs: by agent, with "none" and "whittle" always among them.
+        cautions: what in the env is made up.
+        rules: those that are in force, by name.
+        regret_jobs: under `hidden_model`, those of the planner that is given the model.
+    """
 
     horizon: int
     nodes: int
     budget: int
-    instances: list[str]  # Their fingerprints.
-    jobs: dict[str, list[str]]  # By agent, "none" and "whittle" always among them.
+    instances: list[str]
+    jobs: dict[str, list[str]]
     bound_jobs: list[str]
     cautions: list[str] = field(default_factory=list)
+    rules: dict[str, float] = field(default_factory=dict)
+    regret_jobs: list[str] = field(default_factory=list)
+
+    def played_jobs(self) -> list[str]:
+        """The keys of the jobs that play episodes, which is all but the bound's."""
+        return [key for keys in (*self.jobs.values(), self.regret_jobs) for key in keys]
 
 
 @dataclass(frozen=True)
 class RunManifest:
-    """A run's seeds, options and versions."""
+    """A run's seeds, options and versions.
+
+    Attributes:
+        first_episode_seeds: one for each seed. The other episodes' seeds count up from it.
+        agents: the identities of the agents asked for, by label.
+        versions: of Python, the system and the main libraries, as the jobs found them.
+    """
 
     command: str
     seeds: list[int]
     episodes: int
-    first_episode_seeds: list[int]  # For each seed. The other episodes' seeds count up from it.
+    first_episode_seeds: list[int]
     device: str
-    agents: dict[str, dict[str, Any]]  # The identities of the agents asked for, by label.
+    agents: dict[str, dict[str, Any]]
     envs: dict[str, EnvManifest]
-    versions: dict[str, str]
+    versions: dict[str, str] = field(default_factory=dict)
 
     def job_keys(self) -> set[str]:
         """All the jobs behind this run."""
-        return {key for env in self.envs.values() for keys in (*env.jobs.values(), env.bound_jobs) for key in keys}
+        return {key for env in self.envs.values() for key in (*env.played_jobs(), *env.bound_jobs)}
 
     def rows(self) -> set[tuple[str, ...]]:
         """The rows of its summary, each with the jobs that it comes from."""
@@ -49,30 +76,35 @@ class RunManifest:
 
     def to_json(self) -> str:
         """For people and programs to read."""
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1, default=repr) + "\n"
+        return json.dumps({"format_version": MIGRATIONS.version, **asdict(self)}, indent=1, default=repr) + "\n"
 
     @classmethod
     def from_json(cls, text: bytes) -> "RunManifest":
-        """The inverse of `to_json`."""
+        """The inverse of `to_json`, for this version or an older one."""
         try:
             fields = json.loads(text)
-            found = fields.pop("format_version")
-            if found == FORMAT_VERSION:
-                manifest = cls(
-                    **{**fields, "envs": {label: EnvManifest(**env) for label, env in fields["envs"].items()}}
-                )
-                if manifest.rows() and all(key.isalnum() for key in manifest.job_keys()):
-                    return manifest
-                raise ValueError
-        except (ValueError, TypeError, KeyError, AttributeError):
-            raise InputError("it is damaged") from None
-        raise InputError(f"it has format version {found!r}, so a newer NRMAB is needed to read it")
+            fields = MIGRATIONS.upgrade(fields, fields.pop("format_version"), "it")
+            manifest = cls(**{**fields, "envs": {label: EnvManifest(**env) for label, env in fields["envs"].items()}})
+            if manifest._is_whole():
+                return manifest
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            pass
+        raise InputError("it is damaged.")
+
+    def _is_whole(self) -> bool:
+        lists = [env.jobs[agent] for env in self.envs.values() for agent in (*self.agents, "none", "whittle")]
+        is_even = all(len(each) == len(self.seeds) for each in (*lists, self.first_episode_seeds))
+        return bool(self.rows()) and is_even and all(key.isalnum() for key in self.job_keys())
 
 
-def installed_versions() -> dict[str, str]:
-    """Of Python, the system, and the libraries that can move a score."""
-    versions = {"python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
-    for library in _LIBRARIES:
-        with contextlib.suppress(PackageNotFoundError):
-            versions[library] = version(library)
-    return versions
+def versions_used(results: Iterable[JobResult]) -> dict[str, str]:
+    """The versions that these jobs ran with. Where workers differed, all are named."""
+    found: dict[str, set[str]] = {name: set() for name in ("python", "system", *_LIBRARIES)}
+    for used in (result.dependencies for result in results if result.dependencies):
+        for name, version in zip(("python", "system"), used["python"].split(" on ", 1), strict=True):
+            found[name].add(version)
+        for name in _LIBRARIES:
+            found[name] |= {used[f"library:{name}"]} if f"library:{name}" in used else set()
+    return {name.replace("_", "-"): " and ".join(sorted(versions)) for name, versions in found.items() if versions}

@@ -6,15 +6,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.evaluation.presenting import tables
+from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
 
 MARKERS_ON_A_LINE = 4
 
 
-def activation_png(manifest: RunManifest, curves: pd.DataFrame) -> bytes:
+def activation_png(run: Run) -> bytes:
     """A panel for each env, with one key for all."""
+    manifest, curves = run.manifest, tables.curves(run)
     count = len(manifest.envs)
     size = (7.0, 4.0) if count == 1 else (4.4, 3.1)
     figure, panels = canvas.panels(count, min(4, math.ceil(math.sqrt(count))), size)

@@ -8,70 +8,96 @@ from rich import box
 from rich.table import Table
 
 from nrmab_agents.evaluation.presenting import formatting
-from nrmab_agents.evaluation.presenting.tables import Tables
+from nrmab_agents.evaluation.presenting.formatting import Row
+from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.summary import summary_row, summary_table
 from nrmab_agents.terminal import out, progress_bar, say
 from nrmab_agents.text import printable
 
+_CELLS: dict[str, Callable[[Row], str]] = {
+    "reward": lambda row: f"{row['reward_per_step']:,.2f}",
+    "active": lambda row: f"{row['final_active_fraction']:.1%}",
+    "worst": lambda row: formatting.number(row["worst_group_active_fraction"], "{:.1%}"),
+    "gain": formatting.gain,
+    "late": lambda row: formatting.number(row["late_relative_gain"], "{:z.3f}"),
+    "regret": formatting.regret,
+    "gap": formatting.gap,
+    "fit": lambda row: formatting.duration(row["fit_seconds"]),
+    "decide": lambda row: formatting.duration(row["decision_seconds"]),
+}
 
-def print_summary(summary: pd.DataFrame) -> None:
-    """A table for each env, then why any rows have no scores."""
-    for env, rows in summary.groupby("env", sort=False):
-        first = rows.iloc[0]
+
+def print_summary(run: Run) -> None:
+    """A table for each env, then why any rows have no scores or cannot be trusted."""
+    legends = {formatting.LEGEND: None}
+    for label, rows in summary_table(run).groupby("env", sort=False):
+        rules = run.manifest.envs[str(label)].rules
+        if "hidden_model" in rules:  # Each table must fit in 80 columns.
+            headings = ["reward", "gain", "late", "regret", "fit", "decide"]
+            legends[formatting.LEARNING_LEGEND] = None
+        elif rows["worst_group_active_fraction"].notna().any():
+            headings = ["reward", "active", "worst", "gain", "gap", "fit", "decide"]
+            legends[formatting.GROUPS_LEGEND] = None
+        else:
+            headings = ["reward", "active", "gain", "gap", "fit", "decide"]
+        size = f"{len(run.manifest.seeds)} × {run.manifest.episodes} (instances × episodes)"
         out.print()
-        say(f"{env}: {first['seeds']} × {first['episodes']} (instances × episodes)", "bold")
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for heading in ("#", "agent", "reward", "active", "gain", "gap", "fit", "decide"):
-            is_name = heading == "agent"
-            table.add_column(heading, justify="left" if is_name else "right", no_wrap=not is_name, overflow="fold")
-        for row in rows.to_dict("records"):
-            if row["status"] == "ok":
-                table.add_row(formatting.rank(row), printable(row["agent"]), *_scores(row))
-            else:
-                table.add_row(formatting.MISSING, printable(row["agent"]), row["status"], style=_style(row))
-        out.print(table)
-        for row in rows[rows["status"] != "ok"].to_dict("records"):
-            say(f"{row['agent']} {row['status']}: {row['reason']}", _style(row))
-    out.print(f"\n{formatting.LEGEND}", style="dim")
+        say(f"{label}: {size}{', with ' * bool(rules)}{formatting.rules(rules)}", "bold")
+        out.print(_table(rows, headings))
+        for row in rows[rows["reason"] != ""].to_dict("records"):
+            say(f"{row['agent']} {'is flagged' if row['above_bound'] else row['status']}: {row['reason']}", _style(row))
+    out.print("\n" + " ".join(legends), style="dim")
 
 
 @contextlib.contextmanager
-def live_rows(tables: Tables) -> Iterator[Callable[[], None]]:
+def live_rows(run: Run) -> Iterator[Callable[[], None]]:
     """Show a bar. Yields a function to call after each job, which prints the rows that have become complete."""
-    manifest = tables.manifest
+    manifest = run.manifest
     total = len(manifest.job_keys())
     waiting = {
-        (label, agent): {*env.jobs[agent], *env.jobs["none"], *env.jobs["whittle"]}
+        (label, agent): {*env.jobs[agent], *env.jobs["none"], *env.jobs["whittle"], *env.regret_jobs, *env.bound_jobs}
         for label, env in manifest.envs.items()
         for agent in manifest.agents
     }
     widths = [max(len(printable(name)) for name in names) for names in (manifest.envs, manifest.agents)]
-    if stored := len(tables.job_results):
+    if stored := len(run.results):
         say(f"Reusing {stored} of {total} jobs from earlier runs.")
 
     with progress_bar() as bar:
         task = bar.add_task("Scoring", total=total, completed=stored)
 
         def update() -> None:
-            bar.update(task, completed=len(tables.job_results))
-            for env, agent in [pair for pair, keys in waiting.items() if keys <= tables.job_results.keys()]:
+            bar.update(task, completed=len(run.results))
+            for env, agent in [pair for pair, keys in waiting.items() if keys <= run.results.keys()]:
                 del waiting[env, agent]
-                row = tables.row(env, agent)
-                news = "reward {:>7}  active {:>6}  gain {}".format(*_scores(row)) if row["status"] == "ok" else None
-                say(f"{env:{widths[0]}}  {agent:{widths[1]}}  {news or row['status']}", _style(row))
+                row = summary_row(run, env, agent)
+                say(f"{env:{widths[0]}}  {agent:{widths[1]}}  {_news(row)}", _style(row))
 
         yield update
 
 
-def _scores(row: formatting.Row) -> list[str]:
-    return [
-        f"{row['reward_per_step']:,.2f}",
-        f"{row['final_active_fraction']:.1%}",
-        formatting.gain(row),
-        formatting.gap(row),
-        formatting.duration(row["fit_seconds"]),
-        formatting.duration(row["decision_seconds"]),
-    ]
+def _table(rows: pd.DataFrame, headings: list[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in ("#", "agent", *headings):
+        is_name = heading == "agent"
+        table.add_column(heading, justify="left" if is_name else "right", no_wrap=not is_name, overflow="fold")
+    references = list(rows.loc[rows["reference"], "agent"])
+    for row in rows.to_dict("records"):
+        if [row["agent"]] == references[:1]:
+            table.add_section()
+        cells = [_CELLS[heading](row) for heading in headings] if row["status"] == "ok" else [row["status"]]
+        table.add_row(
+            "ref" if row["reference"] else formatting.rank(row), printable(row["agent"]), *cells, style=_style(row)
+        )
+    return table
 
 
-def _style(row: formatting.Row) -> str:
-    return {"ok": "", "skipped": "dim", "failed": "red"}[row["status"]]
+def _news(row: Row) -> str:
+    if row["status"] != "ok":
+        return str(row["status"])
+    news = "reward {:>7}  active {:>6}  gain {}".format(*(_CELLS[name](row) for name in ("reward", "active", "gain")))
+    return news + "  (reference)" * row["reference"] + "  above the bound!" * row["above_bound"]
+
+
+def _style(row: Row) -> str:
+    return "red" if row["above_bound"] else {"ok": "", "skipped": "dim", "failed": "red"}[row["status"]]

@@ -1,10 +1,13 @@
 """How a summary's cells read, in the terminal and in the report alike."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from nrmab_agents.evaluation.describing.job_result import LATE_ROUNDS
 
 Row = Mapping[Any, Any]
 MISSING = "–"
@@ -12,6 +15,11 @@ MISSING = "–"
 LEGEND = (
     "Gain is relative: 0 is treating nobody and 1 is Whittle, with a paired 95% interval. '=' marks rows that cannot "
     "be told apart. Active is over the last ten rounds. Gap is the most that a row can be below optimal."
+)
+GROUPS_LEGEND = "Worst is the active share of the least active group, over all rounds."
+LEARNING_LEGEND = (
+    f"A 'ref' row was given the hidden model, and is not ranked. Late is the gain over the last {LATE_ROUNDS} rounds. "
+    "Regret is an episode's reward lost against the planner that knows the model."
 )
 
 
@@ -22,15 +30,35 @@ def rank(row: Row) -> str:
 
 def gain(row: Row) -> str:
     """The relative gain with its interval."""
-    text = number(row["relative_gain"], "{:z.3f}")
-    if pd.isna(row["relative_gain_high"]):
-        return text
-    return f"{text} ±{row['relative_gain_high'] - row['relative_gain']:.3f}"
+    return estimate(row, "relative_gain")
+
+
+def estimate(row: Row, column: str, template: str = "{:z.3f}") -> str:
+    """A column's value, ± half its interval if it has one."""
+    text, reach = number(row[column], template), row[f"{column}_high"] - row[column]
+    return text if pd.isna(reach) else f"{text} ±{template.format(reach)}"
+
+
+def regret(row: Row) -> str:
+    """The regret with its interval, in whole units unless it is small."""
+    return estimate(row, "regret", "{:z,.0f}" if row["cumulative_reward"] + row["regret"] >= 1000 else "{:z,.1f}")
 
 
 def gap(row: Row) -> str:
     """How far below optimal the row is at most."""
+    if row["above_bound"]:
+        return "above bound!"
     return number(np.ceil(10 * row["max_percent_below_optimal"]) / 10, "≤{:.1f}%")
+
+
+def rules(in_force: Mapping[str, float]) -> str:
+    """The rules as the options that set them."""
+    return ", ".join(f"{name}={value}" for name, value in in_force.items())
+
+
+def short_name(env: str) -> str:
+    """A scenario's name without "NRMAB-" and "-v0", where there is no room for whole ids."""
+    return re.sub(r"^NRMAB-(\w+)-v0", r"\1", env)
 
 
 def duration(seconds: float) -> str:

@@ -2,7 +2,6 @@
 
 import base64
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -12,10 +11,12 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
-from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.describing.manifest import EnvManifest
+from nrmab_agents.evaluation.presenting import formatting, tables
 from nrmab_agents.evaluation.presenting.activation import draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost
+from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.summary import summary_table
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
@@ -44,18 +45,14 @@ class Section:
         return f"{(gain - low) / (high - low):.1%}"
 
 
-def report_html(manifest: RunManifest, summary: pd.DataFrame, curves: pd.DataFrame) -> str:
+def report_html(run: Run) -> str:
     """The whole page. The same run always gives the same text."""
+    manifest, summary, curves = run.manifest, summary_table(run), tables.curves(run)
     sections = [
         _section(label, env, summary[summary["env"] == label], curves[curves["env"] == label])
         for label, env in manifest.envs.items()
     ]
     return _template().render(manifest=manifest, sections=sections, failures=int((summary["status"] == "failed").sum()))
-
-
-def short_name(env: str) -> str:
-    """A scenario's name without "NRMAB-" and "-v0", where there is no room for whole ids."""
-    return re.sub(r"^NRMAB-(\w+)-v0", r"\1", env)
 
 
 def _section(label: str, env: EnvManifest, rows: pd.DataFrame, curves: pd.DataFrame) -> Section:
@@ -101,5 +98,5 @@ def _template() -> jinja2.Template:
         keep_trailing_newline=True,
     )
     environment.tests["missing"] = pd.isna
-    environment.globals.update(formatting=formatting, style_of=style_of, shade=_shade, short_name=short_name)
+    environment.globals.update(formatting=formatting, style_of=style_of, shade=_shade, short_name=formatting.short_name)
     return environment.get_template("report.html")

@@ -12,8 +12,17 @@ from scipy.special import stdtrit
 
 from nrmab_envs.checks import Floats
 
+Estimate = tuple[float, float, float]  # A value, and the two ends of its 95% interval.
 
-def relative_gain(agent: Floats, none: Floats, whittle: Floats) -> tuple[float, float, float]:
+ABOVE_BOUND_CONFIDENCE = 0.999  # High, because an optimal agent sits right at a tight bound.
+
+
+def mean(values: Floats) -> Estimate:
+    """The mean, and its 95% interval."""
+    return _ratio(values, np.ones_like(values))
+
+
+def relative_gain(agent: Floats, none: Floats, whittle: Floats) -> Estimate:
     """(agent − none) / (whittle − none) and its 95% interval, by the delta method. NaN if Whittle gains nothing."""
     unit = whittle - none
     return _ratio(agent - none, unit) if unit.mean() > 0 else (math.nan, math.nan, math.nan)
@@ -31,26 +40,43 @@ def is_better(one: Floats, other: Floats, unit: Floats | None = None) -> bool:
 
 
 def ranks(rewards: Mapping[str, Floats], unit: Floats | None = None) -> dict[str, int]:
-    """Best first. An agent shares the rank above it unless the first holder of that rank is better."""
+    """Best first. An agent shares the rank above it unless any holder of that rank is better."""
     order = sorted(rewards, key=lambda agent: -rewards[agent].mean())
-    ranked, leader = {}, 0
+    ranked, first = {}, 0
     for place, agent in enumerate(order):
-        if is_better(rewards[order[leader]], rewards[agent], unit):
-            leader = place
-        ranked[agent] = leader + 1
+        if any(is_better(rewards[holder], rewards[agent], unit) for holder in order[first:place]):
+            first = place
+        ranked[agent] = first + 1
     return ranked
+
+
+def is_above(bounds: Floats, agent: Floats) -> bool:
+    """Whether the agent beats its instances' (seeds,) upper bounds by more than the episodes' luck explains."""
+    excess = agent - bounds[:, None]
+    if excess.shape[1] == 1:  # One episode says nothing of its own luck, so the instances must.
+        excess = excess.T
+    if excess.shape[1] < 2 or np.isnan(excess).any():
+        return False
+    luck = _luck(excess, ABOVE_BOUND_CONFIDENCE)
+    if luck == 0 and excess.size < 10:  # On a tiny instance, a few episodes can all be equally lucky.
+        return False
+    return bool(excess.mean() - luck > 1e-9 * bounds.mean())
 
 
 def percent_below(bound: float, agent: Floats) -> float:
     """The most by which the agent falls short of `bound` on these instances, with 95% confidence over the episodes."""
     if agent.shape[1] < 2 or not bound > 0:
         return math.nan
-    error = math.sqrt(agent.var(axis=1, ddof=1).mean() / agent.size)
-    lowest = agent.mean() - stdtrit(agent.size - len(agent), 0.95) * error
-    return float(np.clip(100 * (1 - lowest / bound), 0, 100))
+    return float(np.clip(100 * (1 - (agent.mean() - _luck(agent, 0.95)) / bound), 0, 100))
 
 
-def _ratio(above: Floats, below: Floats) -> tuple[float, float, float]:
+def _luck(rewards: Floats, confidence: float) -> float:
+    """The most by which the mean errs in one direction, on these very instances."""
+    error = math.sqrt(rewards.var(axis=1, ddof=1).mean() / rewards.size)
+    return float(stdtrit(rewards.size - len(rewards), confidence) * error)
+
+
+def _ratio(above: Floats, below: Floats) -> Estimate:
     above, below = _samples(above), _samples(below)
     ratio = float(above.mean() / below.mean())
     reach = _half_width((above - ratio * below) / below.mean())

@@ -1,122 +1,84 @@
-"""From jobs' job_results to tables."""
-
-import math
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+"""The detail behind the summary: by episode, by round and by group, and the failures."""
 
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult
-from nrmab_agents.evaluation.describing.manifest import RunManifest
-from nrmab_agents.evaluation.presenting import statistics
+from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES
+from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.text import printable
 from nrmab_envs.checks import Floats
 
-SUMMARY_COLUMNS = (
-    *("env", "agent", "status", "rank", "tied", "reward_per_step", *EPISODE_MEASURES),
-    *("relative_gain", "relative_gain_low", "relative_gain_high", "upper_bound", "max_percent_below_optimal"),
-    *("fit_seconds", "decision_seconds", "seeds", "episodes", "reason"),
-)
 EPISODE_COLUMNS = ("env", "agent", "seed", "episode", "episode_seed", "reward_per_step", *EPISODE_MEASURES)
-CURVE_COLUMNS = ("env", "agent", "round", "mean", "sd")
+CURVE_COLUMNS = ("env", "agent", "round", "mean", "sd", "reward", "relative_gain", "regret")
+GROUP_COLUMNS = ("env", "agent", "group", "nodes", "active_fraction", "treatment_share")
 
 
-class Tables:
-    """A run's numbers. `job_results` is by job key, and may still be filling up."""
+def episodes(run: Run) -> pd.DataFrame:
+    """A row for each episode behind the summary's scores."""
+    manifest, parts = run.manifest, []
+    numbers = np.arange(manifest.episodes)
+    for env, agent, keys in run.scored_rows():
+        for seed, first, result in zip(manifest.seeds, manifest.first_episode_seeds, run.results_of(keys), strict=True):
+            which = {"seed": seed, "episode": numbers, "episode_seed": np.uint64(first) + numbers.astype(np.uint64)}
+            per_step = np.divide(result.episodes["cumulative_reward"], manifest.envs[env].horizon)
+            parts.append({"env": env, "agent": agent, **which, "reward_per_step": per_step, **result.episodes})
+    return _joined(parts, EPISODE_COLUMNS)
 
-    def __init__(self, manifest: RunManifest, job_results: Mapping[str, JobResult]) -> None:
-        self.manifest, self.job_results = manifest, job_results
 
-    def summary(self) -> pd.DataFrame:
-        """A row for each env and agent, the best of each env first."""
-        rows = []
-        for env in self.manifest.envs:
-            rewards = {agent: self._rewards(env, agent) for agent in self.manifest.agents}
-            none, whittle = self._rewards(env, "none"), self._rewards(env, "whittle")
-            unit = None if none is None or whittle is None else whittle - none
-            ranks = statistics.ranks({agent: found for agent, found in rewards.items() if found is not None}, unit)
-            holders = Counter(ranks.values())
-            for agent in dict.fromkeys([*ranks, *rewards]):
-                rank = ranks.get(agent)
-                rows.append({**self.row(env, agent), "rank": rank, "tied": rank is not None and holders[rank] > 1})
-        return pd.DataFrame(rows, columns=list(SUMMARY_COLUMNS)).astype({"rank": "Int64"})
-
-    def row(self, env: str, agent: str) -> dict[str, Any]:
-        """The summary's row, less the rank. An agent with any seed missing gets no scores, lest they be biased."""
-        row = {"env": env, "agent": agent, "seeds": len(self.manifest.seeds), "episodes": self.manifest.episodes}
-        job_results = self._outcomes(env, agent)
-        if (rewards := self._rewards(env, agent)) is None:
-            status = "failed" if any(outcome.status == "failed" for outcome in job_results) else "skipped"
-            seed, why = next(
-                (s, o.reason) for s, o in zip(self.manifest.seeds, job_results, strict=True) if o.status == status
-            )
-            return {**row, "status": status, "reason": f"seed {seed}: {why}" if status == "failed" else why}
-
-        none, whittle = self._rewards(env, "none"), self._rewards(env, "whittle")
-        gain = (math.nan,) * 3 if none is None or whittle is None else statistics.relative_gain(rewards, none, whittle)
-        bounds = [self.job_results.get(key, JobResult()).upper_bound for key in self.manifest.envs[env].bound_jobs]
-        bound = float(np.array(bounds or [None], float).mean())
-        return {
-            **row,
-            "status": "ok",
-            "reason": "",
-            "reward_per_step": rewards.mean(),
-            **{name: np.mean([outcome.episodes[name] for outcome in job_results]) for name in EPISODE_MEASURES},
-            **dict(zip(("relative_gain", "relative_gain_low", "relative_gain_high"), gain, strict=True)),
-            "upper_bound": bound,
-            "max_percent_below_optimal": statistics.percent_below(bound, rewards),
-            "fit_seconds": np.array([outcome.fit_seconds for outcome in job_results]).mean(),
-            "decision_seconds": np.array([outcome.decision_seconds for outcome in job_results]).mean(),
-        }
-
-    def episodes(self) -> pd.DataFrame:
-        """A row for each episode behind the summary's scores."""
-        rows = [
-            (env, agent, seed, episode, first + episode, measures[0] / self.manifest.envs[env].horizon, *measures)
-            for env, agent, job_results in self._scored()
-            for seed, first, outcome in zip(
-                self.manifest.seeds, self.manifest.first_episode_seeds, job_results, strict=True
-            )
-            for episode, measures in enumerate(zip(*map(outcome.episodes.get, EPISODE_MEASURES), strict=True))
-        ]
-        return pd.DataFrame(rows, columns=list(EPISODE_COLUMNS))
-
-    def curves(self) -> pd.DataFrame:
-        """The active fraction after each round: its mean and standard deviation over all seeds and episodes."""
-        rows = []
-        for env, agent, job_results in self._scored():
-            means = np.array([outcome.active_mean for outcome in job_results])
-            variances = means.var(axis=0) + np.mean([outcome.active_variance for outcome in job_results], axis=0)
-            points = zip(means.mean(axis=0), np.sqrt(variances), strict=True)
-            rows += [(env, agent, number, *point) for number, point in enumerate(points, 1)]
-        return pd.DataFrame(rows, columns=list(CURVE_COLUMNS))
-
-    def failures(self) -> str:
-        """The traceback of every job that failed, or its reason if its process left none."""
-        return "".join(
-            f"== {printable(agent)} on {printable(label)}, seed {seed}\n"
-            + "".join(f"{printable(line)}\n" for line in (outcome.traceback or outcome.reason).splitlines())
-            for label, env in self.manifest.envs.items()
-            for agent in env.jobs
-            for seed, outcome in zip(self.manifest.seeds, self._outcomes(label, agent), strict=True)
-            if outcome.status == "failed"
+def curves(run: Run) -> pd.DataFrame:
+    """A row for each round, with means over all seeds and episodes."""
+    parts = []
+    for label, agent, keys in run.scored_rows():
+        env = run.manifest.envs[label]
+        means = np.array([result.rounds["active_mean"] for result in run.results_of(keys)])
+        variances = means.var(axis=0) + _mean_by_round(run, keys, "active_variance", env.horizon)
+        reward, none, whittle, informed = (
+            _mean_by_round(run, each, "reward", env.horizon)
+            for each in (keys, env.jobs["none"], env.jobs["whittle"], env.regret_jobs)
         )
-
-    def _outcomes(self, env: str, agent: str) -> list[JobResult]:
-        return [self.job_results[key] for key in self.manifest.envs[env].jobs[agent]]
-
-    def _rewards(self, env: str, agent: str) -> Floats | None:
-        """(seeds, episodes) rewards per step, if every seed has them."""
-        job_results = self._outcomes(env, agent)
-        if any(outcome.status != "ok" for outcome in job_results):
-            return None
-        return (
-            np.array([outcome.episodes["cumulative_reward"] for outcome in job_results])
-            / self.manifest.envs[env].horizon
+        parts.append(
+            {
+                "env": label,
+                "agent": agent,
+                "round": np.arange(1, env.horizon + 1),
+                "mean": means.mean(axis=0),
+                "sd": np.sqrt(variances),
+                "reward": reward,
+                "relative_gain": (reward - none) / np.where(whittle > none, whittle - none, np.nan),
+                "regret": np.cumsum(informed - reward),
+            }
         )
+    return _joined(parts, CURVE_COLUMNS)
 
-    def _scored(self) -> list[tuple[str, str, list[JobResult]]]:
-        pairs = [(env, agent) for env in self.manifest.envs for agent in self.manifest.agents]
-        return [(*pair, self._outcomes(*pair)) for pair in pairs if self._rewards(*pair) is not None]
+
+def groups(run: Run) -> pd.DataFrame:
+    """A row for each group of nodes, with means over the instances that have it."""
+    parts = [
+        {"env": env, "agent": agent, "group": result.group_names, **result.groups}
+        for env, agent, keys in run.scored_rows()
+        for result in run.results_of(keys)
+        if result.groups
+    ]
+    table = _joined(parts, GROUP_COLUMNS)
+    return table.groupby(["env", "agent", "group"], sort=False).mean().reset_index() if parts else table
+
+
+def failures(run: Run) -> str:
+    """The traceback of every job that failed, or its reason if its process left none."""
+    return "".join(
+        f"== {printable(who)} on {printable(label)}, seed {seed}\n"
+        + "".join(f"{printable(line)}\n" for line in (result.traceback or result.reason).splitlines())
+        for label, env in run.manifest.envs.items()
+        for who, keys in (*env.jobs.items(), ("the informed planner", env.regret_jobs), ("the bound", env.bound_jobs))
+        for seed, result in zip(run.manifest.seeds, run.results_of(keys), strict=False)
+        if result.status == "failed"
+    )
+
+
+def _mean_by_round(run: Run, keys: list[str], measure: str, horizon: int) -> Floats:
+    found = run.by_round(keys, measure)
+    return np.full(horizon, np.nan) if found is None else found.mean(axis=0)
+
+
+def _joined(parts: list[dict], columns: tuple[str, ...]) -> pd.DataFrame:
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True) if parts else pd.DataFrame(columns=list(columns))

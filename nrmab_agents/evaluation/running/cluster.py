@@ -1,10 +1,10 @@
 """Running the same jobs on Dask."""
 
 import contextlib
-from collections.abc import Generator, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any
 
+from nrmab_agents.evaluation.describing.dependencies import versions_of
 from nrmab_agents.evaluation.describing.job import Job
 from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_agents.evaluation.running.process import WorkerProcess
@@ -13,31 +13,9 @@ from nrmab_envs import InputError, NRMABError
 CONNECT_SECONDS = 10
 
 
-def run_on_dask(jobs: Sequence[Job], client_or_address: Any) -> Generator[tuple[Job, JobResult], None, None]:
-    """Yield each job as it ends. Dask gives a lost worker's jobs to others. Closing the generator cancels the rest."""
-    with _connected(client_or_address) as client:
-        from distributed import KilledWorker, as_completed
-
-        futures = {client.submit(_run, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
-        try:
-            for future in as_completed(futures, loop=client.loop):
-                try:
-                    outcome = future.result()
-                except KilledWorker:
-                    outcome = JobResult("failed", "every Dask worker that took it died")
-                except Exception as error:
-                    raise NRMABError(
-                        f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler is up and "
-                        "that its workers have this version of NRMAB, then run the same command to resume."
-                    ) from error
-                yield futures[future], outcome
-        finally:
-            if client.status == "running":
-                client.cancel(list(futures))
-
-
 @contextlib.contextmanager
-def _connected(client_or_address: Any) -> Iterator[Any]:
+def connected(client_or_address: Any) -> Iterator[Any]:
+    """A Dask client. One that the caller made stays open afterwards."""
     try:
         from distributed import Client
     except ImportError:
@@ -56,13 +34,46 @@ def _connected(client_or_address: Any) -> Iterator[Any]:
         yield client
 
 
+def versions_on_dask(client: Any, names: Iterable[str]) -> dict[str, str]:
+    """The versions of these dependencies on a worker, which is where a job would meet them."""
+    with _explained():
+        return dict(client.submit(versions_of, sorted(names), pure=False).result())
+
+
+def run_on_dask(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, JobResult], None, None]:
+    """Yield each job as it ends. Dask gives a lost worker's jobs to others. Closing the generator cancels the rest."""
+    from distributed import KilledWorker, as_completed
+
+    futures = {client.submit(_run, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            with _explained():
+                try:
+                    result = future.result()
+                except KilledWorker:
+                    result = JobResult("failed", "every Dask worker that took it died")
+            yield futures[future], result
+    finally:
+        if client.status == "running":
+            client.cancel(list(futures))
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise NRMABError(
+            f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler is up and that its "
+            "workers have this version of NRMAB, then run the same command to resume."
+        ) from error
+
+
 def _run(job: Job) -> JobResult:
     """On a Dask worker. Each job gets a new process, so that none is left behind on a cluster that outlives the run."""
     from distributed import get_worker
 
-    if job.entrant:  # A module of the same name on this machine may be another version.
-        job = replace(job, entrant=replace(job.entrant, local_recipe=None))
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    with contextlib.closing(WorkerProcess(cancelled=lambda: task.state == "cancelled")) as sandbox:
-        return sandbox.run(job)
+    with contextlib.closing(WorkerProcess(cancelled=lambda: task.state == "cancelled")) as process:
+        return process.run(job)

@@ -17,17 +17,17 @@ from nrmab_agents.evaluation.running.process import WorkerProcess
 def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobResult], None, None]:
     """Start the jobs in order, and yield each as it ends. Closing the generator kills the workers."""
     stop = threading.Event()
-    sandboxes = [WorkerProcess(stop.is_set) for _ in range(workers)]
+    processes = [WorkerProcess(stop.is_set) for _ in range(workers)]
     idle: queue.LifoQueue[WorkerProcess] = queue.LifoQueue()
-    for sandbox in sandboxes:
-        idle.put(sandbox)
+    for process in processes:
+        idle.put(process)
 
     def run(job: Job) -> tuple[Job, JobResult]:
-        sandbox = idle.get()
+        process = idle.get()
         try:
-            return job, sandbox.run(job)
+            return job, process.run(job)
         finally:
-            idle.put(sandbox)
+            idle.put(process)
 
     threads = ThreadPoolExecutor(workers)
     try:
@@ -36,8 +36,8 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobRe
     finally:
         stop.set()
         threads.shutdown(cancel_futures=True)
-        for sandbox in sandboxes:
-            sandbox.close()
+        for process in processes:
+            process.close()
 
 
 def usable_cores() -> int:

@@ -1,6 +1,7 @@
-"""Running jobs in a process of their own, so that no hang or crash of an agent can take the harness with it."""
+"""The harness's end of a worker process. No hang or crash of an agent can take the harness with it."""
 
 import contextlib
+import json
 import os
 import pickle
 import queue
@@ -10,27 +11,36 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import IO
+from typing import IO, Any
 
 from nrmab_agents.evaluation.describing.job import Job
 from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_envs import InputError
 
+# On macOS the system's libraries may crash after a fork, and Windows has none. There each job has a new worker.
+CAN_FORK = sys.platform == "linux"
+
 # One thread a worker: the cores are not oversubscribed, and sums do not depend on the number of workers.
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS")
+_ENVIRONMENT = {
+    **dict.fromkeys(_THREADS, "1"),
+    "PYTHONHASHSEED": "0",  # The order of a set of strings is then the same in every worker.
+    "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # Asking whether there is a GPU must not start CUDA before a fork.
+}
 
 
 class _NoAnswerError(Exception):
-    """The worker died, ran out of time, or is no longer wanted."""
+    """The worker died, ran out of time, or is not wanted any more."""
 
 
 class WorkerProcess:
-    """A worker process, started when first needed and replaced after any failure.
+    """Runs one job at a time, each in a process of its own. It guards against accidents, not against malice.
 
-    It is a plain subprocess: `multiprocessing` would run the user's script again in it, and cannot start from a Dask
-    worker. It guards against accidents, not against malice.
+    The worker is a plain subprocess, started when first needed: `multiprocessing` would run the user's script again in
+    it, and cannot start from a Dask worker. See `worker` for the other end.
+
+    Args:
+        cancelled: asked again and again during a job, which is killed once the answer is true.
     """
 
     def __init__(self, cancelled: Callable[[], bool]) -> None:
@@ -38,64 +48,92 @@ class WorkerProcess:
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, job: Job) -> JobResult:
-        """The job's outcome, whatever the agent does."""
+        """The job's result, whatever the agent does."""
         try:
-            if self._process is None:
-                self._start()
-            self._send(job)
-            outcome = JobResult.from_json(self._answer(job.timeout))
+            result = self._exchange(job)
         except _NoAnswerError as error:
-            outcome = JobResult("failed", str(error))
-        except InputError:
-            outcome = JobResult("failed", "its process gave an answer that cannot be read")
-        if outcome.status == "failed":
             self.close()
-        return outcome
+            return JobResult("failed", str(error))
+        if not CAN_FORK:
+            self.close()
+        return result
 
     def close(self) -> None:
-        """Kill the worker, and any process that its agent started."""
+        """Kill the worker, its job, and any process that the agent started."""
         if (process := self._process) is None:
             return
         self._process = None
+        self._outbox.put(None)
+        os.close(self._lifeline)
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
         process.wait()
-        with contextlib.suppress(OSError):
-            _pipe(process.stdin).close()
+
+    def _exchange(self, job: Job) -> JobResult:
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._start()
+        self._outbox.put(pickle.dumps((job.agent.libraries if job.agent else (), pickle.dumps(job))))
+        result, deadline = None, None
+        while True:
+            match self._next_message(deadline, job):
+                case {"started": _}:
+                    deadline = None if job.timeout is None else time.monotonic() + job.timeout
+                case {"result": text}:
+                    try:
+                        result = JobResult.from_json(text, job.key)
+                    except InputError:
+                        raise _NoAnswerError("its process gave an answer that cannot be read") from None
+                case {"exit_code": code}:
+                    return result or JobResult("failed", _death(code))
 
     def _start(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "nrmab_agents.evaluation.running.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
-            start_new_session=True,
-        )
-        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        for pipe, deliver in ((self._process.stdout, self._lines.put), (self._process.stderr, _pass_on)):
-            threading.Thread(target=_relay, args=(_pipe(pipe), deliver), daemon=True).start()
-        while self._answer(None).strip() != b"ready":  # Something may have printed at start-up.
-            pass
+        # Nothing is ever written to the lifeline. It closes when this process ends, even by `kill -9`.
+        watched, self._lifeline = os.pipe()
+        arguments = [str(watched), "fork" if CAN_FORK else "once"]
+        path = os.pathsep.join(entry or "." for entry in sys.path if isinstance(entry, str))  # As `import` reads it.
+        try:
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-m", f"{__package__}.worker", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": path},
+                start_new_session=True,
+                pass_fds=[watched] if os.name == "posix" else [],
+            )
+        finally:
+            os.close(watched)
+        # Threads do all the reading and writing, so that the one which minds the clock never blocks on a pipe.
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=_feed, args=(process.stdin, self._outbox), daemon=True).start()
+        threading.Thread(target=_relay, args=(process.stdout, self._inbox.put), daemon=True).start()
+        threading.Thread(target=_relay, args=(process.stderr, _pass_on), daemon=True).start()
 
-    def _send(self, job: Job) -> None:
+    def _next_message(self, deadline: float | None, job: Job) -> Any:
         assert self._process
-        with contextlib.suppress(BrokenPipeError):  # `_answer` will say how it died.
-            pickle.dump(job, _pipe(self._process.stdin))
-            _pipe(self._process.stdin).flush()
-
-    def _answer(self, timeout: float | None) -> bytes:
-        assert self._process
-        started = time.monotonic()
         while not self._cancelled():
-            with contextlib.suppress(queue.Empty):
-                return self._lines.get(timeout=0.05)
-            if (code := self._process.poll()) is not None:
-                cause = f"exit code {code}" if code >= 0 else f"signal {-code}: {signal.strsignal(-code)}"
-                raise _NoAnswerError(f"its process died ({cause})")
-            if timeout is not None and time.monotonic() - started > timeout:
-                raise _NoAnswerError(f"it timed out after {timeout:g} s. Raise the timeout if it needs longer")
+            code = self._process.poll()
+            with contextlib.suppress(queue.Empty, ValueError):  # Something may have printed at start-up.
+                return json.loads(self._inbox.get(timeout=0.05))
+            if code is not None and self._inbox.empty():
+                raise _NoAnswerError(_death(code))
+            if deadline is not None and time.monotonic() > deadline:
+                raise _NoAnswerError(f"it timed out after {job.timeout:g} s. Raise the timeout if it needs longer")
         raise _NoAnswerError("the run was stopped")
+
+
+def _death(code: int) -> str:
+    cause = f"exit code {code}" if code >= 0 else f"signal {-code}: {signal.strsignal(-code)}"
+    return f"its process died ({cause})"
+
+
+def _feed(pipe: IO[bytes], outbox: "queue.SimpleQueue[bytes | None]") -> None:
+    with contextlib.suppress(OSError), pipe:  # Writing to a dead worker is EPIPE, or on Windows EINVAL.
+        while message := outbox.get():
+            pipe.write(message)
+            pipe.flush()
 
 
 def _relay(pipe: IO[bytes], deliver: Callable[[bytes], None]) -> None:
@@ -108,8 +146,3 @@ def _pass_on(line: bytes) -> None:
     """What agents print goes through `sys.stderr`, so that it shows in a notebook, and above a progress bar."""
     with contextlib.suppress(OSError, ValueError):
         sys.stderr.write(line.decode(errors="replace"))
-
-
-def _pipe(stream: IO[bytes] | None) -> IO[bytes]:
-    assert stream
-    return stream

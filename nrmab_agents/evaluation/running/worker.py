@@ -1,47 +1,108 @@
-"""The process that runs agents' code. It takes jobs on standard input, and answers each with a line of JSON."""
+"""The worker process. It takes pickled jobs on standard input, and answers with lines of JSON.
 
+It runs no agent's code itself. It loads libraries and forks for each job, so that a job starts in milliseconds and
+whatever its agent changes dies with it. Where forking is unsafe, it runs one job and is replaced.
+"""
+
+import contextlib
+import gc
+import importlib
+import json
 import os
 import pickle
-import select
 import signal
+import sys
+import tempfile
+import traceback
+from collections.abc import Iterable
+from typing import IO, Any, NoReturn
 
-from nrmab_agents.agent import Task
-from nrmab_envs import Instance
+from nrmab_agents.evaluation.running import execution, tracing
+
+# Slow to import, and safe to fork afterwards. What one job imports of these is loaded here for the next.
+SHARED_LIBRARIES = frozenset(
+    {"numpy", "scipy", "numba", "networkx", "pandas", "gymnasium", "sympy"}
+    | {"torch", "torch_geometric", "stable_baselines3", "sb3_contrib"}
+)
 
 
-def main() -> None:
-    """Serve jobs until the parent goes."""
-    _die_with_parent()
+def main(lifeline: int, forking: bool) -> None:
+    """Serve jobs until the harness goes. `lifeline` is a pipe that closes when it does."""
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
-    # Agents may print and prompt as they like, without touching the conversation with the parent.
+    # Agents may print and prompt as they like, without touching the conversation with the harness.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    _warm_up()
-    print("ready", file=answers, flush=True)
+    execution.warm_up()
+    imported: list[str] = []
     while jobs.peek(1):
-        outcome = pickle.load(jobs).run()
-        print(outcome.to_json(), file=answers, flush=True)
+        libraries, job = pickle.load(jobs)
+        if not forking:
+            _run(job, answers, lifeline)
+            _send(answers, exit_code=0)
+            continue
+        _preload([*libraries, *imported])
+        with tempfile.TemporaryFile("w+") as imports:
+            if (child := os.fork()) == 0:
+                jobs.close()
+                _run_and_exit(job, answers, lifeline, imports)
+            _, status = os.waitpid(child, 0)
+            with contextlib.suppress(OSError):
+                os.killpg(child, signal.SIGKILL)  # Its guard, and whatever the agent left running.
+            imports.seek(0)
+            imported = imports.read().split()
+        _send(answers, exit_code=os.waitstatus_to_exitcode(status))
 
 
-def _die_with_parent() -> None:
-    """Fork a guard that kills this process group once the parent's end of the pipe closes, even by `kill -9`.
+def _preload(modules: Iterable[str]) -> None:
+    for name in modules:
+        if name.partition(".")[0] in SHARED_LIBRARIES:
+            with contextlib.suppress(Exception):  # The job that needs it will say what is wrong.
+                importlib.import_module(name)
+    tracing.loaded_code()  # This is remembered, which spares each job the work.
+    gc.freeze()  # Or each job's garbage collector would touch, and so copy, all of this memory.
+
+
+def _run_and_exit(job: bytes, answers: IO[str], lifeline: int, imports: IO[str]) -> NoReturn:
+    code = 1
+    try:
+        os.setpgid(0, 0)
+        before = set(sys.modules)
+        _run(job, answers, lifeline)
+        code = 0
+        with contextlib.suppress(OSError):
+            print(*(name for name in list(sys.modules) if name not in before), file=imports, flush=True)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(code)
+
+
+def _run(pickled: bytes, answers: IO[str], lifeline: int) -> None:
+    _die_with_harness(lifeline)
+    job = pickle.loads(pickled)
+    key = job.key
+    result = execution.run_job(job, starting=lambda: _send(answers, started=True))
+    _send(answers, result=result.to_json(key))
+
+
+def _die_with_harness(lifeline: int) -> None:
+    """Fork a guard that kills this process group once the lifeline closes.
 
     A thread would not do, because an agent that hangs in compiled code can hold the GIL for ever.
     """
     if hasattr(os, "fork") and os.fork() == 0:
-        hang_up = select.poll()
-        hang_up.register(0, select.POLLHUP)
-        hang_up.poll()
-        os.killpg(0, signal.SIGKILL)
+        try:
+            os.closerange(0, lifeline)  # Holding the other pipes open would hide the worker's death from the harness.
+            os.closerange(lifeline + 1, lifeline + 64)
+            os.read(lifeline, 1)
+        finally:
+            os.killpg(0, signal.SIGKILL)
 
 
-def _warm_up() -> None:
-    """Load the compiled code now, so that it counts towards no agent's time."""
-    from nrmab_agents.evaluation.running.scoring import score
-    from nrmab_agents.planners.lookahead import Lookahead
-
-    score(Lookahead(), Task(Instance([(0, 1), (1, 2)], 0.5, [[[0, 1], [0, 1]]] * 3, [1, 1, 1], 1), horizon=1), 2)
+def _send(answers: IO[str], **message: Any) -> None:
+    # The line begins anew, because a job may have died in the middle of the one before.
+    print(f"\n{json.dumps(message)}", file=answers, flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]), sys.argv[2] == "fork")

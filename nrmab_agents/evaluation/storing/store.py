@@ -1,77 +1,120 @@
-"""A results folder: run.json, and in jobs/ a file for each outcome, named by the hash of what it depends on."""
+"""A results folder: run.json, the tables and figures, and in jobs/ a file for each result, named by its job's key."""
 
+import contextlib
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
+
+import filelock
 
 from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_agents.evaluation.describing.manifest import RunManifest
 from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically
 
-RECORD = "run.json"
-OUTPUTS = ("summary.csv", "episodes.csv", "activation.png", "report.html", "failures.txt")
+MANIFEST = "run.json"
+OUTPUTS = ("summary.csv", "episodes.csv", "groups.csv", "activation.png", "report.html", "failures.txt")
 
 T = TypeVar("T")
 
 
 class Store:
-    """Reads and writes one folder. Every write is atomic, and nothing from other options is overwritten."""
+    """Reads and writes one folder. Every write is atomic, and a finished run is set aside rather than overwritten."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
 
-    def prepare(self) -> None:
-        """Find out now, and not after the run, whether the folder can take results."""
-        if (self.folder / RECORD).exists():
-            self.manifest()
-        elif others := [name for name in OUTPUTS if (self.folder / name).exists()]:
-            raise InputError(f"{self.folder} holds a {others[0]} that is not from a leaderboard. Use another folder.")
+    @contextlib.contextmanager
+    def writing(self) -> Iterator["Store"]:
+        """Have the folder to ourselves. This finds out before a run, and not after it, whether it can take results."""
         (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
+        with contextlib.ExitStack() as stack:
+            try:
+                # The system frees the lock when its holder dies. Some network file systems have no locks at all.
+                with contextlib.suppress(NotImplementedError):
+                    stack.enter_context(filelock.FileLock(self.folder / ".lock", timeout=0))
+            except filelock.Timeout:
+                raise InputError(
+                    f"Another run is writing to {self.folder}. Wait until it ends, or use another folder."
+                ) from None
+            if not self._current() and (others := [name for name in OUTPUTS if (self.folder / name).exists()]):
+                raise InputError(
+                    f"{self.folder} holds a {others[0]} that is not from a leaderboard. Use another folder."
+                )
+            yield self
 
     def manifest(self) -> RunManifest:
-        """The latest finished run."""
-        if not (self.folder / RECORD).is_file():
-            raise InputError(f"{self.folder} has no {RECORD}. Name the --out folder of a finished leaderboard run.")
-        return _read(self.folder / RECORD, RunManifest.from_json, "Move it away, or use another folder")
+        """That of the latest finished run."""
+        if not (self.folder / MANIFEST).is_file():
+            raise InputError(f"{self.folder} has no {MANIFEST}. Name the --out folder of a finished leaderboard run.")
+        return _read(self.folder / MANIFEST, RunManifest.from_json, "Move it away, or use another folder")
 
-    def outcome(self, key: str) -> JobResult:
-        """A job's stored outcome."""
-        return _read(self._path(key), JobResult.from_json, f"Run the command in {RECORD} again to replace it")
+    def results(self, manifest: RunManifest) -> dict[str, JobResult]:
+        """The result of each of a finished run's jobs, by key."""
+        remedy = f"Run the command in {MANIFEST} again to replace it"
+        found = {
+            key: _read(self._path(key), partial(JobResult.from_json, key=key), remedy) for key in manifest.job_keys()
+        }
+        for env in manifest.envs.values():
+            for key in env.played_jobs():
+                if not found[key].is_whole(manifest.episodes, env.horizon):
+                    raise InputError(f"Cannot read {self._path(key)}: it or {MANIFEST} is damaged. {remedy}.")
+        return found
 
-    def finished(self, key: str) -> JobResult | None:
-        """A job's outcome if it need not run again. Failed and skipped jobs get another try."""
-        try:
-            outcome = self.outcome(key)
-        except InputError:
-            return None
-        return outcome if outcome.status == "ok" else None
+    def finished(self, keys: Iterable[str]) -> dict[str, JobResult]:
+        """The sound results among these jobs'. Failed, skipped and damaged ones are left out, to get another try."""
+        return {key: result for key in keys if (result := self._get(key)) and result.status == "ok"}
 
-    def put(self, key: str, outcome: JobResult) -> None:
-        """Keep a job's outcome."""
-        write_atomically(self._path(key), outcome.to_json())
+    def put(self, key: str, result: JobResult) -> None:
+        """Keep a job's result."""
+        write_atomically(self._path(key), result.to_json(key))
 
-    def put_run(self, manifest: RunManifest, job_results: Mapping[str, JobResult]) -> None:
+    def make_way_for(self, keys: Iterable[str]) -> None:
+        """Set the folder's run aside if it rests on any of these jobs, whose sound results are to be replaced."""
+        if (earlier := self._current()) and not earlier.job_keys().isdisjoint(keys):
+            self._set_aside(earlier, "of other code or files")
+
+    def put_run(self, manifest: RunManifest, results: Mapping[str, JobResult]) -> None:
         """Make this the folder's run, first setting aside one whose rows it would not repeat."""
-        self.prepare()
-        if (self.folder / RECORD).exists() and not (earlier := self.manifest()).rows() <= manifest.rows():
-            self._set_aside(earlier)
-        for key in manifest.job_keys():
-            if not self.finished(key):
-                self.put(key, job_results[key])
-        write_atomically(self.folder / RECORD, manifest.to_json())
+        if (earlier := self._current()) and not earlier.rows() <= manifest.rows():
+            self._set_aside(earlier, "with other options")
+        changed = [key for key in manifest.job_keys() if self._get(key) != results[key]]
+        self.make_way_for(self.finished(changed))
+        for key in changed:
+            self.put(key, results[key])
+        write_atomically(self.folder / MANIFEST, manifest.to_json())
 
-    def _set_aside(self, manifest: RunManifest) -> None:
-        aside = self.folder / "earlier" / hashlib.sha256(manifest.to_json().encode()).hexdigest()[:8]
-        for path in (*map(self._path, manifest.job_keys()), *(self.folder / name for name in (*OUTPUTS, RECORD))):
-            if path.exists():
-                write_atomically(aside / path.relative_to(self.folder), path.read_bytes())
-        for name in OUTPUTS:  # Should this process die now, no stale table will stand beside the new manifest.
+    def put_output(self, name: str, content: str | bytes | None) -> None:
+        """Write one of `OUTPUTS`, or remove it if this run has none."""
+        if content:
+            write_atomically(self.folder / name, content)
+        else:
             (self.folder / name).unlink(missing_ok=True)
-        warnings.warn(f"{self.folder} held a run with other options, which is now in {aside}.", stacklevel=4)
+
+    def _current(self) -> RunManifest | None:
+        return self.manifest() if (self.folder / MANIFEST).exists() else None
+
+    def _get(self, key: str) -> JobResult | None:
+        try:
+            return JobResult.from_json(self._path(key).read_bytes(), key)
+        except (InputError, FileNotFoundError):
+            return None
+
+    def _set_aside(self, manifest: RunManifest, difference: str) -> None:
+        own = [self.folder / name for name in (*OUTPUTS, MANIFEST)]
+        files = {
+            path: path.read_bytes() for path in (*map(self._path, sorted(manifest.job_keys())), *own) if path.exists()
+        }
+        aside = self.folder / "earlier" / hashlib.sha256(b"".join(files.values())).hexdigest()[:8]
+        for path, content in files.items():
+            write_atomically(aside / path.relative_to(self.folder), content)
+        for path in own:  # Should this process die now, no table will stand beside jobs that it does not come from.
+            path.unlink(missing_ok=True)
+        warnings.warn(f"{self.folder} held a run {difference}, which is now in {aside}.", stacklevel=5)
 
     def _path(self, key: str) -> Path:
         return self.folder / "jobs" / f"{key}.json"
@@ -81,5 +124,5 @@ def _read(path: Path, parse: Callable[[bytes], T], remedy: str) -> T:
     try:
         return parse(path.read_bytes())
     except (InputError, FileNotFoundError) as error:
-        cause = error if isinstance(error, InputError) else "it is missing"
-        raise InputError(f"Cannot read {path}: {cause}. {remedy}.") from None
+        cause = error if isinstance(error, InputError) else "it is missing."
+        raise InputError(f"Cannot read {path}: {cause} {remedy}.") from None
