@@ -20,23 +20,31 @@ def group_sums(groups: Counts, amounts: NDArray[np.number]) -> Floats:
 
 
 class GroupWeights:
-    """Seeks the weights at which each group's is its active share to the power −α, as in α-fair welfare."""
+    """Seeks the weights at which each group's is its active share to the power −α, as in α-fair welfare.
+
+    There, share × weight^(1/α) is the same for all groups. Steps follow the error in that product, which is linear in
+    the noisy shares. Following their logarithms would favour groups whose activity comes in bursts.
+    """
 
     def __init__(self, instance: Instance, alpha: float) -> None:
-        self._groups, self._alpha = group_codes(instance)[1], alpha
+        self._groups, self._alpha, self._discount = group_codes(instance)[1], alpha, instance.discount
         self._sizes = np.bincount(self._groups)
-        self._log_weights, self._shares, self._updates = np.zeros(len(self._sizes)), np.zeros(len(self._sizes)), 0
+        self._log_roots = np.zeros(len(self._sizes))  # log(weight) / α
+        self._mean_product, self._updates = 0.0, 0
 
-    def update(self, states: Bits) -> Floats:
-        """(n,) each node's weight, at most 1, after a small step towards what the latest `states` (batch, n) ask."""
+    def update(self, states: Bits, rounds: Counts) -> Floats:
+        """(n,) each node's weight, at most 1, after a small step towards what the latest `states` (batch, n) ask.
+
+        They count by the discount of their `rounds` (batch,), as rewards do.
+        """
         self._updates += 1
-        latest = group_sums(self._groups, states).mean(axis=0) / self._sizes
-        self._shares += max(0.2, 1 / self._updates) * (latest - self._shares)
-        wanted = -self._alpha * np.log(self._shares + 1e-3)
+        shares = self._discount ** (rounds - 1) @ group_sums(self._groups, states) / self._sizes / len(states)
+        products = shares * np.exp(self._log_roots)
+        self._mean_product += max(0.2, 1 / self._updates) * (products.mean() - self._mean_product)
+        errors = np.minimum(products / max(self._mean_product, 1e-9), 5)
         # The shares answer a change slowly and steeply, so the step shrinks with α and with time.
-        step = 0.25 / (1 + self._alpha) / (1 + self._updates / 40)
-        self._log_weights += step * (wanted - self._log_weights)
-        return np.exp(np.maximum(self._log_weights - self._log_weights.max(), -30))[self._groups]
+        self._log_roots -= 0.2 / (1 + self._alpha) / min(1 + self._updates / 12, 8) * (errors - errors.mean())
+        return np.exp(np.maximum(self._alpha * (self._log_roots - self._log_roots.max()), -30))[self._groups]
 
 
 def quota_timetable(task: Task, quota: float) -> Counts:

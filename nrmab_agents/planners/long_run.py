@@ -19,10 +19,9 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
 
-STEPS, FEWEST_STEPS, FAIR_STEPS = 60, 20, 3
-MOST_EPISODES = 8
-MOST_WORK = 250_000_000  # Steps × entries, beyond which a large instance takes fewer steps.
-CHARGE = 1.0
+STEPS, FEWEST_STEPS = 60, 20
+ROWS = 8  # Episodes that are played side by side.
+MOST_WORK = 250_000_000  # Steps × rows × entries, beyond which a large instance takes fewer steps.
 
 
 class Habits(NamedTuple):
@@ -57,30 +56,19 @@ class LongRun:
         instance = task.instance
         self.values, self.rest_cost = instance.values, np.zeros(instance.n)
         objective = cascades.objective(Worth(self.values), rng)
-        rows = int(np.clip(objective.rows_at_once() // 8 * min(effort, 1) ** 0.5, 1, MOST_EPISODES))
-        size = len(objective.sets.nodes) + instance.n
-        steps = int(max(min(STEPS * effort**0.5, MOST_WORK / size), FEWEST_STEPS)) * (FAIR_STEPS if fairness else 1)
-        episodes = Episodes(Simulator(instance), rng.integers(2**63, size=rows).tolist(), Rules(rest=task.rules.rest))
-        weights, kept = GroupWeights(instance, fairness), []
+        # Groups' shares are noisier than habits, and take more episodes and rounds to settle.
+        most_rows, most_steps = (3 * ROWS, 2 * STEPS) if fairness else (ROWS, STEPS)
+        rows = int(np.clip(objective.rows_at_once() // 8, 1, most_rows * min(effort, 1) ** 0.5 + 0.5))
+        size = rows * (len(objective.sets.nodes) + instance.n)
+        steps = int(max(min(most_steps * effort**0.5, MOST_WORK / size), FEWEST_STEPS))
+        seeds = rng.integers(2**63, size=rows).tolist()
+        self._episodes, self._played = Episodes(Simulator(instance), seeds, Rules(rest=task.rules.rest)), 0
+        self._group_weights = GroupWeights(instance, fairness) if fairness else None
+        self._weights = np.ones(instance.n)
 
-        for step in range(steps):
-            masks, latest = self._play(objective, episodes)
-            rate = max(0.25 if step < steps / 4 else 0.08, 1 / (step + 1))
-            averages: Floats = latest if not step else averages + rate * (latest - averages)  # noqa: F821
-            self._habits = Habits(*averages)
-            self.rest_cost = CHARGE * self._habits.surplus / self._habits.unit
-            episodes.step(masks)
-            if fairness:
-                self.values = instance.values * weights.update(episodes.states)
-            worth = self._back_up(objective)
-            if step >= steps // 2:  # One step's sample is noisy, and so are the habits behind it.
-                kept.append((self.values, worth))
-            objective = cascades.objective(worth, rng)
-            episodes.restart((step + 1 + np.arange(rows) * task.horizon // rows) % task.horizon == 0)
-
-        self.values = np.mean([values for values, _ in kept], axis=0)
-        shared = merged(joined([worth.shared for _, worth in kept])).scaled(1 / len(kept))
-        self.worth = Worth(np.mean([worth.own for _, worth in kept], axis=0), shared)
+        self._iterate(objective, steps)
+        if fairness:
+            self._balance(steps)
 
     def short_runs(self) -> Iterator[Worth]:
         """The worth of ending a round in a state when no more rounds follow, then one, two and so on."""
@@ -90,10 +78,56 @@ class LongRun:
             # Prices are lower when less is at stake.
             worth = self._back_up(self._cascades.objective(worth, self._rng, 4), min(worth.own.sum() / total, 1), 4)
 
-    def _play(self, objective: Objective, episodes: Episodes) -> tuple[Bits, Floats]:
+    def _iterate(self, objective: Objective, steps: int) -> None:
+        """Value iteration. One step's sample is noisy, so the result is the mean of the later half."""
+        kept, averages = [], np.zeros((len(Habits._fields), len(self.values)))
+        for step in range(steps):
+            masks, latest = self._choose(objective)
+            averages += max(0.25 if step < steps / 4 else 0.08, 1 / (step + 1)) * (latest - averages)
+            self._habits = Habits(*averages)
+            self.rest_cost = self._habits.surplus / self._habits.unit
+            self._play(masks)
+            self.values = self._task.instance.values * self._weights
+            worth = self._back_up(objective)
+            if step >= steps // 2:
+                kept.append((self._weights, worth))
+            objective = self._cascades.objective(worth, self._rng)
+        self._weights = np.mean([weights for weights, _ in kept], axis=0)
+        shared = merged(joined([worth.shared for _, worth in kept])).scaled(1 / len(kept))
+        self.worth = Worth(np.mean([worth.own for _, worth in kept], axis=0), shared)
+
+    def _balance(self, steps: int) -> None:
+        """Settle the groups' weights on the final worth. Noise had been winning treatments for groups on the margin."""
+        objective, fitted, factors = self._cascades.objective(self.worth, self._rng, 30), self._weights, []
+        for _ in range(steps):
+            factors.append(self._weights / fitted)
+            weighted, episodes = objective.reweighted(factors[-1]), self._episodes
+            self._play(
+                weighted.climb(
+                    episodes.states, self._task.instance.budget, episodes.eligible, charges=self._charges
+                ).masks
+            )
+        mean = np.mean(factors[steps // 3 :], axis=0)
+        self.values = self._task.instance.values * fitted * mean
+        self.worth = Worth(self.worth.own * mean, self.worth.shared.scaled_by_members(mean))
+
+    @property
+    def _charges(self) -> Floats:
+        return self._task.rules.rest * self.rest_cost
+
+    def _play(self, masks: Bits) -> None:
+        """Play a round. Episodes end in turn, so that every step sees early and late rounds alike."""
+        episodes, horizon = self._episodes, self._task.horizon
+        episodes.step(masks)
+        if self._group_weights:
+            self._weights = self._group_weights.update(episodes.states, episodes.rounds)
+        self._played += 1
+        episodes.restart((self._played + np.arange(len(masks)) * horizon // len(masks)) % horizon == 0)
+
+    def _choose(self, objective: Objective) -> tuple[Bits, Floats]:
         """The policy's masks, and this round's `Habits` as one array."""
-        instance, states, eligible = self._task.instance, episodes.states, episodes.eligible
-        budget, charges = instance.budget, self._task.rules.rest * self.rest_cost
+        instance, states, eligible = self._task.instance, self._episodes.states, self._episodes.eligible
+        budget, charges = instance.budget, self._charges
         masks, order, gains = objective.climb(states, budget + 1, eligible, charges=charges)
         has_runner_up = order[:, budget] >= 0
         masks[has_runner_up, order[has_runner_up, budget]] = 0

@@ -36,6 +36,10 @@ class NodeSets(NamedTuple):
         """The same sets with their weights multiplied."""
         return self._replace(weights=self.weights * factors)
 
+    def scaled_by_members(self, factors: Floats) -> "NodeSets":
+        """The same sets, each weight multiplied by the mean of its members' `factors` (n,)."""
+        return self.scaled(np.add.reduceat(factors[self.nodes], self.starts[:-1]) / np.diff(self.starts))
+
 
 NO_SETS = NodeSets(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
 

@@ -4,6 +4,7 @@ A set of nodes ends the round with nobody active only if every coin fails in all
 chance is a product. So the edges are sampled but the nodes' coins are not, and the expectation is a weighted coverage.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from nrmab_envs.simulation.components import affordable_samples, sample_componen
 
 CELLS_AT_ONCE = 1 << 22
 LEAST_MISS = 1e-12  # No chance of failing is quite 0, so that one node's can be divided out of a product again.
-FEW, KEEP = 2048, 4
 
 
 class Worth(NamedTuple):
@@ -40,6 +40,12 @@ class Objective:
         self._members = sets.matrix(instance.n)
         self._of_nodes = of_nodes = self._members.T.tocsr()
         self._coverage = Coverage(of_nodes.indptr.astype(np.int64), of_nodes.indices.view(np.uint32), of_nodes.data)
+
+    def reweighted(self, factors: Floats) -> "Objective":
+        """Nearly the objective that it would be if the nodes' values were multiplied by `factors` (n,) close to 1."""
+        changed = copy.copy(self)
+        changed.alone, changed.sets = self.alone * factors, self.sets.scaled_by_members(factors)
+        return changed
 
     def misses(self, chances: NDArray[Any], masks: NDArray[Any] | int) -> Floats:
         """(batch, n) the chance that each node's coin fails, given its state or its chance of being active."""
@@ -88,12 +94,12 @@ class Cascades:
         self.entries = int(1200 * effort * instance.n**0.5) + 64
         # Where a giant component is the rule, all that treatment can win is in the rare samples that leave a node out
         # of it. So take many samples, and keep few of their large components.
-        fewest = affordable_samples(instance, int(1_000_000 * effort), 64, max(64, int(FEW * effort)))
+        fewest = affordable_samples(instance, int(1_000_000 * effort), 64, max(64, int(2048 * effort)))
         samples = affordable_samples(instance, int(30_000 * effort), fewest, max(fewest, int(4096 * effort)))
         components = sample_components(instance, samples, rng, edge_probs)
         members = components.members
         sets = NodeSets(members.indptr.astype(np.int64), members.indices.astype(np.int32), components.shares)
-        self._components = trimmed(sets, max(KEEP * self.entries, int(64 * effort * instance.n)), rng)
+        self._components = trimmed(sets, max(4 * self.entries, int(64 * effort * instance.n)), rng)
         self._members, self._alone = self._components.matrix(instance.n), components.alone
         self._hazards = hazards_of(instance.n, instance.edges, edge_probs)
 

@@ -86,6 +86,8 @@ class Planner(HillClimber):
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         long_run = LongRun(task, cascades, rng, self.fairness, self.effort)
         self._rest_cost = long_run.rest_cost
+        if self.fairness:  # Heeding the end would upset the balance that the weights were settled for.
+            return [long_run.worth]
         # On a huge instance each of the last rounds' objectives costs seconds, for a gain of a thousandth.
         last_rounds = min(LAST_ROUNDS, 500_000 // task.instance.n, task.horizon)
         return [*islice(long_run.short_runs(), last_rounds), long_run.worth]
