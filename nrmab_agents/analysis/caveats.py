@@ -99,10 +99,10 @@ def _about_the_cascade(network: Network, fit: Fit) -> Iterator[str]:
             f"The log can hardly tell cascades from people becoming active unaided: the cascade probability may be "
             f"anywhere from {low:.2g} to {high:.2g}. Log more rounds before you rely on spill-over."
         )
-    if test.shown and low > 1.25 * test.high:
+    if test.shown and test.rules_out(low):
         yield (
             f"The cascade probability of {estimate:.2g} may be too high: comparing people with themselves, within "
-            f"rounds, gives at most {test.high:.2g}. Shocks that everyone shares, or contacts who are alike, can pass "
+            f"rounds, gives {test.estimate:.2g}. Shocks that everyone shares, or contacts who are alike, can pass "
             "for a cascade. Try a plan with the lower figure too."
         )
     given = network.cascade_probs if network.schedule is None else network.schedule

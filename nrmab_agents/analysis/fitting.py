@@ -75,10 +75,12 @@ def fit_model(edges: NDArray[np.int64], log: Log, rng: np.random.Generator, prog
 def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tuple[Posterior, Posterior, Interval]:
     """The draws to plan with, those to forecast with, and the cascade probability, when spill-over is not shown.
 
-    `alone` holds the draws of the model without a network, and `linked` those of the model with it.
+    `alone` holds the draws of the model without a network, and `linked` those of the model with it. A cascade that
+    the test contradicts, or that shared shocks explain better, is dropped. Otherwise the question is open, and half
+    the forecast's draws have no cascade. The plan then keeps the cascade only if the model sees it clearly.
     """
     estimate, low, high = Interval.of(linked.cascade_probs)
-    if test.shared_shocks or low > test.high:  # The model's cascade is explained away, or contradicted.
+    if test.rules_out(low) or (test.shared_shocks and test.estimate < estimate / 2):
         return alone, alone, Interval(0.0, 0.0, min(high, test.high))
     half = min(len(alone.cascade_probs), len(linked.cascade_probs)) // 2
     either = Posterior._make(map(np.concatenate, zip(alone.thinned(half), linked.thinned(half), strict=True)))

@@ -7,7 +7,6 @@ going by those contacts' states and treatments in this round?
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +14,14 @@ from scipy import sparse
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from nrmab_agents.analysis.moves import Moves
-from nrmab_envs.checks import Floats
+from nrmab_envs.checks import Bits, Floats
 
 _LEVEL = 0.975
 _SHOCK_LEVEL = 0.01
-_CENTRING_PASSES = 8
+_CLUMPING = 2  # A cascade activates people in clumps, which alone can multiply a round's variance by about this much.
+_RUNS_LOW = 1.25  # The test's estimate may fall short of the truth by this factor, as hubs are often active anyway.
+_ROUNDING = 1e-12
+_PRIOR_CELLS = 50  # A class of nodes with about this many cells gets half its rate from the other classes.
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class SpillOver:
     """Whether the log shows that activity spreads between contacts. `str` says it in a sentence.
 
     Attributes:
-        low, high: a rough 95% interval of the cascade probability, from comparisons within people and rounds alone.
-        shared_shocks: whether whole rounds were better or worse than chance would make them. A cascade does that too.
+        estimate: a rough cascade probability, from comparisons within people and rounds alone.
+        low, high: its 95% interval.
+        shared_shocks: whether whole rounds were far better or worse than chance would make them.
     """
 
+    estimate: float
     low: float
     high: float
     shared_shocks: bool
@@ -40,6 +44,10 @@ class SpillOver:
         """Whether the interval excludes 0."""
         return self.low > 0
 
+    def rules_out(self, cascade_prob: float) -> bool:
+        """Whether a cascade so likely would have shown more strongly."""
+        return cascade_prob > _RUNS_LOW * self.high
+
     def __str__(self) -> str:
         if self.shown:
             return (
@@ -48,73 +56,84 @@ class SpillOver:
         return "The log does not show spill-over: people did not clearly follow their own contacts from round to round."
 
 
-class _Score(NamedTuple):
-    """The evidence of one situation, whose sum over the `information` estimates the cascade probability."""
-
-    by_round: Floats  # (T − 1,)
-    variance: float  # Of the sum, if all cells are independent.
-    information: float
-
-
 def find_spill_over(edges: NDArray[np.int64], moves: Moves) -> SpillOver:
     """Test for spill-over along `edges` (m, 2)."""
-    situations, exposure = moves.situations, _exposure(edges, moves)
-    cells = [np.nonzero(situations == situation) for situation in range(4)]
-    scores = [_score(where, exposure[where], moves.after[where], len(exposure)) for where in cells]
-    by_round, variance, information = (np.sum(part, axis=0) for part in zip(*scores, strict=True))
-    shocks = _rounds_differ([(where[0], moves.after[where]) for where in cells])
-    by_round = by_round[(situations >= 0).any(axis=1)]
-    if len(by_round) < 3 or information < 1e-6:
-        return SpillOver(0.0, 1.0, shocks)
+    situations, n = moves.situations, moves.before.shape[1]
+    contacts = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(n, n))
+    exposure, news = (each @ (contacts + contacts.T) for each in _prospects(moves))
+    classes = (2 * np.log2(1 + np.bincount(edges.ravel(), minlength=n))).astype(int)  # Of similar degree.
+    sums = np.sum([_sums(situations == each, moves.after, exposure, news, classes) for each in range(4)], axis=0)
+    scores, information, variances = sums[:, sums[2] > _ROUNDING]
+    shocks = _rounds_differ(situations, moves.after)
+    if len(scores) < 2 or information.sum() < _ROUNDING:
+        return SpillOver(0.0, 0.0, 1.0, shocks)
+    estimate = scores.sum() / information.sum()
     # A shock to one neighbourhood moves many cells of a round together, which only the spread between rounds shows.
-    between_rounds = stdtrit(len(by_round) - 1, _LEVEL) * np.sqrt(len(by_round)) * by_round.std(ddof=1)
-    reach = max(between_rounds, ndtri(_LEVEL) * np.sqrt(variance)) / information
-    estimate = by_round.sum() / information
-    return SpillOver(float(np.clip(estimate - reach, 0, 1)), float(min(max(estimate, 0) + reach, 1)), shocks)
+    between_rounds = np.sqrt(len(scores)) * (scores - estimate * information).std(ddof=1)
+    reach = max(stdtrit(len(scores) - 1, _LEVEL) * between_rounds, ndtri(_LEVEL) * np.sqrt(variances.sum()))
+    reach /= information.sum()
+    estimate, low, high = np.clip([estimate, estimate - reach, max(estimate, 0) + reach], 0, 1).tolist()
+    return SpillOver(estimate, low, high, shocks)
 
 
-def _exposure(edges: NDArray[np.int64], moves: Moves) -> Floats:
-    """(T − 1, n) how many more of a node's contacts than usual can be expected to be active in the next round."""
+def _prospects(moves: Moves) -> tuple[Floats, Floats]:
+    """Each node's chance of being active next round, going by its state and treatment, as two (T − 1, n) arrays.
+
+    The first is measured from the round's mean, and the second from the node's own earlier rounds. Both are 0 where
+    the state is unknown.
+    """
     situations, known = moves.situations, moves.before >= 0
     rates = [moves.after[cells].mean() if (cells := situations == each).any() else 0.0 for each in range(4)]
     chances = np.array(rates)[2 * (moves.before == 1) + (moves.treated == 1)] * known
-
-    # "Usual" follows the level of the round, at each person's own slope: friends may feel a season alike.
-    levels = chances.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    rounds_known = np.maximum(known.sum(axis=0), 1)
-    swings = (levels[:, None] - levels @ known / rounds_known) * known
-    chances -= known * (chances.sum(axis=0) / rounds_known)
-    chances -= swings * (np.einsum("tv,tv->v", chances, swings) / (np.einsum("tv,tv->v", swings, swings) + 1e-12))
-
-    contacts = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(known.shape[1],) * 2)
-    return chances @ (contacts + contacts.T)
-
-
-def _score(where: tuple[NDArray[np.intp], ...], exposure: Floats, outcomes: NDArray[np.int8], rounds: int) -> _Score:
-    """Regress `outcomes` on `exposure`, with a term for each round and each person. `where` gives each cell's two."""
-    rate = outcomes.mean() if len(outcomes) else 0.0
-    if rate in (0, 1):
-        return _Score(np.zeros(rounds), 0.0, 0.0)
-    exposure, surprises = _centred(exposure, where), _centred(outcomes.astype(float), where)
-    # A live edge adds 1 − rate to the chance, whose variance is rate × (1 − rate). Their ratio is the best weight.
-    terms = exposure * surprises / rate
-    return _Score(np.bincount(where[0], terms, rounds), terms @ terms, exposure @ exposure * (1 - rate) / rate)
+    levels = chances.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    news, (sums, counts) = np.zeros(chances.shape), np.zeros((2, known.shape[1]))
+    for t in np.flatnonzero(known.any(axis=1)):
+        chances[t] -= known[t] * chances[t, known[t]].mean()
+        seen = np.flatnonzero(known[t] & (counts > 0))
+        change = (chances[t, seen] - sums[seen] / counts[seen]) * counts[seen] / (counts[seen] + 1)
+        # A season moves people by how active they are in general, and contacts may be alike in that.
+        basis = np.vander(levels[seen], 3)
+        news[t, seen] = change - basis @ np.linalg.lstsq(basis, change, rcond=None)[0]
+        sums, counts = sums + chances[t], counts + known[t]
+    return chances, news
 
 
-def _centred(values: Floats, where: tuple[NDArray[np.intp], ...]) -> Floats:
-    sizes = [np.maximum(np.bincount(groups), 1) for groups in where]
-    for _ in range(_CENTRING_PASSES):
-        for groups, size in zip(where, sizes, strict=True):
-            values = values - (np.bincount(groups, values) / size)[groups]
-    return values
+def _sums(cells: NDArray[np.bool_], after: Bits, exposure: Floats, news: Floats, classes: NDArray[np.int64]) -> Floats:
+    """Regress `after` on `exposure` in the `cells` of one situation, with `news` as the instrument. All are (T − 1, n).
+
+    Outcome and exposure are measured from the round's mean and from the person's later rounds, and the news from
+    earlier ones. Means over all of a person's rounds would hide the cascade in a short log, since those who become
+    active raise their own later exposure (Nickell's bias).
+
+    Returns (3, T − 1): each round's score; the score to expect for each unit of cascade probability; and the score's
+    variance if the cells are independent.
+    """
+    totals, later, counts = np.zeros((3, len(cells))), np.zeros((2, len(classes))), np.zeros(len(classes))
+    sizes, hits = (np.bincount(classes, each.sum(axis=0)) for each in (cells, cells & (after == 1)))
+    if not 0 < hits.sum() < sizes.sum():
+        return totals
+    rates = ((hits + _PRIOR_CELLS * hits.sum() / sizes.sum()) / (sizes + _PRIOR_CELLS))[classes]
+    for t in np.flatnonzero(cells.any(axis=1))[::-1]:
+        nodes = np.flatnonzero(cells[t])
+        # A live edge adds 1 − rate to the chance, whose variance is rate × (1 − rate). Their ratio is the best weight.
+        now = np.array([after[t, nodes] - rates[nodes], exposure[t, nodes] * (1 - rates[nodes])])
+        now -= now.mean(axis=1, keepdims=True)
+        weights = (news[t, nodes] - np.average(news[t, nodes], weights=1 / rates[nodes])) / rates[nodes]
+        outcomes, exposures = weights * (now - later[:, nodes] / (counts[nodes] + 1))
+        totals[:, t] = outcomes.sum(), exposures.sum(), outcomes @ outcomes
+        later[:, nodes] += now
+        counts[nodes] += 1
+    return totals
 
 
-def _rounds_differ(situations: list[tuple[NDArray[np.intp], NDArray[np.int8]]]) -> bool:
-    """Pearson's test that each situation's rate is the same in all rounds, from its cells' rounds and outcomes."""
+def _rounds_differ(situations: Bits, after: Bits) -> bool:
+    """Pearson's test that the rate of becoming active, in each situation, is the same in all rounds."""
     statistic, freedom = 0.0, 0
-    for rounds, outcomes in situations:
-        if 0 < outcomes.sum() < len(outcomes):
-            sizes, hits, rate = np.bincount(rounds), np.bincount(rounds, outcomes), outcomes.mean()
+    for situation in range(4):
+        cells = situations == situation
+        sizes, hits = cells.sum(axis=1), (cells & (after == 1)).sum(axis=1)
+        if 0 < hits.sum() < sizes.sum():
+            rate = hits.sum() / sizes.sum()
             statistic += ((hits - sizes * rate) ** 2 / (np.maximum(sizes, 1) * rate * (1 - rate))).sum()
             freedom += int(np.count_nonzero(sizes)) - 1
-    return bool(freedom and chdtrc(freedom, statistic) < _SHOCK_LEVEL)
+    return bool(freedom and chdtrc(freedom, statistic / _CLUMPING) < _SHOCK_LEVEL)
