@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs.errors import InputError
 from nrmab_envs.networks.network import Network, merge_pairs
 
-MOST_SCHEDULE_ENTRIES = 50_000_000
+MOST_SCHEDULE_ENTRIES = 20_000_000
 
 
 def timed_network(

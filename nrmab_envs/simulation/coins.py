@@ -5,10 +5,12 @@ any policy, and a loop over positions compiles to vector instructions. The mixer
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nrmab_envs.simulation import simd
 from nrmab_envs.simulation.jit import inlined, jit
 
 Words = NDArray[np.uint64]
@@ -20,11 +22,29 @@ NODES, EDGES, LOTTERY = range(3)
 REPORTS, TIES = range(2)
 """The purposes of `rule_stream`, which has room for any number."""
 
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
 
 @inlined
 def word(key: np.uint64, position: int) -> np.uint64:
     """64 random bits: the output at `position` of the stream `key`."""
-    z = key + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return _mixed(key + np.uint64(position + 1) * _STRIDE)
+
+
+@inlined
+def word_vector(key: np.uint64, position: int) -> Any:
+    """The `simd.WORDS` words from `position` on, as a vector."""
+    return _mixed(simd.counting() * _STRIDE + (key + np.uint64(position + 1) * _STRIDE))
+
+
+@inlined
+def node_coins(key: np.uint64, node: int) -> Any:
+    """The 31-bit coins of `simd.LANES` nodes, from an even `node` on, as a vector. A word makes two."""
+    return simd.halves(word_vector(key, node >> 1)) >> 1
+
+
+@inlined
+def _mixed(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))

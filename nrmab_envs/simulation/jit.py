@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import sys
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
@@ -42,12 +43,14 @@ class _Cache(FunctionCache):
 
 
 def _ingredients(value: Any, visited: set[int]) -> Iterator[Any]:
-    """The code and constants that `value` depends on, as loaded, whatever their files hold by now."""
+    """The code and constants that `value` depends on."""
     if isinstance(value, Dispatcher):
         yield sorted(value.targetoptions.items())
         yield from _function_ingredients(value.py_func, visited)
     elif isinstance(value, _Intrinsic):
-        yield from _function_ingredients(value._defn, visited)
+        # It emits code through classes and operators that no name leads to, so take its modules' whole source.
+        modules = {getattr(used, "__module__", None) for used in value._defn.__globals__.values()}
+        yield value._name, [_source(module) for module in sorted(filter(_is_ours, modules))]
     elif isinstance(value, FunctionType) and _is_ours(value.__module__):
         yield from _function_ingredients(value, visited)
     elif isinstance(value, CodeType):
@@ -90,5 +93,10 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _is_ours(module: str | None) -> bool:
-    return (module or "").startswith("nrmab")
+def _source(module: Any) -> bytes:
+    loaded: Any = sys.modules[module]
+    return loaded.__loader__.get_data(loaded.__file__)
+
+
+def _is_ours(module: Any) -> bool:
+    return isinstance(module, str) and module.startswith("nrmab")

@@ -1,18 +1,24 @@
 """One round of the model for a batch of episodes, compiled.
 
-Work on all nodes (checking the action, tossing coins, adding up the reward) is branch-free integer arithmetic, which
-runs in vector registers. The cascade touches only the live edges, and settles them in a few branch-free sweeps.
+Episodes are played a block at a time, as if they were one episode on copies of the graph side by side. Work on all
+nodes (checking the action, tossing coins, adding up the reward) is integer arithmetic in vector registers. The cascade
+touches only the live edges, and settles the whole block's in a few long sweeps.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.simulation.coins import EDGES, NODES, Keys, Words, round_stream, word
+from nrmab_envs.simulation import simd
+from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
-from nrmab_envs.simulation.live_edges import Indices, draw_live_edges, ends_of, most_live_edges, tables_of_round
+from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, ends_of
 
-MOST_SWEEPS = 5
+Indices = NDArray[np.uint32]
+
+MOST_SCANS = 8
+BLOCK_ROWS = 16
+BLOCK_NODES = 8192  # A larger block would not stay in the fastest cache.
 
 
 @jit
@@ -27,78 +33,93 @@ def advance(
     node_thresholds: Indices,
     points: NDArray[np.int64],
     point_value: float,
-    *tables: object,
+    *edge_fields: object,
 ) -> bool:
     """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed.
 
-    Node values come as whole `points`, so that their sum is the same in any order, and so on any processor. The edge
-    tables come unpacked because numba takes microseconds to find the type of a named tuple.
+    `node_thresholds` is a `simd.table` of p00, p01, p10 and p11. Node values come as whole `points`, so that their
+    sum is the same in any order, and so on any processor. The edge tables come unpacked because numba takes
+    microseconds to find the type of a named tuple.
     """
-    coin_pairs = np.empty((states.shape[1] + 1) // 2, np.uint64)
-    scratch = coin_pairs, coin_pairs.view(np.uint32), np.empty(most_live_edges(tables), np.uint64)
-    model = budget, node_thresholds, points, point_value, tables
-    return _play_rows((states, masks, keys, rounds, next_states, rewards), model, scratch)
+    tables = EdgeTables(*edge_fields)  # type: ignore[arg-type]
+    batch, n = states.shape
+    block = max(1, min(BLOCK_ROWS, BLOCK_NODES // n, batch))
+    room = block * tables.most_live + simd.WORDS
+    scratch = np.empty(
+        (3, max(room, block * n // 2 + 1, 2 * block)), np.uint64
+    )  # One allocation, which a single env feels.
+    rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
+    model = n, budget, node_thresholds, points, point_value, tables
+    return _play(rows, model, block, scratch[0], scratch[1], scratch[2], scratch[2].view(np.uint32))
 
 
 @jit_no_refcount
-def _play_rows(rows: tuple, model: tuple, scratch: tuple) -> bool:
+def _play(rows: tuple, model: tuple, block: int, live: Words, offsets: Words, darts: Words, parent: Indices) -> bool:
     states, masks, keys, rounds, next_states, rewards = rows
-    budget, node_thresholds, points, point_value, tables = model
-    coin_pairs, coins, live = scratch
-    n = states.shape[1]
-    for row in range(len(states)):
-        state, mask, active = states[row], masks[row], next_states[row]
-        if not _allowed(mask, budget):
-            return False
-
-        node_stream = round_stream(keys[row], rounds[row], NODES)
-        for i in range(len(coin_pairs)):
-            coin_pairs[i] = word(node_stream, i)
-        for v in range(n):
-            p00, p01 = node_thresholds[0, v], node_thresholds[1, v]
-            p10, p11 = node_thresholds[2, v], node_thresholds[3, v]
-            untreated, treated = (p10 if state[v] else p00), (p11 if state[v] else p01)
-            active[v] = np.uint32(coins[v] >> np.uint32(1)) < (treated if mask[v] else untreated)
-
-        count = draw_live_edges(tables_of_round(tables, rounds[row]), round_stream(keys[row], rounds[row], EDGES), live)
-        _cascade(active, live, count, parent=coins)  # The coins are spent, so their array is free.
-
-        total = 0
-        for v in range(n):
-            total += points[v] & -np.int64(active[v])
-        rewards[row] = total * point_value
+    n, budget, node_thresholds, points, point_value, tables = model
+    for first in range(0, len(keys), block):
+        last = min(first + block, len(keys))
+        for row in range(first, last):
+            stream = round_stream(keys[row], rounds[row], NODES)
+            if _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream) > budget:
+                return False
+        count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, live, (offsets, darts))
+        _cascade(next_states[first * n :], live, count, parent)  # `parent` shares the memory of the spent `darts`.
+        for row in range(first, last):
+            rewards[row] = _points_of(next_states, row * n, n, points) * point_value
     return True
 
 
 @inlined
-def _allowed(mask: Bits, budget: int) -> bool:
-    count, seen = np.int32(0), np.int8(0)
-    for v in range(len(mask)):
-        count = np.int32(count + mask[v])
-        seen = np.int8(seen | mask[v])
-    return bool(0 <= seen <= 1 and count <= budget)
+def _toss_nodes(
+    states: Bits, masks: Bits, active: Bits, start: int, n: int, thresholds: Indices, key: np.uint64
+) -> int:
+    """Make the own transitions of the row at `start`. Return how many it treats, or more than n for a bad mask."""
+    treated, bits_seen = 0, simd.zeros(np.uint8)
+    for v in range(0, n, simd.LANES):
+        state, mask = simd.load(states, start + v, start + n), simd.load(masks, start + v, start + n)
+        p00, p01 = simd.look_up(thresholds, 0, v), simd.look_up(thresholds, 1, v)
+        p10, p11 = simd.look_up(thresholds, 2, v), simd.look_up(thresholds, 3, v)
+        threshold = simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
+        simd.store(active, start + v, start + n, node_coins(key, v) < threshold)
+        treated, bits_seen = treated + simd.count(mask), bits_seen | mask
+    return n + 1 if simd.count(bits_seen & 0xFE) else treated
+
+
+@inlined
+def _points_of(active: Bits, start: int, n: int, points: NDArray[np.int64]) -> int:
+    sums = simd.zeros(np.int64)
+    for v in range(0, n, simd.LANES):
+        sums = simd.where(simd.load(active, start + v, start + n), sums + simd.look_up(points, 0, v), sums)
+    return simd.total(sums)
 
 
 @inlined
 def _cascade(active: Bits, live: Words, count: int, parent: Indices) -> None:
     """Activate each component of the first `count` live edges that holds an active node."""
-    # A sweep is done with every edge that has an active end, and keeps the others. One that wakes nobody is the last.
-    waiting = np.uint32(count)
-    for _ in range(MOST_SWEEPS):
-        kept, woken = np.uint32(0), np.int8(0)
-        for i in range(waiting):
+    # A sweep is done with every edge that has an active end, and keeps the others.
+    before, waiting = 2 * count, count
+    while 8 * waiting < 7 * before:
+        before, waiting = waiting, 0
+        for i in range(before):
             edge = live[i]
             u, v = ends_of(edge)
             either = active[u] | active[v]
-            woken |= active[u] ^ active[v]
             active[u] = active[v] = either
-            live[kept] = edge
-            kept = np.uint32(kept + 1 - either)
-        waiting = kept
+            live[np.uint64(waiting)] = edge
+            waiting += 1 - either
+
+    # Once few nodes wake, the branch is predictable, and it is quicker only to look.
+    for _ in range(MOST_SCANS):
+        woken = False
+        for i in range(waiting):
+            u, v = ends_of(live[i])
+            if active[u] != active[v]:
+                active[u] = active[v] = woken = True
         if not woken:
             return
 
-    # A long path could take a sweep for each of its edges, so union-find finishes the job.
+    # A long path could take a scan for each of its edges, so union-find finishes the job.
     for i in range(waiting):
         u, v = ends_of(live[i])
         parent[u], parent[v] = u, v

@@ -4,21 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits
-from nrmab_envs.simulation.coins import REPORTS, Keys, rule_stream, word
+from nrmab_envs.simulation import simd
+from nrmab_envs.simulation.coins import REPORTS, Keys, node_coins, rule_stream
 from nrmab_envs.simulation.jit import jit
 
 
 @jit
 def reported(states: Bits, keys: Keys, rounds: NDArray[np.int64], report_prob: float) -> Bits:
     """`states` (batch, n), with -1 for each node that does not report. In round 0, all do."""
-    n = states.shape[1]
-    seen, coin_pairs = np.empty_like(states), np.empty((n + 1) // 2, np.uint64)
-    coins = coin_pairs.view(np.uint32)
+    n, flat = states.shape[1], states.ravel()
+    seen = np.empty_like(flat)
     for row in range(len(states)):
-        threshold = np.uint32(np.rint((report_prob if rounds[row] else 1.0) * 2.0**31))
-        stream = rule_stream(keys[row], rounds[row], REPORTS)
-        for i in range(len(coin_pairs)):
-            coin_pairs[i] = word(stream, i)
-        for v in range(n):
-            seen[row, v] = states[row, v] | -np.int8(np.uint32(coins[v] >> np.uint32(1)) >= threshold)
-    return seen
+        threshold = int(np.rint(report_prob * 2.0**31)) if rounds[row] else 2**31
+        stream, start = rule_stream(keys[row], rounds[row], REPORTS), row * n
+        for v in range(0, n, simd.LANES):
+            state = simd.load(flat, start + v, start + n)
+            simd.store(seen, start + v, start + n, simd.where(node_coins(stream, v) < threshold, state, -1))
+    return seen.reshape(states.shape)

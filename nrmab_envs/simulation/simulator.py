@@ -10,9 +10,10 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
+from nrmab_envs.simulation import simd
 from nrmab_envs.simulation.coins import Keys, thresholds
 from nrmab_envs.simulation.kernel import advance
-from nrmab_envs.simulation.live_edges import period_tables
+from nrmab_envs.simulation.live_edges import edge_tables
 from nrmab_envs.simulation.threads import run_together
 
 
@@ -30,10 +31,10 @@ class Simulator:
         point_value = 2.0 ** max(math.frexp(instance.values.sum())[1] - 62, -1000)
         self._tables = (
             instance.budget,
-            thresholds(instance.transitions.reshape(-1, 4).T),
-            np.rint(instance.values / point_value).astype(np.int64),
+            simd.table(thresholds(instance.transitions.reshape(-1, 4).T)),
+            simd.table(np.rint(instance.values[None] / point_value).astype(np.int64)),
             point_value,
-            *period_tables(
+            *edge_tables(
                 instance.edges, instance.cascade_probs[None] if instance.schedule is None else instance.schedule
             ),
         )

@@ -1,0 +1,136 @@
+"""Short vectors for compiled code, which LLVM maps to whatever vector registers the processor has.
+
+The kernel's loops are a few hundred nodes long. When LLVM vectorises such a loop by itself, its overlap checks and
+leftover iterations cost more than the loop. Written with these, a loop has neither.
+
+A vector holds unsigned integers. It supports + * & | ^ >> << and <, with another vector or a number on the right.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from nrmab_envs.simulation.jit import inlined
+from nrmab_envs.simulation.vector_type import Vector, call, converted, span
+
+LANES = 32
+"""The entries that `load` and `store` move."""
+WORDS = LANES // 2
+"""The 64-bit entries of `counting`, whose `halves` fill `LANES` lanes."""
+
+_CACHE_LINE = 64
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any, stop: Any) -> Any:
+    """`LANES` entries of a contiguous array, taken as flat, from `start`. Those from `stop` on read as 0."""
+    vector = Vector(_width(array.dtype), LANES)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, whole, inside = span(context, builder, array, vector, *arguments)
+        result = cgutils.alloca_once(builder, vector.llvm)
+        with builder.if_else(whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(builder.load(pointer, align=1), result)
+            with otherwise:
+                masked = pointer, ir.IntType(32)(1), inside, vector.llvm(None)
+                builder.store(call(builder, "masked.load", vector, vector.llvm, *masked), result)
+        return builder.load(result)
+
+    return vector(array, types.int64, types.int64), build
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, stop: Any, values: Any) -> Any:
+    """Write a vector to a contiguous array, taken as flat, from `start`, but nothing from `stop` on."""
+    vector = Vector(_width(array.dtype), values.lanes)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, whole, inside = span(context, builder, array, vector, *arguments[:3])
+        entries = converted(builder, arguments[3], vector)
+        with builder.if_else(whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(entries, pointer, align=1)
+            with otherwise:
+                call(builder, "masked.store", vector, ir.VoidType(), entries, pointer, ir.IntType(32)(1), inside)
+
+    return types.void(array, types.int64, types.int64, values), build
+
+
+@intrinsic
+def counting(_: Any) -> Any:
+    """The 64-bit integers 0 to `WORDS` - 1."""
+    vector = Vector(64, WORDS)
+    return vector(), lambda *_: vector.llvm(list(range(WORDS)))
+
+
+@intrinsic
+def zeros(_: Any, dtype: Any) -> Any:
+    """`LANES` zeros as wide as a NumPy integer type."""
+    vector = Vector(_width(dtype.instance_type), LANES)
+    return vector(dtype), lambda *_: vector.llvm(None)
+
+
+@intrinsic
+def halves(_: Any, words: Any) -> Any:
+    """Each 64-bit entry as two of 32 bits, as `ndarray.view` gives them."""
+    vector = Vector(32, 2 * words.lanes)
+    return vector(words), lambda _, builder, __, arguments: builder.bitcast(arguments[0], vector.llvm)
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes in which `condition` is not 0, and `other` in the rest."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", arguments[0], condition.llvm(None))
+        return builder.select(flags, arguments[1], converted(builder, arguments[2], chosen))
+
+    return chosen(condition, chosen, other), build
+
+
+@intrinsic
+def count(_: Any, values: Any) -> Any:
+    """How many lanes are not 0."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", arguments[0], values.llvm(None))
+        return builder.zext(builder.ctpop(builder.bitcast(flags, ir.IntType(values.lanes))), ir.IntType(64))
+
+    return types.int64(values), build
+
+
+@intrinsic
+def total(_: Any, values: Any) -> Any:
+    """The sum of the lanes, which must fit in their width."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        summed = call(builder, "vector.reduce.add", values, values.llvm.element, *arguments)
+        return builder.zext(summed, ir.IntType(64))
+
+    return types.int64(values), build
+
+
+def table(columns: NDArray[Any]) -> NDArray[Any]:
+    """(k, n) columns as `look_up` reads them fastest: (chunks, k, `LANES`), padded with 0 and aligned in memory."""
+    chunks = np.pad(columns, ((0, 0), (0, -columns.shape[1] % LANES))).reshape(len(columns), -1, LANES).swapaxes(0, 1)
+    room = np.empty(chunks.size + _CACHE_LINE, chunks.dtype)
+    aligned = room[-room.ctypes.data % _CACHE_LINE // room.itemsize :][: chunks.size].reshape(chunks.shape)
+    aligned[...] = chunks
+    return aligned
+
+
+@inlined
+def look_up(columns: NDArray[Any], column: int, start: int) -> Any:
+    """`LANES` entries of one column of a `table`, from a multiple of `LANES`."""
+    at = start * columns.shape[1] + column * LANES
+    return load(columns, at, at + LANES)
+
+
+def _width(dtype: Any) -> int:
+    return 8 * np.dtype(dtype.name).itemsize
