@@ -1,17 +1,23 @@
 """The neural learners and their options. torch is imported only when one is fitted, so listing them is quick."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from nrmab_agents.agent import Task, UnsupportedError
-from nrmab_agents.learners.learner import Learner, Policy, Report, Weights
+import numpy as np
+
+from nrmab_agents.agent import Task, UnsupportedError, View, checked_view
+from nrmab_agents.learners.checkpoint_file import Weights
+from nrmab_agents.learners.learner import Learner, Policy, Report
 from nrmab_envs import checks
+from nrmab_envs.checks import Bits
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.networks import QNetwork
 
 MOST_TRAINING_NODES = 20_000
+MOST_STEP_MULTIPLE = 10
 
 
 @dataclass(kw_only=True, eq=False)
@@ -21,7 +27,7 @@ class QLearner(Learner):
     Attributes:
         steps: the length of training. A step plays one round of `batch_size` episodes, and makes one update.
         batch_size: the rounds in an update, each with its twins.
-        twins: how many one-node variations of each round are played on its coins.
+        twins: how many variations of each round, each at one node, are played on its coins.
         repeats: how many more times each round is played on other coins, to measure its luck. 0 turns that off.
         exploration: the share of variations made at a random node, rather than at a pick or a runner-up.
         buffer_size: the rounds that the replay buffer holds.
@@ -29,6 +35,9 @@ class QLearner(Learner):
         learning_rate: Adam's at the start. It falls in a line to 0.
         width: the units in a hidden layer.
     """
+
+    handles = frozenset({"report_prob", "rest"})
+    requires = ("torch",)
 
     steps: int = 600
     batch_size: int = 16
@@ -46,37 +55,47 @@ class QLearner(Learner):
         self.exploration = checks.probability("exploration", self.exploration)
         self.learning_rate = checks.probability("learning_rate", self.learning_rate)
 
+    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+        _refuse_if_large(self, tasks)
+        from nrmab_agents.learners import devices, q_learning
+
+        network = self._placed_network(tasks[0])
+        if with_choices := [task for task in tasks if task.instance.budget]:
+            q_learning.q_learn(network, with_choices, self, self.total_steps(len(tasks)), report)
+        return devices.weights_of(network)
+
+    def make_policy(self, task: Task, weights: Weights) -> Policy:
+        from nrmab_agents.learners import devices, q_policy
+
+        network = self._placed_network(task)
+        devices.set_weights(network, weights)
+        return q_policy.QPolicy(network, task.instance)
+
+    def decide(self, view: View) -> Bits:
+        """Hill-climb among the eligible nodes, on this round's edges, and on beliefs where states are hidden."""
+        view = checked_view(self, view)
+        chances = self.policy.beliefs.update(view.round, view.states, view.treated, view.revealed)  # type: ignore[attr-defined]
+        masks, rows = np.empty_like(view.states), self._rows_at_once()
+        for start in range(0, len(masks), rows):
+            chunk = slice(start, start + rows)
+            masks[chunk] = self.policy(chances[chunk], view.eligible[chunk], view.round)
+        return masks
+
+    def _placed_network(self, task: Task) -> "QNetwork":
+        from nrmab_agents.learners import devices
+
+        device = devices.find_device(task.device, sparse=True)
+        with devices.initialising(task.seed):
+            return self._network(task.instance.n).to(device)
+
     @abstractmethod
     def _network(self, n: int) -> "QNetwork":
         """An untrained network for n nodes."""
-
-    def _train(self, task: Task, report: Report) -> Weights:
-        _refuse_if_large(self, task)
-        from nrmab_agents.learners import devices, graph, q_learning
-
-        device = devices.find_device(task.device)
-        with devices.initialising(task.seed):
-            network = self._network(task.instance.n)
-        if task.instance.budget:
-            q_learning.q_learn(network.to(device), graph.Graph(task.instance, device), task, self, report)
-        return devices.weights_of(network)
-
-    def _make_policy(self, task: Task, weights: Weights) -> Policy:
-        from nrmab_agents.learners import devices, graph, q_learning
-
-        device = devices.find_device(task.device)
-        with devices.initialising(task.seed):
-            network = self._network(task.instance.n)
-        devices.set_weights(network, weights)
-        return q_learning.FrozenQ(network.to(device), graph.Graph(task.instance, device))
 
 
 @dataclass(kw_only=True, eq=False)
 class DQN(QLearner):
     """Hill-climbing deep Q-learning with three fully connected hidden layers."""
-
-    name = "dqn"
-    requires = ("torch",)
 
     def _network(self, n: int) -> "QNetwork":
         from nrmab_agents.learners.networks import DenseNetwork
@@ -89,11 +108,11 @@ class GNN(QLearner):
     """Hill-climbing deep Q-learning with a graph network, which can then act on any graph.
 
     Attributes:
-        layers: the graph convolutions. The other options are `QLearner`'s, two with higher defaults.
+        steps: the length of training on one instance. Several multiply it by their number, or by 10 if that is less.
+            A step plays one round of `batch_size` episodes, and makes one update.
+        layers: the graph convolutions. Each lets a node see one edge further.
     """
 
-    name = "gnn"
-    requires = ("torch", "torch_geometric")
     fits_any_graph = True
 
     steps: int = 1000
@@ -104,8 +123,11 @@ class GNN(QLearner):
         super().__post_init__()
         self._check_counts(layers=1)
 
+    def total_steps(self, tasks: int) -> int:
+        return max(self.steps * min(tasks, MOST_STEP_MULTIPLE), tasks)
+
     def _network(self, n: int) -> "QNetwork":
-        from nrmab_agents.learners.graph_network import GraphNetwork
+        from nrmab_agents.learners.networks import GraphNetwork
 
         return GraphNetwork(self.width, self.layers)
 
@@ -119,13 +141,12 @@ class PPO(Learner):
         num_envs: the episodes that run side by side, on the same coins.
         rounds: how many rounds of each are in a rollout.
         epochs: the updates on each rollout.
-        learning_rate: Adam's.
+        learning_rate: Adam's step size.
         gae_lambda: how far advantages look ahead before they trust the critic, from 0 to 1.
         layers: the actor's hidden layers. With none, the scores are linear in the state.
         width: the units in a hidden layer.
     """
 
-    name = "ppo"
     requires = ("torch", "stable_baselines3")
 
     steps: int = 100
@@ -143,21 +164,21 @@ class PPO(Learner):
         self.learning_rate = checks.probability("learning_rate", self.learning_rate)
         self.gae_lambda = checks.probability("gae_lambda", self.gae_lambda)
 
-    def _train(self, task: Task, report: Report) -> Weights:
-        _refuse_if_large(self, task)
-        from nrmab_agents.learners import sb3
+    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+        _refuse_if_large(self, tasks)
+        from nrmab_agents.learners import ppo
 
-        return sb3.train(task, self, report)
+        return ppo.train(tasks[0], self, report)
 
-    def _make_policy(self, task: Task, weights: Weights) -> Policy:
-        from nrmab_agents.learners import sb3
+    def make_policy(self, task: Task, weights: Weights) -> Policy:
+        from nrmab_agents.learners import ppo
 
-        return sb3.TopScores(task, self, weights)
+        return ppo.TopScores(task, self, weights)
 
 
-def _refuse_if_large(learner: Learner, task: Task) -> None:
-    if task.instance.n > MOST_TRAINING_NODES:
+def _refuse_if_large(learner: Learner, tasks: Sequence[Task]) -> None:
+    if (n := max(task.instance.n for task in tasks)) > MOST_TRAINING_NODES:
         raise UnsupportedError(
-            f"{learner.name} trains on at most {MOST_TRAINING_NODES:,} nodes, not {task.instance.n:,}. "
+            f"{learner.name} trains on at most {MOST_TRAINING_NODES:,} nodes, not {n:,}. "
             "Train gnn on a smaller graph of the same kind: its checkpoint acts on any graph."
         )

@@ -1,44 +1,40 @@
-"""A trained learner as one safetensors file: its weights, its instance, a JSON description and a checksum.
-
-Nothing in a checkpoint is ever run as code.
-"""
+"""A checkpoint as an agent."""
 
 import dataclasses
-import hashlib
-import json
 import os
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nrmab_agents.agent import DEVICES, Agent, Task
-from nrmab_agents.learners.agents import DQN, GNN, PPO
-from nrmab_agents.learners.learner import Learner, Weights, require
-from nrmab_agents.learners.tabular import Tabular
-from nrmab_envs import InputError, Instance, NRMABError, checks
+from nrmab_agents.agent import DEVICES, Agent, Task, View
+from nrmab_agents.learners.checkpoint_file import decode
+from nrmab_agents.learners.learner import Learner
+from nrmab_agents.registry import agent_class, construct, registry
+from nrmab_envs import InputError, checks
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
 
-VERSION = 1
-
-_LEARNERS: dict[str, type[Learner]] = {learner.name: learner for learner in (DQN, GNN, PPO, Tabular)}
-_INSTANCE_ARRAYS = ("edges", "cascade_probs", "transitions", "values")
+_State = tuple[bytes, str, type[Learner] | None, Task | None]
 
 
 class Checkpoint(Agent):
-    """A trained learner, which acts on the instance it was trained on until `fit` gives it another.
+    """A trained learner, which acts on the task that it was trained on until `fit` gives it another.
 
     It pickles as the file's bytes, so it can go to a worker that shares no disk.
 
     Attributes:
         learner: the learner inside, with its options and weights.
+        handles: the rules that the learner handles.
     """
 
-    def __init__(self, content: bytes, device: str = "auto") -> None:
-        self._content, self._device = content, checks.one_of("device", device, DEVICES)
-        self.learner, self._trained_on, self._weights = _decode(content)
+    def __init__(self, content: bytes, device: str = "auto", learner: type[Learner] | None = None) -> None:
+        self._content, self._device, self._class = content, checks.one_of("device", device, DEVICES), learner
+        name, options, self._trained_on, self._weights = decode(content)
+        self.learner: Learner = construct(_learner_class(name, learner), options, name)  # type: ignore[assignment]
+        vars(self)["handles"] = self.learner.handles
         self._rebound: Task | None = None
         try:
             self._bind(self._trained_on)
@@ -46,7 +42,7 @@ class Checkpoint(Agent):
             raise InputError(f"Its weights do not fit a {self.learner.name} with its options: {error}") from error
 
     def fit(self, task: Task) -> None:
-        """Act on the task's instance from now on. Nothing is trained."""
+        """Act on the task's instance, under its rules, from now on. Nothing is trained."""
         trained_on = self._trained_on.instance
         n = trained_on.n
         if task.instance.n != n and not self.learner.fits_any_graph:
@@ -66,16 +62,19 @@ class Checkpoint(Agent):
     def act(self, states: Bits) -> Bits:
         return self.learner.act(states)
 
+    def decide(self, view: View) -> NDArray[Any]:
+        return self.learner.decide(view)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the checkpoint as it was read."""
         write_atomically(path, self._content)
 
-    def __getstate__(self) -> tuple[bytes, str, Task | None]:
-        return self._content, self._device, self._rebound
+    def __getstate__(self) -> _State:
+        return self._content, self._device, self._class, self._rebound
 
-    def __setstate__(self, state: tuple[bytes, str, Task | None]) -> None:
-        content, device, rebound = state
-        Checkpoint.__init__(self, content, device)
+    def __setstate__(self, state: _State) -> None:
+        content, device, learner, rebound = state
+        Checkpoint.__init__(self, content, device, learner)
         if rebound is not None:
             self.fit(rebound)
 
@@ -85,66 +84,26 @@ class Checkpoint(Agent):
         self.task = task
 
 
-def load(path: str | os.PathLike[str], device: str = "auto") -> Checkpoint:
-    """The agent that `nrmab train` or a learner's `save` wrote to `path`, ready to act."""
+def load(path: str | os.PathLike[str], device: str = "auto", learner: type[Learner] | None = None) -> Checkpoint:
+    """The agent that `nrmab train` or a learner's `save` wrote to `path`, ready to act.
+
+    Args:
+        device: "auto", "cpu", "cuda" or "mps".
+        learner: the class that was trained, if it is no registered agent. A file cannot make NRMAB import anything.
+    """
     try:
-        return Checkpoint(Path(path).read_bytes(), device)
+        return Checkpoint(Path(path).read_bytes(), device, learner)
     except InputError as error:
         raise InputError(f"Cannot load {os.fspath(path)}. {error}") from None
 
 
-def encode(learner: Learner) -> bytes:
-    """A fitted learner's checkpoint. Equal learners give equal bytes."""
-    require("A checkpoint", ["safetensors"])
-    import safetensors.numpy
-
-    task, instance = learner.task, learner.task.instance
-    description = json.dumps(
-        {
-            "version": VERSION,
-            "agent": learner.name,
-            "options": dataclasses.asdict(learner),
-            "task": {"seed": task.seed, "horizon": task.horizon},
-            "instance": {"budget": instance.budget, "discount": instance.discount},
-        }
-    )
-    arrays = {f"weights.{name}": np.ascontiguousarray(array) for name, array in learner.weights.items()}
-    arrays |= {f"instance.{name}": getattr(instance, name) for name in _INSTANCE_ARRAYS}
-    arrays["checksum"] = np.frombuffer(_checksum(description, arrays), np.uint8)
-    return safetensors.numpy.save(arrays, metadata={"nrmab": description})
-
-
-def _decode(content: bytes) -> tuple[Learner, Task, Weights]:
-    """An unfitted learner, the task that it was trained for, and its weights."""
-    require("A checkpoint", ["safetensors"])
-    import safetensors.numpy
-
-    try:
-        arrays = safetensors.numpy.load(content)
-        # The library reads metadata only from a path. The header is JSON, after its length in eight bytes.
-        description = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])["__metadata__"]["nrmab"]
-        about = json.loads(description)
-        if about["version"] != VERSION:
-            raise InputError(
-                f"Its format is version {about['version']!r}, and this NRMAB reads version {VERSION}. Upgrade NRMAB."
-            )
-        if arrays.pop("checksum").tobytes() != _checksum(description, arrays):
-            raise InputError("It is damaged: its checksum does not match. Copy it again, or train a new one.")
-        instance = Instance(**_part(arrays, "instance."), **about["instance"])
-        return _LEARNERS[about["agent"]](**about["options"]), Task(instance, **about["task"]), _part(arrays, "weights.")
-    except NRMABError:
-        raise
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
-        raise InputError("It is damaged, or is not an NRMAB checkpoint. `nrmab train` writes one.") from None
-
-
-def _part(arrays: Weights, prefix: str) -> dict[str, Any]:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-
-
-def _checksum(description: str, arrays: Weights) -> bytes:
-    digest = hashlib.sha256(description.encode())
-    for name, array in sorted(arrays.items()):
-        digest.update(json.dumps([name, array.dtype.name, array.shape]).encode())
-        digest.update(array.tobytes())
-    return digest.digest()
+def _learner_class(name: str, given: type[Learner] | None) -> type[Learner]:
+    if given is None and name not in registry().agents:  # `agent_class` alone would import any "module:Class".
+        raise InputError(
+            f"It was trained by {name!r}, which is not a registered agent here. Install the plug-in that has it, or "
+            "pass the class from Python: nrmab_agents.load(path, learner=TheClass)."
+        )
+    cls = agent_class(name) if given is None else given
+    if not (isinstance(cls, type) and issubclass(cls, Learner)):
+        raise InputError(f"It needs a subclass of nrmab_agents.Learner, which {cls!r} is not.")
+    return cls

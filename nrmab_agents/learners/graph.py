@@ -1,4 +1,4 @@
-"""An instance as the Q-networks see it: sparse, on one device, and in units that do not depend on its size."""
+"""An instance as the Q-networks see it: sparse, and in units that do not depend on its size."""
 
 from typing import Any
 
@@ -11,64 +11,82 @@ from torch import Tensor
 from nrmab_agents.planners.hill_climbing import Coverage
 from nrmab_envs import Instance
 
-FEATURES = 8
+FEATURES = 9
 
 
 class Graph:
-    """The tensors of one instance.
+    """An instance with one round's edge probabilities, or with their mean over the schedule if `round` is None.
 
     Attributes:
         unit: the mean value of a node. Q is measured in it.
-        features: (n, FEATURES) each node's transitions, lifts, value and expected live edges, each of order 1.
-        edge_index: (2, 2m) every edge in both directions, as (sources, targets) in order of target.
-        edge_shares: (2m,) edge probabilities, scaled to sum to less than 1 at a target however many neighbours it has.
-        reach: (n, n) sparse. A node covers itself for certain, and a neighbour with the edge's probability.
-        coverage: `reach`, as hill-climbing takes it.
+        features: (n, FEATURES), each of order 1: a node's four transitions, what treatment adds in either state, its
+            value, its expected live edges, and how that number compares with its mean over the schedule.
+        neighbours: each node's neighbours, with their edges' probabilities.
+        coverage: the same, but that each node also reaches itself for certain.
     """
 
-    def __init__(self, instance: Instance, device: torch.device) -> None:
+    def __init__(self, instance: Instance, device: torch.device, round: int | None = None) -> None:
         self.n, self.budget, self.device = instance.n, instance.budget, device
         self.unit = float(instance.values.mean()) or 1.0
-        one_way = scipy.sparse.coo_array((instance.cascade_probs, instance.edges.T), shape=(self.n, self.n))
-        adjacency = (one_way + one_way.T).tocsr().astype(np.float32)
+        usual = _adjacency(instance, instance.cascade_probs)
+        adjacency = usual if round is None else _adjacency(instance, instance.edge_probs(round))
+        self.neighbours = _rows(adjacency)
+        self.coverage = _rows(adjacency + scipy.sparse.eye_array(self.n, dtype=np.float32))
+
         live_edges = adjacency.sum(axis=1)
-        targets, sources = adjacency.tocoo().coords
-
         lifts = instance.transitions[:, :, 1] - instance.transitions[:, :, 0]
-        chances = np.column_stack([instance.transitions.reshape(-1, 4), lifts])
         logs = np.log1p([instance.values / self.unit, live_edges]).T
-        self.features = self.floats(3 * np.column_stack([chances, logs]) - 1.5)
-        self.edge_index = self.indices(np.stack([sources, targets]))
-        self.edge_shares = self.floats(adjacency.data / (1 + live_edges[targets]))
-        self._edge_starts, self._edge_probs = self.indices(adjacency.indptr[:-1]), self.floats(adjacency.data)
-
-        self.reach = (adjacency + scipy.sparse.eye_array(self.n, dtype=np.float32)).tocsr()
-        starts, items = self.reach.indptr.astype(np.int64), self.reach.indices.astype(np.uint32)
-        self.coverage = Coverage(starts, items, self.reach.data)
+        own = 3 * np.column_stack([instance.transitions.reshape(-1, 4), lifts, logs]) - 1.5
+        self.features = self.floats(np.column_stack([own, 3 * (np.log1p(usual.sum(axis=1)) - logs[:, 1])]))
+        self._matrix = self.indices(adjacency.indices), self.indices(adjacency.indptr[:-1]), self.floats(adjacency.data)
+        self._shares = self.floats(1 / (1 + live_edges[:, None]))
 
     def floats(self, array: NDArray[Any]) -> Tensor:
         """`array` as float32 on the device."""
-        return torch.as_tensor(array.astype(np.float32), device=self.device)
+        return torch.as_tensor(array.astype(np.float32, copy=False), device=self.device)
 
     def indices(self, array: NDArray[Any]) -> Tensor:
         """`array` as int64 on the device."""
         return torch.as_tensor(array.astype(np.int64), device=self.device)
 
-    def neighbour_sum(self, amounts: Tensor) -> Tensor:
-        """(batch, n) for each node, its neighbours' `amounts` (batch, n) times their edges' probabilities, summed."""
-        return _SymmetricProduct.apply(amounts, self.edge_index[0], self._edge_starts, self._edge_probs)
+    def neighbour_mean(self, rows: Tensor) -> Tensor:
+        """(n, width) the neighbours' `rows` (n, width), weighted by edge probability, over 1 + the weights' sum."""
+        return _SymmetricProduct.apply(rows, *self._matrix) * self._shares
+
+
+class RoundGraphs:
+    """The `Graph` of each round of an instance. Each is built when it is first needed."""
+
+    def __init__(self, instance: Instance, device: torch.device) -> None:
+        self._instance, self._device = instance, device
+        self._built: dict[int | None, Graph] = {}
+
+    def __getitem__(self, round: int | None) -> Graph:
+        schedule = self._instance.schedule
+        row = None if round is None or schedule is None else round % len(schedule)
+        if row not in self._built:
+            self._built[row] = Graph(self._instance, self._device, row)
+        return self._built[row]
+
+
+def _adjacency(instance: Instance, probabilities: NDArray[np.float64]) -> scipy.sparse.csr_array:
+    one_way = scipy.sparse.coo_array((probabilities, instance.edges.T), shape=(instance.n, instance.n))
+    return (one_way + one_way.T).tocsr().astype(np.float32)
+
+
+def _rows(matrix: scipy.sparse.csr_array) -> Coverage:
+    return Coverage(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data)
 
 
 class _SymmetricProduct(torch.autograd.Function):
-    """A product with a symmetric sparse matrix. It is its own gradient, and needs no (batch, edges) array."""
+    """A product with a symmetric sparse matrix. It is its own gradient, and needs no (edges, width) array."""
 
     @staticmethod
     def forward(ctx: Any, rows: Tensor, columns: Tensor, starts: Tensor, entries: Tensor) -> Tensor:
         ctx.matrix = columns, starts, entries
-        sums = torch.nn.functional.embedding_bag(
-            columns, rows.detach().T.contiguous(), starts, mode="sum", per_sample_weights=entries
+        return torch.nn.functional.embedding_bag(
+            columns, rows.detach().contiguous(), starts, mode="sum", per_sample_weights=entries
         )
-        return sums.T.contiguous()
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None, None]:

@@ -6,13 +6,15 @@
 A network runs once a state and emits these terms. Hill-climbing then needs no network at all.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from nrmab_agents.learners import head_kernels
 from nrmab_agents.learners.graph import Graph
 from nrmab_agents.planners.hill_climbing import Picks, hill_climb
 from nrmab_envs.checks import Bits
@@ -29,39 +31,66 @@ class Terms(NamedTuple):
     strength: Tensor  # (batch, n), from 0 to below 1.
     weights: Tensor  # (batch, n), at least 0.
 
-    def climb(self, graph: Graph, budget: int) -> Picks:
-        """Each state's hill-climbing picks."""
-        direct, strength, weights = (term.numpy(force=True) for term in self[1:])
-        return hill_climb(graph.coverage, direct, strength, weights, budget)
+    def climb(self, graph: Graph, budget: int, eligible: NDArray[np.bool_] | None = None) -> Picks:
+        """Each state's hill-climbing picks among the `eligible` (batch, n)."""
+        direct, strength, weights = _on_host(*self[1:])
+        return hill_climb(graph.coverage, direct, strength, weights, budget, eligible)
 
     def q(self, graph: Graph, masks: Bits) -> Tensor:
-        """(batch,) Q of each state and its mask (batch, n). Only the treated nodes' edges are visited."""
-        treated = np.flatnonzero(masks == 1)  # Positions in the flattened (batch, n).
-        nodes = treated % graph.n
-        entries = graph.reach[nodes].tocoo()
-        coverers = graph.indices(treated[entries.row])
-        covered = graph.indices((treated - nodes)[entries.row] + entries.col)
-        chances = self.strength.flatten().index_select(0, coverers) * graph.floats(entries.data)
-        log_missed = chances.new_zeros(masks.size).index_add(0, covered, torch.log1p(-chances)).view(masks.shape)
-        return self.level + (self.direct * graph.floats(masks) + self.weights * (1 - log_missed.exp())).sum(dim=1)
+        """(batch,) Q of each state and its mask (batch, n)."""
+        return self.level + _Gains.apply(graph, masks, *self[1:])
 
 
-def local_terms(graph: Graph, traits: Tensor, states: Tensor) -> Terms:
-    """The terms for states (batch, n), from each node's unbounded traits (TRAITS, 2, n) in either state.
+def bounded(outputs: Tensor) -> Tensor:
+    """(TRAITS, 2, n) the traits, in the ranges that keep Q submodular, from a network's outputs of that shape."""
+    level, direct, strength, worth, spread = outputs
+    return torch.stack(
+        [4 * level, softplus(direct), 0.999 * torch.sigmoid(strength), 2 * softplus(worth), softplus(spread - 1)]
+    )
+
+
+def local_terms(graph: Graph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
+    """The terms for states or beliefs (groups, size, n), as one batch. It is quickest if a group's states are alike.
 
     One message crosses each edge: how much the sender, in its present state, spreads untreated. The more a node
-    receives, the likelier it is to be reached anyway, and the less there is to gain by treating or covering it.
+    receives, the likelier it is to be reached anyway, and the less there is to gain by treating or covering it:
+
+        unreached[v] = exp(−sum over neighbours u of probability[u, v] × spread[u])
+
+    `direct`, `strength` and `weights` are each a trait times that. `level` sums a trait over the active nodes, less
+    all the weights.
     """
+    return Terms(*_LocalTerms.apply(graph, states, traits))
 
-    def now(trait: Tensor) -> Tensor:
-        return torch.addcmul(trait[0], states, trait[1] - trait[0])
 
-    level, direct, strength, worth, spread = traits
-    unreached = graph.neighbour_sum(now(-softplus(spread - 1))).exp()
-    weights = now(2 * softplus(worth)) * unreached
-    return Terms(
-        level=states @ (4 * (level[1] - level[0])) - weights.sum(dim=1),
-        direct=now(softplus(direct)) * unreached,
-        strength=now(0.999 * torch.sigmoid(strength)) * unreached,
-        weights=weights,
-    )
+def _on_host(*tensors: Tensor) -> list[NDArray[np.float32]]:
+    return [np.ascontiguousarray(tensor.numpy(force=True)) for tensor in tensors]
+
+
+class _LocalTerms(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, graph: Graph, states: NDArray[np.float32], traits: Tensor) -> tuple[Tensor, ...]:
+        (on_host,) = _on_host(traits)
+        direct, strength, weights, unreached = head_kernels.terms(*graph.neighbours, on_host, states)
+        inactive, active = on_host[head_kernels.LEVEL]
+        level = np.einsum("gsn,n->gs", states, active - inactive).ravel() - np.einsum("rn->r", weights)
+        ctx.graph, ctx.inputs = graph, (on_host, states, unreached)
+        return tuple(map(graph.floats, (level, direct, strength, weights)))
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[None, None, Tensor]:
+        by_traits = head_kernels.terms_gradient(*ctx.graph.neighbours, *ctx.inputs, *_on_host(*gradients))
+        return None, None, ctx.graph.floats(by_traits)
+
+
+class _Gains(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, graph: Graph, masks: Bits, direct: Tensor, strength: Tensor, weights: Tensor) -> Tensor:
+        gains, *slopes = head_kernels.gains(*graph.coverage, *_on_host(direct, strength, weights), masks)
+        ctx.slopes = [graph.floats(slope) for slope in (masks, *slopes)]
+        return graph.floats(gains)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        by_gains = gradients[0][:, None]
+        return None, None, *(by_gains * slope for slope in ctx.slopes)

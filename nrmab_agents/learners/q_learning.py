@@ -1,6 +1,7 @@
 """The paper's Algorithm 2: deep Q-learning that hill-climbs, both to act and inside the TD target."""
 
-import copy
+from collections import deque
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,78 +9,67 @@ import torch
 from torch import Tensor
 
 from nrmab_agents.agent import Task
-from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinEpisodes
-from nrmab_agents.learners.graph import Graph
-from nrmab_agents.learners.head import Terms
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, TwinBatch, TwinEpisodes
+from nrmab_agents.learners.graph import RoundGraphs
 from nrmab_agents.learners.learner import Report
 from nrmab_agents.learners.networks import QNetwork
-from nrmab_envs.checks import Bits
+from nrmab_agents.learners.optimiser import Adam
+from nrmab_agents.learners.q_policy import FrozenQ
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.agents import QLearner
 
 
-class FrozenQ:
-    """A copy of a network that no longer learns: the target network, and in the end the policy."""
+class Source:
+    """One task's supply of experience."""
 
-    def __init__(self, network: QNetwork, graph: Graph) -> None:
-        self.network, self.graph = copy.deepcopy(network).requires_grad_(False), graph
-        self._traits = self.network.traits(graph)
+    def __init__(self, task: Task, options: "QLearner", device: torch.device, rng: np.random.Generator) -> None:
+        self._twins, self._graphs = TwinEpisodes(task, options, rng), RoundGraphs(task.instance, device)
+        self._discount = task.instance.discount
 
-    def __call__(self, states: Bits) -> Bits:
-        """The hill-climbing masks (batch, n)."""
-        return self.terms(states).climb(self.graph, self.graph.budget).masks
+    def play(self, q: FrozenQ) -> TwinBatch:
+        """The next round, played greedily by `q`."""
+        graph, episodes = self._graphs[self._twins.round], self._twins.episodes
+        contenders = min(3 * graph.budget, graph.n)
+        return self._twins.step(q.climb(graph, episodes.states, contenders, episodes.eligible).order)
 
-    def terms(self, states: Bits) -> Terms:
-        """Q(s, ·) for states (batch, n)."""
-        return self.network(self.graph, self._traits, self.graph.floats(states))
-
-    def values(self, states: Bits) -> Tensor:
-        """(batch,) Q of each state and its hill-climbing mask."""
-        terms = self.terms(states)
-        return terms.level + self.graph.floats(terms.climb(self.graph, self.graph.budget).gains.sum(axis=1))
-
-
-def q_learn(network: QNetwork, graph: Graph, task: Task, options: "QLearner", report: Report) -> None:
-    """Train `network` in place."""
-    rng = np.random.default_rng(task.seed)
-    episodes = TwinEpisodes(task, options, rng)
-    buffer = ReplayBuffer(options.buffer_size, rng)
-    optimiser = torch.optim.Adam(network.parameters(), options.learning_rate, fused=graph.device.type != "mps")
-    contenders = min(3 * graph.budget, graph.n)
-
-    for step in range(options.steps):
-        if step % options.target_period == 0:
-            target = FrozenQ(network, graph)
-        traits = network.traits(graph)
-
-        with torch.no_grad():
-            ranking = network(graph, traits, graph.floats(episodes.states)).climb(graph, contenders).order
-        played = episodes.step(ranking)
-        buffer.add(played)
-
-        batch = buffer.sample(options.batch_size)
-        states, masks, next_states = (
-            rows.reshape(-1, graph.n) for rows in (batch.states, batch.masks, batch.next_states)
-        )
+    def loss(self, batch: TwinBatch, network: QNetwork, target: FrozenQ) -> Tensor:
+        """The TD loss of `network` on a batch that was played here."""
+        graph, next_graph = self._graphs[batch.round], self._graphs[batch.round + 1]
         rewards, luck = (graph.floats(each / graph.unit) for each in (batch.rewards, batch.luck))
-        targets = rewards + task.instance.discount * target.values(next_states).view_as(rewards)
-        q_values = network(graph, traits, graph.floats(states)).q(graph, masks).view_as(rewards)
-        loss = twin_loss(q_values - targets, luck)
+        targets = rewards + self._discount * target.values(next_graph, batch.next_states, batch.next_eligible)
+        terms = network(graph, network.traits(graph), batch.states.astype(np.float32))
+        return twin_loss(terms.q(graph, batch.masks.reshape(-1, graph.n)).view_as(targets) - targets, luck)
 
-        optimiser.param_groups[0]["lr"] = options.learning_rate * (1 - step / options.steps)
-        optimiser.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
-        optimiser.step()
-        report(step + 1, {"loss": loss.item(), "reward_per_step": played.rewards[:, GREEDY].mean()})
+
+def q_learn(network: QNetwork, tasks: Sequence[Task], options: "QLearner", steps: int, report: Report) -> None:
+    """Train `network` in place. The tasks take turns to play, and share one replay buffer."""
+    rng = np.random.default_rng(tasks[0].seed)
+    sources = [Source(task, options, network.device, rng) for task in tasks]
+    buffer: deque[tuple[Source, TwinBatch]] = deque(maxlen=max(1, options.buffer_size // options.batch_size))
+    optimiser, target = Adam(network.parameters()), FrozenQ(network)
+    for source, task in zip(sources[1:], tasks[1:], strict=True):  # Or all would be in the same round at once.
+        for _ in range(rng.integers(min(task.horizon, 30))):
+            source.play(target)
+
+    for step in range(1, steps + 1):
+        source = sources[step % len(sources)]
+        played = source.play(target)
+        buffer.append((source, played))
+
+        source, batch = buffer[rng.integers(len(buffer))]
+        loss = source.loss(batch, network, target)
+        optimiser.descend(loss, options.learning_rate * (1 - (step - 1) / steps))
+        if step % options.target_period == 0:
+            target = FrozenQ(network)
+        report(step, {"loss": loss.item(), "reward_per_step": played.rewards[:, GREEDY].mean()})
 
 
 def twin_loss(errors: Tensor, luck: Tensor) -> Tensor:
-    """The mean square of the twins' TD errors (families, 1 + twins), each less its reference's.
+    """The mean square of the twins' TD errors (episodes, 1 + twins), each less its reference's.
 
-    The noise that a family shares cancels. So does a constant in Q, on which no choice depends. Of what is left, the
-    part that goes with the reward's luck is taken out by regression: a control variate, since luck averages 0.
+    The noise that twins share cancels. So does a constant in Q, on which no choice depends. Of what is left, the part
+    that goes with the reward's luck is taken out by regression: a control variate, since luck averages 0.
     """
     errors, luck = (each[:, GREEDY:] - each[:, REFERENCE, None] for each in (errors, luck))
     slope = (errors.detach() * luck).sum() / (luck.square().sum() + 1e-6)

@@ -1,133 +1,125 @@
-"""Stable-Baselines3's PPO on the native vector env."""
+"""A Gymnasium vector env behind Stable-Baselines3's own interface for vectors."""
 
-import random
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import stable_baselines3
-import torch
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import NDArray
 
-from nrmab_agents.agent import Task
-from nrmab_agents.learners import devices
-from nrmab_agents.learners.learner import Report, Weights
-from nrmab_envs.checks import Bits
-from nrmab_envs.gym.actions import top_k
-from nrmab_envs.gym.spaces import spaces_for
+from nrmab_agents.learners.requirements import require
+from nrmab_envs import InputError
 
-if TYPE_CHECKING:
-    from nrmab_agents.learners.agents import PPO
+require("SB3VecEnv", ["stable_baselines3"])
+
+from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn  # noqa: E402
+
+Info = dict[str, Any]
 
 
-class TwinVecEnv(VecEnv):
-    """The native vector env behind SB3's interface, with `actions="scores"`.
+class SB3VecEnv(VecEnv):
+    """Lets Stable-Baselines3 train on the fast vector env: `PPO("MlpPolicy", SB3VecEnv(envs))`.
 
-    All rows share their coins, and each is paid its reward's standard score among them. That takes out the round's
-    luck, which would otherwise drown what the actions did.
+    Rewards, observations and infos are the env's own. As SB3 expects, a row whose episode ends restarts within that
+    step, whatever the env's autoreset mode. MaskablePPO works with `actions="sequential"`.
 
-    Attributes:
-        mean_reward: the latest round's, in the instance's own units.
+    Args:
+        envs: what `gymnasium.make_vec` or `Task.make_vec` returns, with any vector wrappers.
     """
 
-    def __init__(self, task: Task, num_envs: int) -> None:
-        self._envs = task.make_vec(num_envs, actions="scores", autoreset_mode="SameStep")
-        self._seed, self.mean_reward = task.seed, 0.0
-        super().__init__(num_envs, self._envs.single_observation_space, self._envs.single_action_space)
+    def __init__(self, envs: VectorEnv) -> None:
+        if not isinstance(envs, VectorEnv):
+            raise InputError(
+                f"SB3VecEnv wraps what gymnasium.make_vec returns, not a {type(envs).__name__}. "
+                "SB3 takes a single env as it is."
+            )
+        self.envs = envs
+        self._restarts_itself = envs.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
-    def reset(self) -> Bits:
-        return self._envs.reset(seed=[self._seed] * self.num_envs)[0]  # type: ignore[arg-type]
+    def reset(self) -> NDArray[Any]:
+        """Begin new episodes, with what was given to `seed` and `set_options` since the last reset."""
+        options, *others = self._options
+        if any(each.keys() != options.keys() or _differ(each, options) for each in others):
+            raise InputError("The rows share one env, so set_options takes one dict for all of them.")
+        seeds: Any = None if all(seed is None for seed in self._seeds) else self._seeds
+        observations, info = self.envs.reset(seed=seeds, options=options or None)
+        self.reset_infos = self._by_row(info)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
 
-    def step_async(self, actions: np.ndarray) -> None:
+    def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        states, rewards, _, truncated, info = self._envs.step(self._actions)
-        self.mean_reward = rewards.mean()
-        infos = [
-            {"TimeLimit.truncated": True, "terminal_observation": info["final_obs"][row]} if ended else {}
-            for row, ended in enumerate(truncated)
-        ]
-        return states, (rewards - self.mean_reward) / (rewards.std() or 1), truncated, infos
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended = terminated | truncated
+        if not ended.any():
+            return observations, rewards.astype(np.float32), ended, self._by_row(info)
+
+        if self._restarts_itself:
+            last_observations, last_infos = info.pop("final_obs"), self._by_row(info.pop("final_info"))
+        else:
+            last_observations, last_infos = observations.copy(), self._by_row(info)
+            observations, info = self.envs.reset(options={"reset_mask": ended})
+        first_infos = self._by_row(info)
+        infos = list(first_infos if self._restarts_itself else last_infos)
+        for row in np.flatnonzero(ended):
+            self.reset_infos[row] = first_infos[row]
+            infos[row] = last_infos[row] | {
+                "terminal_observation": last_observations[row],
+                "TimeLimit.truncated": bool(truncated[row] and not terminated[row]),
+            }
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
-        self._envs.close()
+        self.envs.close()
+
+    def get_images(self) -> Any:
+        return self.envs.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._envs, attr_name) for _ in self._get_indices(indices)]
+        core: Any = self.envs.unwrapped
+        values = core.get_attr(attr_name) if self._separate else [getattr(core, attr_name)] * self.num_envs
+        return [values[row] for row in self._get_indices(indices)]
+
+    def has_attr(self, attr_name: str) -> bool:
+        """Whether the rows have that attribute."""
+        core: Any = self.envs.unwrapped
+        return all(core.call("has_wrapper_attr", attr_name)) if self._separate else hasattr(core, attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise NotImplementedError("The rows are not separate envs.")
+        raise InputError(f"The rows share one env. Pass {attr_name} to make_vec instead.")
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        raise NotImplementedError("The rows are not separate envs.")
+        """Call a method that answers for every row at once, such as `action_masks`."""
+        core: Any = self.envs.unwrapped
+        if self._separate:
+            results = core.call(method_name, *args, **kwargs)
+        else:
+            results = getattr(core, method_name)(*args, **kwargs)
+        return [None if results is None else results[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
+    @property
+    def _separate(self) -> bool:
+        """Whether each row is an env of its own, as in Gymnasium's sync and async vectors."""
+        return hasattr(self.envs.unwrapped, "env_fns")
 
-def train(task: Task, options: "PPO", report: Report) -> Weights:
-    """The weights of a trained `ActorCriticPolicy`."""
-    device, envs = devices.find_device(task.device), TwinVecEnv(task, options.num_envs)
-    rollout = options.num_envs * options.rounds
-    with _global_generators_kept(device):
-        model = stable_baselines3.PPO(
-            ActorCriticPolicy,
-            envs,
-            learning_rate=options.learning_rate,
-            n_steps=options.rounds,
-            batch_size=rollout,
-            n_epochs=options.epochs,
-            gamma=task.instance.discount,
-            gae_lambda=options.gae_lambda,
-            policy_kwargs=_architecture(options),
-            seed=task.seed % 2**32,
-            device=device,
-        )
-        model.set_logger(Logger(folder=None, output_formats=[]))  # The default one makes a folder for each fit.
-        for step in range(options.steps):
-            model.learn(rollout, reset_num_timesteps=False)
-            report(step + 1, {"loss": model.logger.name_to_value["train/loss"], "reward_per_step": envs.mean_reward})
-    return devices.weights_of(model.policy)
+    def _by_row(self, info: Info) -> list[Info]:
+        """Gymnasium's columns as a dict for each row. A column named "_x" says which rows have "x"."""
+        rows: list[Info] = [{} for _ in range(self.num_envs)]
+        for name, column in info.items():
+            if not name.startswith("_"):
+                values = self._by_row(column) if isinstance(column, dict) else column
+                for row, value, present in zip(rows, values, info.get(f"_{name}", [True] * len(rows)), strict=True):
+                    if present:
+                        row[name] = value
+        return rows
 
 
-class TopScores:
-    """Treats the nodes with the highest mean scores under a trained policy."""
-
-    def __init__(self, task: Task, options: "PPO", weights: Weights) -> None:
-        self._budget, self._device = task.instance.budget, devices.find_device(task.device)
-        with devices.initialising(task.seed):
-            policy = ActorCriticPolicy(*spaces_for(task.instance, "scores"), lambda _: 0.0, **_architecture(options))
-        devices.set_weights(policy, weights)
-        # The actor alone. `predict` would clip the scores to -1..1, and so tie the best nodes.
-        self._actor = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
-        self._actor.requires_grad_(False).to(self._device)
-
-    def __call__(self, states: Bits) -> Bits:
-        scores = self._actor(torch.as_tensor(states, dtype=torch.float32, device=self._device))
-        return top_k(scores.numpy(force=True), self._budget)
-
-
-def _architecture(options: "PPO") -> dict[str, Any]:
-    # Scores are clipped to -1..1 in training, so their noise starts well inside that.
-    return {"net_arch": {"pi": [options.width] * options.layers, "vf": [options.width]}, "log_std_init": -1.5}
-
-
-@contextmanager
-def _global_generators_kept(device: torch.device) -> Iterator[None]:
-    """SB3 seeds and draws from the global generators of Python, NumPy and torch. This puts them back."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with (
-            torch.random.fork_rng(devices=[])
-            if device.type == "cpu"
-            else torch.random.fork_rng(device_type=device.type)
-        ):
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
+def _differ(one: Info, other: Info) -> bool:
+    return not all(np.array_equal(one[name], other[name]) for name in one)

@@ -1,13 +1,15 @@
 """Q-learning with an entry for every state and every set of nodes within the budget."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError
-from nrmab_agents.learners.learner import Learner, Policy, Report, Weights
+from nrmab_agents.learners.checkpoint_file import Weights
+from nrmab_agents.learners.learner import Learner, Policy, Report
 from nrmab_agents.planners.exact import MOST_NODES, numbers_of, states_and_masks
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Bits
@@ -25,30 +27,30 @@ class Tabular(Learner):
             the whole table. A state's action sets share their coins, so that luck does not decide between them.
     """
 
-    name = "tabular"
-
     steps: int = 400
 
-    def _train(self, task: Task, report: Report) -> Weights:
-        instance, rng = task.instance, np.random.default_rng(task.seed)
+    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+        instance, rng = tasks[0].instance, np.random.default_rng(tasks[0].seed)
         _refuse_if_large(instance)
         simulator, (states, masks) = Simulator(instance), states_and_masks(instance)
         table = np.zeros((len(states), len(masks)))
         entries = states.repeat(len(masks), axis=0), np.tile(masks, (len(states), 1))
-        rounds = np.zeros(table.size, np.int64)
+        period = 1 if instance.schedule is None else len(instance.schedule)
 
         for step in range(self.steps):
             keys = rng.integers(2**64, size=len(states), dtype=np.uint64).repeat(len(masks))
+            # The table knows no round, so it learns from all the rounds of a schedule alike.
+            rounds = rng.integers(period, size=len(states)).repeat(len(masks))
             next_states, rewards = simulator.step(*entries, keys, rounds)
             values = table.max(axis=1)
             # No choice depends on Q's level, and chasing it would take a long time at a discount near 1.
             targets = rewards + instance.discount * (values - values.mean())[numbers_of(next_states)]
             errors = targets.reshape(table.shape) - table
             table += errors * 3 / (3 + step)  # A running mean that forgets the early, wrong targets.
-            report(step + 1, {"loss": np.vdot(errors, errors) / errors.size})
+            report(step + 1, {"loss": np.square(errors).mean()})
         return {"table": table}
 
-    def _make_policy(self, task: Task, weights: Weights) -> Policy:
+    def make_policy(self, task: Task, weights: Weights) -> Policy:
         _, masks = states_and_masks(task.instance)
         if weights["table"].shape[1] != len(masks):
             raise InputError(f"This table was learned for another budget than {task.instance.budget}. Train a new one.")

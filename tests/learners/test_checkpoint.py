@@ -10,8 +10,9 @@ import pytest
 from oracles import all_states, random_instance
 
 from nrmab_agents import Task, load
-from nrmab_agents.learners import checkpoint
-from nrmab_envs import InputError
+from nrmab_agents.learners import checkpoint_file
+from nrmab_envs import InputError, Rules
+from nrmab_envs.migrations import Migrations
 
 safetensors = pytest.importorskip("safetensors")
 
@@ -48,6 +49,18 @@ def test_version_1_files_still_give_the_same_actions(name, brief):
     assert ["".join(map(str, mask)) for mask in masks] == expected.split()
 
 
+@pytest.mark.parametrize("name", ["gnn"])
+def test_it_keeps_the_whole_task_but_nothing_personal(brief, tmp_path):
+    schedule = np.random.default_rng(0).random((3, 6))
+    anonymous = dataclasses.replace(random_instance(0), groups=list("aabbc"), schedule=schedule)
+    named = dataclasses.replace(anonymous, labels=[f"Secret {i}" for i in range(5)], attachments={"note": "Secret"})
+    agent = brief()
+    agent.fit(task := Task(named, seed=3, horizon=7, rules=Rules(report_prob=0.0, rest=2)))
+    agent.save(tmp_path / "file")
+    assert load(tmp_path / "file").task == dataclasses.replace(task, instance=anonymous)
+    assert b"Secret" not in (tmp_path / "file").read_bytes()
+
+
 def test_it_pickles_as_the_files_bytes(fitted, path):
     content, pickled = path.read_bytes(), pickle.dumps(load(path, "cpu"))
     assert pickled == pickle.dumps(load(path, "cpu"))
@@ -59,7 +72,8 @@ def test_it_pickles_as_the_files_bytes(fitted, path):
 
 def test_the_same_training_writes_the_same_bytes(fitted, path):
     fitted.fit(fitted.task)
-    assert checkpoint.encode(fitted) == path.read_bytes()
+    fitted.save(path.with_name("again"))
+    assert path.with_name("again").read_bytes() == path.read_bytes()
     load(path).save(path.with_name("copy"))
     assert path.with_name("copy").read_bytes() == path.read_bytes()
 
@@ -91,7 +105,7 @@ def test_any_safetensors_reader_can_open_it(fitted, path):
     with safetensors.safe_open(path, "numpy") as file:
         about = json.loads(file.metadata()["nrmab"])
         np.testing.assert_array_equal(file.get_tensor("weights.table"), fitted.weights["table"])
-    assert (about["version"], about["agent"], about["options"]) == (1, "tabular", {"steps": 3})
+    assert (about["version"], about["agent"], about["options"]) == (2, "tabular", {"steps": 3})
 
 
 @only_tabular
@@ -108,9 +122,9 @@ def test_damage_anywhere_is_noticed(path):
 @only_tabular
 def test_a_later_version_says_to_upgrade(fitted, path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(checkpoint, "VERSION", 2)
+        later.setattr(checkpoint_file, "MIGRATIONS", Migrations({1: None, 2: None}))
         fitted.save(path)
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         load(path)
 
 

@@ -36,14 +36,52 @@ def test_no_tensor_is_left_to_the_default_device(brief, fitted):
 
 
 @pytest.mark.parametrize("name", ["dqn", "gnn"])
-def test_q_and_its_gradients_stay_on_the_chosen_device(brief):
+def test_q_and_its_gradients_stay_on_the_chosen_device(brief, monkeypatch):
+    from nrmab_agents.learners import head
     from nrmab_agents.learners.graph import Graph
 
+    # The head works on the host, and meta tensors have no numbers to send there.
+    monkeypatch.setattr(head, "_on_host", lambda *tensors: [np.zeros(each.shape, np.float32) for each in tensors])
     graph, network = Graph(random_instance(0), torch.device("meta")), brief()._network(5).to("meta")
-    q = network(graph, network.traits(graph), graph.floats(all_states(5))).q(graph, all_states(5))
+    q = network(graph, network.traits(graph), all_states(5)[None].astype(np.float32)).q(graph, all_states(5))
     q.sum().backward()
     tensors = [value for value in vars(graph).values() if torch.is_tensor(value)]
     assert all(tensor.is_meta for tensor in [q, *tensors, *(weight.grad for weight in network.parameters())])
+
+
+@pytest.mark.parametrize("name", ["dqn", "gnn"])
+def test_mps_is_refused_with_a_torch_that_lacks_embedding_bag_there(fitted, monkeypatch, tmp_path):
+    from nrmab_agents.learners.devices import find_device
+
+    fitted.save(tmp_path / "file")
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch, "__version__", "2.8.0")
+    for call in (lambda: fitted.fit(Task(random_instance(0), device="mps")), lambda: load(tmp_path / "file", "mps")):
+        with pytest.raises(InputError, match=r"torch 2\.9 or later.*2\.8\.0.*use 'cpu'"):
+            call()
+    assert find_device("mps").type == "mps"  # ppo passes no messages.
+    for version in ("2.9.0", "2.10.1+cpu"):
+        monkeypatch.setattr(torch, "__version__", version)
+        assert find_device("mps", sparse=True).type == "mps"
+
+
+@neural
+@pytest.mark.parametrize(("variable", "expected"), [("", 1), ("2", 2)])
+def test_it_trains_on_one_thread_and_restores_the_callers_setting(brief, monkeypatch, variable, expected):
+    def interrupt(step, measurements):
+        raise KeyboardInterrupt
+
+    monkeypatch.setenv("OMP_NUM_THREADS", variable)
+    before, during = torch.get_num_threads(), set()
+    torch.set_num_threads(3)
+    try:
+        brief().fit(Task(random_instance(0)), lambda *_: during.add(torch.get_num_threads()))
+        assert (during, torch.get_num_threads()) == ({expected}, 3)
+        with pytest.raises(KeyboardInterrupt):
+            brief().fit(Task(random_instance(0)), interrupt)
+        assert torch.get_num_threads() == 3
+    finally:
+        torch.set_num_threads(before)
 
 
 @neural

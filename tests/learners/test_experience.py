@@ -4,18 +4,19 @@ import numpy as np
 from oracles import all_states, cascade_matrix, next_state_distribution, random_instance
 
 from nrmab_agents import Task
-from nrmab_agents.learners.experience import GREEDY, REFERENCE, Families, ReplayBuffer, TwinEpisodes
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, TwinEpisodes
+from nrmab_envs import Instance, Rules
 
 
-def twin_episodes(instance, batch_size=50, repeats=3, horizon=30):
+def twin_episodes(instance, batch_size=50, repeats=3, horizon=30, rest=0):
     options = SimpleNamespace(batch_size=batch_size, twins=5, repeats=repeats, exploration=0.5)
-    return TwinEpisodes(Task(instance, horizon=horizon), options, np.random.default_rng(0))
+    return TwinEpisodes(Task(instance, horizon=horizon, rules=Rules(rest=rest)), options, np.random.default_rng(0))
 
 
 def test_twins_differ_at_one_node_and_share_their_coins():
     episodes = twin_episodes(random_instance(0, n=8, m=0))
     for _ in range(5):
-        states, masks, _, _, next_states = episodes.step(np.tile([4, 2, 7, -1], (50, 1)))
+        _, states, masks, _, _, next_states, _ = episodes.step(np.tile([4, 2, 7, -1], (50, 1)))
         changed = (states != states[:, [REFERENCE]]) | (masks != masks[:, [REFERENCE]])
         assert (changed[:, GREEDY:].sum(axis=2) == 1).all()
         assert (masks[:, GREEDY] == [0, 0, 1, 0, 1, 0, 0, 0]).all()
@@ -36,13 +37,21 @@ def test_a_reward_less_its_luck_is_the_expected_reward():
 def test_episodes_restart_but_the_last_round_keeps_its_true_next_state():
     episodes = twin_episodes(random_instance(0), horizon=1)
     assert episodes.step(np.tile([0, 1], (50, 1))).next_states.any()
-    assert not episodes.states.any()
+    assert not episodes.episodes.states.any()
 
 
-def test_the_buffer_holds_only_the_latest():
-    buffer = ReplayBuffer(5, np.random.default_rng(0))
-    for start, expected in [(0, {0, 1, 2}), (3, {1, 2, 3, 4, 5}), (6, {4, 5, 6, 7, 8})]:
-        buffer.add(Families(*[np.arange(start, start + 3)] * 5))
-        sample = buffer.sample(200)
-        assert set(sample.states) == expected
-        np.testing.assert_array_equal(sample.states, sample.next_states)
+def test_each_twins_own_picks_rest_beside_those_of_earlier_rounds():
+    episodes, earlier = twin_episodes(random_instance(0, n=8), rest=2), []
+    for picks in ([0, 1], [2, 3], [4, 5], [0, 1]):
+        played = episodes.step(np.tile(picks, (50, 1)))
+        resting = played.masks == 1
+        resting[:, :, earlier] = True
+        np.testing.assert_array_equal(played.next_eligible, ~resting)
+        earlier = picks
+
+
+def test_twins_meet_the_rounds_own_edges():
+    transitions = [[[1, 1], [1, 1]], [[0, 0], [0, 0]]]  # Node 1 is active only if node 0 reaches it.
+    episodes = twin_episodes(Instance([(0, 1)], None, transitions, [1, 1], 1, schedule=[[1], [0], [0]]))
+    played = [episodes.step(np.zeros((50, 1), int)) for _ in range(4)]
+    assert [(batch.round, batch.next_states[:, :, 1].mean()) for batch in played] == [(0, 1), (1, 0), (2, 0), (3, 1)]

@@ -1,5 +1,6 @@
 """The learned Q as a set function, against brute force over all sets."""
 
+import copy
 import itertools
 import math
 
@@ -8,17 +9,19 @@ import pytest
 from oracles import all_states, random_instance
 
 torch = pytest.importorskip("torch")
-pytest.importorskip("torch_geometric")
 
 from nrmab_agents.learners.devices import initialising  # noqa: E402
 from nrmab_agents.learners.graph import Graph  # noqa: E402
-from nrmab_agents.learners.graph_network import GraphNetwork  # noqa: E402
-from nrmab_agents.learners.networks import DenseNetwork  # noqa: E402
-from nrmab_agents.learners.q_learning import FrozenQ, twin_loss  # noqa: E402
+from nrmab_agents.learners.head import TRAITS, local_terms  # noqa: E402
+from nrmab_agents.learners.networks import DenseNetwork, GraphConvolution, GraphNetwork  # noqa: E402
+from nrmab_agents.learners.optimiser import Adam  # noqa: E402
+from nrmab_agents.learners.q_learning import twin_loss  # noqa: E402
+from nrmab_agents.learners.q_policy import FrozenQ  # noqa: E402
 
 N, BUDGET = 7, 3
 SETS = all_states(N)
 ROUNDING = 1e-4
+CPU = torch.device("cpu")
 
 
 def dense_edges(instance):
@@ -30,21 +33,20 @@ def dense_edges(instance):
 
 @pytest.fixture(params=itertools.product(["dense", "graph"], range(6)), ids=str)
 def case(request):
-    """A network with arbitrary weights, its instance, a state, and Q of that state with every set."""
+    """A network with arbitrary weights, its graph and instance, a state, and Q of that state with every set."""
     kind, seed = request.param
     instance = random_instance(seed, n=N, m=10, budget=BUDGET)
     with initialising(seed), torch.no_grad():
         network = DenseNetwork(N, 8) if kind == "dense" else GraphNetwork(8, 2)
         for parameter in network.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
-    q = FrozenQ(network, Graph(instance, torch.device("cpu")))
-    state = SETS[[17 * seed]]
-    return q, instance, state, q.terms(state.repeat(len(SETS), axis=0)).q(q.graph, SETS).numpy()
+    q, graph, state = FrozenQ(network), Graph(instance, CPU), SETS[[17 * seed]]
+    return q, graph, instance, state, q.terms(graph, state.repeat(len(SETS), axis=0)[None]).q(graph, SETS).numpy()
 
 
 def test_q_is_the_coverage_formula(case):
-    q, instance, state, table = case
-    level, direct, strength, weights = (term[0].numpy() for term in q.terms(state))
+    q, graph, instance, state, table = case
+    level, direct, strength, weights = (term[0].numpy() for term in q.terms(graph, state[None]))
     chances = strength[:, None] * (dense_edges(instance) + np.eye(N))
     expected = [level + direct @ mask + weights @ (1 - (1 - chances[mask == 1]).prod(axis=0)) for mask in SETS]
     np.testing.assert_allclose(table, expected, atol=ROUNDING)
@@ -64,24 +66,70 @@ def test_q_is_monotone_and_submodular(case):
 
 
 def test_acting_and_the_target_climb_as_the_paper_does_and_keep_its_guarantee(case):
-    q, _, state, table = case
+    q, graph, _, state, table = case
     chosen = 0
     for _ in range(BUDGET):
         chosen = max((chosen | 1 << v for v in range(N) if not chosen >> v & 1), key=table.__getitem__)
-    np.testing.assert_array_equal(q(state)[0], SETS[chosen])
-    assert q.values(state).item() == pytest.approx(table[chosen], abs=ROUNDING)
+    np.testing.assert_array_equal(q.climb(graph, state, BUDGET).masks[0], SETS[chosen])
+    value = q.values(graph, state[None], np.ones((1, 1, N), bool)).item()
+    assert value == pytest.approx(table[chosen], abs=ROUNDING)
     assert table[chosen] - table[0] >= (1 - 1 / math.e) * (table[SETS.sum(axis=1) <= BUDGET].max() - table[0])
 
 
-def test_the_neighbour_sum_and_its_gradient_are_a_dense_product():
-    instance, rng = random_instance(1, n=9, m=7), np.random.default_rng(0)
-    graph, matrix = Graph(instance, torch.device("cpu")), dense_edges(instance)
-    amounts, upstream = rng.random((2, 4, 9))
-    tensor = graph.floats(amounts).requires_grad_()
-    sums = graph.neighbour_sum(tensor)
-    sums.backward(graph.floats(upstream))
-    np.testing.assert_allclose(sums.detach(), amounts @ matrix, atol=1e-6)
-    np.testing.assert_allclose(tensor.grad, upstream @ matrix.T, atol=1e-6)
+def test_the_compiled_head_and_its_gradient_are_the_dense_formula():
+    instance, rng = random_instance(1, n=9, m=14), np.random.default_rng(0)
+    graph, edges = Graph(instance, CPU), torch.tensor(dense_edges(instance))
+    states = rng.random((3, 1, 9)).repeat(4, axis=1)  # Beliefs, of which a few differ within a group.
+    states = np.where(rng.random(states.shape) < 0.2, rng.integers(2, size=states.shape), states).astype(np.float32)
+    masks, upstream = rng.integers(2, size=(12, 9), dtype=np.int8), torch.tensor(rng.normal(size=12))
+    traits = torch.tensor(rng.random((TRAITS, 2, 9)), dtype=torch.float32, requires_grad=True)
+
+    chances, treated = torch.tensor(states.reshape(12, 9)).double(), torch.tensor(masks)
+    level, direct, strength, worth, spread = (low + chances * (high - low) for low, high in traits.double())
+    unreached = torch.exp(-spread @ edges)
+    missed = (1 - (treated * strength * unreached)[:, :, None] * (edges + torch.eye(9))).prod(dim=1)
+    expected = (level - traits[0, 0] + unreached * (treated * direct - worth * missed)).sum(dim=1)
+
+    q = local_terms(graph, traits, states).q(graph, masks)
+    np.testing.assert_allclose(q.detach(), expected.detach(), atol=1e-5)
+    np.testing.assert_allclose(
+        *(torch.autograd.grad(each.double() @ upstream, traits)[0] for each in (q, expected)), atol=1e-5
+    )
+
+
+def test_a_twins_shortlist_finds_what_a_full_climb_does():
+    instance, rng = random_instance(2, n=60, m=120, budget=4, most_cascade=0.2), np.random.default_rng(0)
+    with initialising(0):
+        q, graph = FrozenQ(GraphNetwork(8, 2)), Graph(instance, CPU)
+    states, eligible = ((rng.random((20, 1, 60)) < 0.7) ^ (rng.random((20, 5, 60)) < 0.02) for _ in range(2))
+    one_by_one = q.values(graph, states.reshape(-1, 1, 60), eligible.reshape(-1, 1, 60))
+    np.testing.assert_allclose(q.values(graph, states, eligible).ravel(), one_by_one.ravel(), atol=0.01)
+
+
+def test_the_convolution_and_its_gradient_are_pytorch_geometrics():
+    theirs = pytest.importorskip("torch_geometric.nn").GraphConv(4, 4)
+    instance, ours = random_instance(1, n=9, m=7), GraphConvolution(4)
+    theirs.load_state_dict(ours.state_dict())
+    matrix = torch.tensor(dense_edges(instance), dtype=torch.float32)
+    shares, edge_index = matrix / (1 + matrix.sum(dim=0)), matrix.nonzero().T
+    hidden = torch.linspace(-2, 2, 36).view(9, 4).requires_grad_()
+    results = ours(Graph(instance, CPU), hidden), theirs(hidden, edge_index, shares[tuple(edge_index)])
+    torch.testing.assert_close(*results)
+    torch.testing.assert_close(*(torch.autograd.grad(each.square().sum(), hidden) for each in results))
+
+
+def test_the_optimiser_is_torchs_adam_with_clipping():
+    with initialising(0):
+        ours, inputs = torch.nn.Linear(3, 2), 3 * torch.randn(8, 3)
+    theirs = copy.deepcopy(ours)
+    adam, reference = Adam(ours.parameters()), torch.optim.Adam(theirs.parameters(), 0.05)
+    for _ in range(20):
+        adam.descend(ours(inputs).square().sum(), 0.05)
+        reference.zero_grad()
+        theirs(inputs).square().sum().backward()
+        torch.nn.utils.clip_grad_norm_(theirs.parameters(), 10)
+        reference.step()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
 
 
 def test_the_loss_sees_neither_shared_noise_nor_luck():

@@ -58,7 +58,7 @@ def test_worthless_nodes_leave_the_weights_finite(brief):
 
 def test_divergence_is_an_error(brief, monkeypatch):
     agent = brief()
-    monkeypatch.setattr(agent, "_train", lambda *_: {"weight": np.array([1, np.nan])})
+    monkeypatch.setattr(agent, "learn", lambda *_: {"weight": np.array([1, np.nan])})
     with pytest.raises(InputError, match="Lower its learning_rate"):
         agent.fit(Task(random_instance(0)))
 
@@ -93,6 +93,29 @@ def test_the_manual_has_every_option_and_default(brief):
     manual = (ROOT / "docs/learners.md").read_text(encoding="utf-8").splitlines()
     for option, parameter in inspect.signature(type(brief())).parameters.items():
         assert any(line.startswith(f"| `{option}` |") and f" {parameter.default}" in line for line in manual), option
+
+
+def test_the_docstrings_explain_every_option(brief):
+    docstrings = "".join(cls.__doc__ or "" for cls in type(brief()).__mro__)
+    for option in inspect.signature(type(brief())).parameters:
+        assert f"    {option}: " in docstrings
+
+
+@pytest.mark.parametrize("given", [[], None, "NRMAB-v0", random_instance(0), [random_instance(0)]])
+def test_fit_takes_only_tasks(given):
+    with pytest.raises(InputError, match="fit takes a Task"):
+        make("tabular").fit(given)
+
+
+def test_only_gnn_learns_from_several_instances(name, brief):
+    agent, reports = brief(), {}
+    tasks = [Task(random_instance(0)), Task(random_instance(1, budget=0)), Task(random_instance(2, n=8, budget=3))]
+    if name == "gnn":
+        agent.fit(iter(tasks), reports.__setitem__)
+        assert (agent.task, list(reports)) == (tasks[0], list(range(1, 10)))
+    else:
+        with pytest.raises(InputError, match=r"one instance, not 3\. Use gnn"):
+            agent.fit(tasks)
 
 
 def test_it_must_be_fitted_first(brief, tmp_path):

@@ -1,17 +1,14 @@
-"""`nrmab train`, and the Stable-Baselines3 example."""
+"""`nrmab train`."""
 
 import csv
-import runpy
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import random_instance
 
 from nrmab_agents import Task, load, make
 from nrmab_agents.learners.tabular import Tabular
-from nrmab_envs import make_instance
+from nrmab_envs import Rules, make_instance
 from nrmab_envs.instance import fingerprint
 
 pytest.importorskip("safetensors")
@@ -26,6 +23,30 @@ def test_it_trains_what_python_would(nrmab):
     agent = make("dqn", steps=5)
     agent.fit(Task(make_instance(TINY, nodes=6, instance_seed=7), seed=4, device="cpu"))
     np.testing.assert_equal(load("new/dqn.safetensors").learner.weights, agent.weights)
+
+
+def test_it_trains_one_policy_on_instances_that_the_leaderboard_does_not_use(nrmab):
+    envs = ["--env", f"{TINY}:nodes=6:rest=1", "--env", f"{TINY}:horizon=4:instance_seed=50"]
+    finished = nrmab("train", "gnn:steps=3", *envs, "--instances", 2, "--device", "cpu", "--out", "file")
+    assert "for 12 steps" in finished.out
+    assert "seeds 10000 to 10001" in finished.out
+    first = [Task(make_instance(TINY, nodes=6, instance_seed=i), 0, 30, "cpu", Rules(rest=1)) for i in (10000, 10001)]
+    agent = make("gnn", steps=3)
+    agent.fit(first + [Task(make_instance(TINY, instance_seed=i), 0, 4, "cpu") for i in (50, 51)])
+    np.testing.assert_equal(load("file").learner.weights, agent.weights)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "rules", "horizon"),
+    [
+        (["NRMAB-Hidden-v0"], Rules(report_prob=0.2), 30),
+        (["NRMAB-Hidden-v0:report_prob=None:rest=4", "--horizon", 9], Rules(rest=4), 9),
+        (["NRMAB-Online-v0"], Rules(hidden_model=True), 100),
+    ],
+)
+def test_rules_and_horizon_come_from_the_scenario_or_its_options(nrmab, arguments, rules, horizon):
+    assert nrmab("train", "gnn:steps=1", "--env", *arguments, "--out", "file").code == 0
+    assert (load("file").task.rules, load("file").task.horizon) == (rules, horizon)
 
 
 def test_it_trains_on_a_file(nrmab):
@@ -64,6 +85,12 @@ def test_tensorboard_can_read_the_logs(nrmab):
         (["dqn", "--device", "tpu"], "Unknown device"),
         (["dqn", "--env", TINY, "--graph", "ring.txt"], "its own graph"),
         (["dqn", "--people", "people.csv"], "Name one with --graph"),
+        (["dqn", "--instances", 2], "trains on one instance, not 2"),
+        (["gnn", "--instances", 0], "--instances must be a whole number"),
+        (["gnn", "--env", TINY, "--env", "NRMAB-Tinny-v0"], "Did you mean"),
+        (["gnn", "--env", f"{TINY}:rest=-1"], "rest must be"),
+        (["gnn", "--env", f"{TINY}:instance_seed=x"], "instance_seed must be"),
+        (["ppo", "--env", "NRMAB-Hidden-v0"], "does not handle report_prob"),
         (["tabular"], "at most 12 nodes"),
     ],
 )
@@ -91,28 +118,3 @@ def test_an_interruption_keeps_the_old_checkpoint(nrmab, monkeypatch):
     monkeypatch.setattr(Tabular, "fit", interrupt)
     assert nrmab("train", "tabular", "--env", TINY, "--out", "file").code == 130
     assert Path("file").read_text() == "old"
-
-
-def test_ppos_rows_share_coins_and_bootstrap_at_the_horizon():
-    sb3 = pytest.importorskip("nrmab_agents.learners.sb3")
-    envs = sb3.TwinVecEnv(Task(random_instance(0), horizon=1), 3)
-    envs.reset()
-    outcomes = []
-    for _ in range(20):
-        states, _, dones, infos = envs.step(np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 0], [0, 0, 0, 1, 1]]))
-        assert not states.any()
-        assert dones.all()
-        assert all(info["TimeLimit.truncated"] for info in infos)
-        outcomes.append([info["terminal_observation"] for info in infos])
-    first, second, third = np.swapaxes(outcomes, 0, 1)
-    assert (first == second).all()
-    assert (first != third).any()
-
-
-def test_the_sb3_example_runs(monkeypatch, capsys):
-    pytest.importorskip("sb3_contrib")
-    monkeypatch.setattr(sys, "argv", ["train_sb3.py", "64"])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/train_sb3.py"))
-    rewards = {line.split(":")[0]: float(line.split()[1]) for line in capsys.readouterr().out.splitlines()}
-    assert rewards.keys() == {"PPO", "MaskablePPO"}
-    assert all(10 < reward < 20 for reward in rewards.values())
