@@ -1,5 +1,9 @@
 """Writing to the terminal. Users' text stays text: no markup is read in it, and no control character gets through."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -7,8 +11,37 @@ from rich.table import Column, Table
 
 from nrmab_agents.text import printable
 
-out = Console(markup=False, emoji=False, highlight=False)
-err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+class _Forgiving:
+    """A stream that spells out the characters which its encoding lacks, rather than raise an error."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return self._stream.write(_encodable(text, self._stream))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+class _Console(Console):
+    @property
+    def file(self) -> Any:
+        return _Forgiving(super().file)
+
+    @file.setter
+    def file(self, stream: IO[str]) -> None:
+        self._file = stream
+
+
+def _encodable(text: str, stream: IO[str]) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+out = _Console(markup=False, emoji=False, highlight=False)
+err = _Console(markup=False, emoji=False, highlight=False, stderr=True)
 if out.file.isatty() and err.file.isatty():
     err = out  # A progress bar makes way only for what its own console prints.
 
@@ -23,10 +56,23 @@ def note(message: str, style: str = "yellow") -> None:
     err.print(printable(message), style=style, soft_wrap=True)
 
 
+def cell(text: object) -> str:
+    """A user's text as it will be printed, so that a table can measure it."""
+    return _encodable(printable(text), out.file)
+
+
 def progress_bar() -> Progress:
     """A bar on standard error that is shown only on a terminal, and clears itself."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     return Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=out.is_terminal)
+
+
+@contextmanager
+def working(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a bar while a block runs. The block may call what it is given with how much is done, and of what total."""
+    with progress_bar() as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def plain_table(*headings: str) -> Table:

@@ -4,21 +4,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs import Instance
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 
+def next_chances(instance: Instance, chances: Floats) -> Floats:
+    """(n, 2) the chance of being active next round before any cascade, untreated and treated, given today's (n,)."""
+    return instance.transitions[:, 0] * (1 - chances[:, None]) + instance.transitions[:, 1] * chances[:, None]
+
+
 def split_gains(
-    instance: Instance, state: Bits, order: NDArray[np.int64], rng: np.random.Generator
+    instance: Instance, chances: Floats, order: NDArray[np.int64], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The direct and spill-over gain, each (k,), of treating each node of `order` as well as those before it.
 
     The direct gain is the rise in the node's own expected reward, and the spill-over the rise in everybody else's. So
     all of them add up to the gain of the whole list. Treatment matters just when it turns the node's coin and nothing
-    else in its live component is active, and then it wins the whole component.
+    else in its live component is active, and then it wins the whole component. `chances` (n,) are today's beliefs.
     """
     components = sample_components(instance, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
-    misses = np.maximum(1 - instance.transitions[np.arange(instance.n), state], 1e-12)
+    misses = np.maximum(1 - next_chances(instance, chances), 1e-12)
     inactive = components.shares * np.exp(components.members @ np.log(misses[:, 0]))
     totals, of_nodes = components.members @ instance.values, components.of_nodes
 

@@ -1,64 +1,142 @@
 """Whom to treat now, and what to expect."""
 
-from dataclasses import dataclass
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
-from nrmab_agents.analysis.forecast import Forecast, forecast
-from nrmab_agents.analysis.gains import split_gains
+from nrmab_agents.analysis import policies
+from nrmab_agents.analysis.forecast import Forecast, Lead, forecast
+from nrmab_agents.analysis.inputs import changed
+from nrmab_agents.analysis.lists import group_table, list_table
+from nrmab_agents.analysis.model import Model, day_of
+from nrmab_agents.analysis.quota import Quota
+from nrmab_agents.analysis.today import Today
 from nrmab_agents.planners.planner import Planner
-from nrmab_agents.planners.simple import NoTreatment
-from nrmab_agents.planners.whittle import Whittle
-from nrmab_envs import Instance, checks
-from nrmab_envs.checks import Bits
-
-POLICIES = {"planner": "this plan", "whittle": "Whittle index", "none": "doing nothing"}
-"""The agents of a forecast, and what a reader sees them called."""
+from nrmab_envs import Instance, Rules, checks
+from nrmab_envs.instance import group_codes
+from nrmab_envs.reading.formatting import listed
 
 
 @dataclass(frozen=True)
+class Settings:
+    """How to plan. The fields are as in `plan`."""
+
+    rest: int = 0
+    fairness: float = 0
+    quota: float = 0
+    reserves: int | None = None
+    horizon: int = 12
+    seed: int = 0
+    left_after: int | None = None
+
+    def __post_init__(self) -> None:
+        Rules(rest=self.rest), Planner(self.fairness, self.quota)  # They check their arguments.
+        checks.whole_number("reserves", 0 if self.reserves is None else self.reserves)
+        checks.whole_number("left_after", 1 if self.left_after is None else self.left_after, 1)
+        checks.whole_number("horizon", self.horizon, 1, 1000)
+        checks.whole_number("seed", self.seed)
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    """The planner's choice for one round.
+    """The list for one round, and its forecast.
 
     Attributes:
-        instance: the model.
-        state: (n,) who is active today.
-        chosen: the nodes to treat, best first. They are fewer than the budget if nobody else would gain.
-        ranking: a row for each of them: rank, person, active, direct_gain, spill_over_gain and long_run_score.
-        forecast: of `POLICIES`.
+        ranking: a row for each person to treat, best first, as in plan.csv. They are fewer than the budget if nobody
+            else is eligible or would gain.
+        reserves: likewise, the people to treat in place of any who cannot be reached.
+        groups: a row for each group, as in by-group.csv, or None if there are no groups.
+        forecast: its `table()` is that of forecast.csv.
+        warnings: every reason to trust the plan less.
+        round: the number or date of the round that is planned, if there is a log.
+        instance: the model of the people who have not left.
+        chosen: the nodes of `instance` that `ranking` lists.
+        today, settings: what the plan started from.
+        notes: what was read, and what was made of it.
     """
 
-    instance: Instance
-    state: Bits
-    chosen: NDArray[np.int64]
     ranking: pd.DataFrame
-    forecast: Forecast
+    reserves: pd.DataFrame = field(repr=False)
+    groups: pd.DataFrame | None = field(repr=False)
+    forecast: Forecast = field(repr=False)
+    round: int | date | None
+    instance: Instance
+    chosen: NDArray[np.int64] = field(repr=False)
+    today: Today = field(repr=False)
+    settings: Settings = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    def lead(self, other: str = "random") -> Lead:
+        """The mean value a round that the plan adds to "random", "whittle" or "none", with its 95% interval."""
+        return self.forecast.lead("planner", other)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the lists, the forecast, the pictures and plan.html, in place of an earlier plan's."""
+        from nrmab_agents.analysis.outputs import write_plan
+
+        write_plan(self, folder)
 
 
-def make_plan(instance: Instance, state: Bits, horizon: int, seed: int) -> Plan:
-    """Rank the people to treat in `state` (n,), and forecast `horizon` rounds."""
-    horizon, task = checks.whole_number("horizon", horizon, 1, 1000), Task(instance, seed)
-    planner = Planner()
-    agents = dict(zip(POLICIES, (planner, Whittle(), NoTreatment()), strict=True))
-    for agent in agents.values():
-        agent.fit(task)
-    _, (order,), (scores,) = planner.one_round.climb(state[None], planner.worth)
+def make_plan(
+    model: Model,
+    today: Today,
+    settings: Settings,
+    round_name: int | date | None = None,
+    carried: Mapping[str, Sequence[str]] | None = None,
+) -> Plan:
+    """Rank the people to treat today, and forecast. `carried` are further columns, with a cell for each person."""
+    instance, eligible = model.instance, (today.eligible & (today.wait == 0))[None]
+    untreatable = np.where(today.eligible[:, None, None], instance.transitions, instance.transitions[:, :, :1])
+    task = Task(changed(instance, transitions=untreatable), settings.seed, rules=Rules(rest=settings.rest))
+    planner = Planner(settings.fairness)
+    planner.fit(task)
+    quota = Quota(settings.quota, group_codes(instance)[1], instance.budget) if settings.quota else None
+    arrears = quota.arrears(today.treated) if quota else None
+    owed = quota.owed(arrears, eligible) if quota and arrears is not None else None
+
+    _, (order,), (scores,) = planner.rank(today.chances[None], eligible, owed=owed)
     chosen = order[order >= 0]
+    spare = max(2, round(instance.budget / 5)) * bool(len(chosen)) if settings.reserves is None else settings.reserves
+    _, (longer,), (more,) = planner.rank(today.chances[None], eligible, budget=min(instance.budget + spare, instance.n))
+    places = np.flatnonzero((longer >= 0) & ~np.isin(longer, chosen))[:spare]
+    for_quota = ~np.isin(chosen, longer[: instance.budget])
+    if quota and arrears is not None:
+        _warn_of_shortfall(instance, quota.due(arrears)[0] > quota.counts(np.isin(range(instance.n), chosen)[None])[0])
 
     # These samples are not the planner's, which would flatter the people that it picked on them.
-    gains_rng, forecast_rng = np.random.default_rng(task.seed).spawn(2)
-    direct, spill_over = split_gains(instance, state, chosen, gains_rng)
-    ranking = pd.DataFrame(
-        {
-            "rank": range(1, len(chosen) + 1),
-            "person": [instance.labels[node] for node in chosen],
-            "active": state[chosen],
-            "direct_gain": direct,
-            "spill_over_gain": spill_over,
-            "long_run_score": scores[: len(chosen)],
-        }
-    )
-    return Plan(instance, state, chosen, ranking, forecast(instance, state, agents, horizon, forecast_rng))
+    gains_rng, forecast_rng, lot_rng = np.random.default_rng(task.seed).spawn(3)
+    rivals = {"planner": policies.planning(planner, quota, arrears)}
+    if settings.fairness:
+        planner = Planner()
+        planner.fit(task)
+    if settings.fairness or quota:
+        rivals["unconstrained"] = policies.planning(planner)
+    rivals["whittle"] = policies.whittle(instance, today.report_prob * (not today.is_late))
+    rivals |= {"random": policies.at_random(instance.budget, lot_rng), "none": policies.at_random(0, lot_rng)}
+    futures = forecast(model, today, rivals, settings.rest, settings.horizon, forecast_rng)
+
+    nodes, scores = np.r_[chosen, longer[places]], np.r_[scores[: len(chosen)], more[places]]
+    table = list_table(model, today, nodes, scores, chosen[for_quota], carried or {}, gains_rng)
+    table["date"] = day_of(round_name).isoformat()
+    if isinstance(round_name, int):
+        table["round"] = round_name
+    ranking, reserves = table[: len(chosen)], table[len(chosen) :].reset_index(drop=True)
+    groups = group_table(instance, today, chosen, futures)
+    return Plan(ranking, reserves, groups, futures, round_name, instance, chosen, today, settings)
+
+
+def _warn_of_shortfall(instance: Instance, short: NDArray[np.bool_]) -> None:
+    if names := [name for name, is_short in zip(group_codes(instance)[0], short, strict=True) if is_short]:
+        warnings.warn(
+            f"This round leaves the quota unmet for {listed(names, 5)}: too few of their people are eligible, or the "
+            "budget cannot hold all that is due. Later rounds make it up if they can.",
+            stacklevel=1,
+        )

@@ -1,6 +1,6 @@
 """`nrmab estimate`."""
 
-import functools
+import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from nrmab_agents import terminal
-from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
-from nrmab_agents.cli.read_flags import READING
+from nrmab_agents.cli.config import Config
+from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
 from nrmab_envs.atomic import write_atomically
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 INSTANCE, PEOPLE = "instance.nrmab", "people.csv"
 
-_MEANINGS = {
+_SITUATIONS = {
     "p00": "inactive, untreated",
     "p01": "inactive, treated",
     "p10": "active, untreated",
@@ -26,49 +26,78 @@ _MEANINGS = {
 }
 
 
-@takes_data_options(without=("profile", "cascade_prob", "probability"))
+@takes_data_options(without=("profile", "cascade_prob", "probability", "states_sheet"))
 def estimate(
-    files: DataOptions,
+    files: LogOptions,
     log: Annotated[Path, Option(metavar="FILE", help="Past rounds: round, person, active, treated.")],
     out: Annotated[Path, Option(help=f"The folder for {INSTANCE} and {PEOPLE}.")] = Path("estimate"),
     seed: Annotated[int, Option(help="Of the sampler.")] = 0,
-    day_first: Annotated[
-        bool | None, Option(help="Whether 01/02/2024 is in February.", show_default=False, rich_help_panel=READING)
-    ] = None,
-    step: Annotated[
-        int | None, Option(metavar="N", help="How far apart rounds are, in days if dates.", rich_help_panel=READING)
-    ] = None,
+    config: Config = None,
 ) -> None:
     """Fit each person's transitions, and the cascade probability, to a log of past rounds."""
-    from nrmab_agents.analysis.estimation import fit
-    from nrmab_agents.analysis.inputs import sheet_text
-    from nrmab_envs.reading import read_log
+    from nrmab_agents.analysis.doubts import sheet_text, verdict_on
+    from nrmab_agents.analysis.model import fit_programme
+    from nrmab_agents.analysis.programme import read_programme
 
     check_outputs(out, (INSTANCE, PEOPLE), (files.graph, files.people, log))
-    inputs = files.read()
-    reader = functools.partial(read_log, labels=inputs.content.labels, day_first=day_first, step=step)
-    records = files.read_sheet(reader, log)
-    say(records.summary)
-    if inputs.people and inputs.people.transitions is not None:
-        warnings.warn(f"The transitions in {inputs.people.name} are not used: all four are fitted.", stacklevel=1)
-    with terminal.progress_bar() as bar:
-        bar.add_task("Fitting", total=None)
-        fitted = fit(inputs.content, records, inputs.people.values if inputs.people else None, files.budget, seed)
+    with terminal.working("Fitting") as progress:
+        programme = read_programme(files.graph, files.people, None, log, files.reading_options(), say)
+        if (people := programme.people) and people.transitions is not None:
+            warnings.warn(f"The transitions in {people.name} are not used: all four are fitted.", stacklevel=1)
+        fitted = fit_programme(programme, files.budget, seed, progress)
 
+    verdict = verdict_on(fitted.effect.low, fitted.effect.high)
     fitted.instance.save(out / INSTANCE)
-    write_atomically(out / PEOPLE, sheet_text(fitted.people))
-    _show(fitted)
+    write_atomically(out / PEOPLE, sheet_text(fitted.people, verdict, fitted.warnings))
+    terminal.out.print()
+    _show_effect(fitted, verdict)
+    _show_model(fitted)
+    _show_backtest(fitted)
     say(f"Saved {out / INSTANCE}, with a budget of {fitted.instance.budget:,}, and {out / PEOPLE}.")
 
 
-def _show(fitted: "Estimate") -> None:
-    low, high = fitted.cascade_interval
+def _show_effect(fitted: "Estimate", verdict: str) -> None:
+    say("What the log shows, with no model", "bold")
+    table = plain_table("if now", "times", "active next round", "95% interval")
+    table.columns[1].justify = "right"
+    for row in fitted.raw_rates.itertuples():
+        rates = (f"{row.rate:.3f}", f"{row.low:.3f} to {row.high:.3f}") if row.rounds else ("", "")
+        table.add_row(_SITUATIONS[f"p{row.active}{row.treated}"], f"{row.rounds:,}", *rates)
+    terminal.out.print(table, "")
+    if not math.isnan(fitted.effect.estimate):
+        say("Effect of treatment: {:+z.3f} (95% interval {:+z.3f} to {:+z.3f})".format(*fitted.effect), "bold")
+        say("That is the change in the chance of being active next round, for those who were treated.")
+    if verdict:
+        say(f"{verdict}.", "bold red")
     terminal.out.print()
-    say(f"Cascade probability: {fitted.cascade_prob:.3g} (95% interval {low:.3g} to {high:.3g})", "bold")
-    say("The chance of being active next round, before any cascade:")
+
+
+def _show_model(fitted: "Estimate") -> None:
+    if fitted.spill_over is not None:
+        low, high = fitted.cascade_interval
+        say(f"Cascade probability: {fitted.cascade_prob:.3g} (95% interval {low:.3g} to {high:.3g})", "bold")
+        say(str(fitted.spill_over))
+        terminal.out.print()
+    say("The fitted chance of being active next round, before any cascade", "bold")
     table = plain_table("", "if now", "mean", "lowest", "highest", "typical 95% interval")
-    for name, meaning in _MEANINGS.items():
+    for name, situation in _SITUATIONS.items():
         chances, lows, highs = (fitted.people[name + end] for end in ("", "_low", "_high"))
         figures = (f"{figure:.3f}" for figure in (chances.mean(), chances.min(), chances.max()))
-        table.add_row(name, meaning, *figures, f"{lows.median():.3f} to {highs.median():.3f}")
+        table.add_row(name, situation, *figures, f"{lows.median():.3f} to {highs.median():.3f}")
+    terminal.out.print(table, "")
+
+
+def _show_backtest(fitted: "Estimate") -> None:
+    from nrmab_envs.reading.formatting import counted
+
+    if fitted.backtest is None:
+        say("The log is too short for a back-test.")
+        return
+    say(
+        f"Back-test: predicting the last {counted(fitted.backtest['rounds'].max(), 'round')} from the earlier ones",
+        "bold",
+    )
+    table = plain_table("", "right", "Brier score (lower is better)")
+    for row in fitted.backtest.itertuples():
+        table.add_row(row.model, f"{row.accuracy:.1%}", f"{row.brier:.3f}")
     terminal.out.print(table, "")

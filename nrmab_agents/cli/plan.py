@@ -1,107 +1,100 @@
 """`nrmab plan`."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
 from typer import Option
 
 from nrmab_agents import terminal
-from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
-from nrmab_agents.terminal import plain_table, say
-from nrmab_agents.text import csv_text, printable
-from nrmab_envs import InputError, Instance, checks
-from nrmab_envs.atomic import write_atomically
-from nrmab_envs.checks import Bits
+from nrmab_agents.cli.config import Config
+from nrmab_agents.cli.options import SETTINGS, LogOptions, check_outputs, takes_data_options
+from nrmab_agents.terminal import cell, note, plain_table, say
+from nrmab_envs import NRMABError
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.inputs import Inputs
     from nrmab_agents.analysis.planning import Plan
 
-OUTPUTS = ("plan.csv", "forecast.csv", "forecast.png", "network.png")
 MOST_ROWS_SHOWN = 50
 
 
 @takes_data_options()
 def plan(
-    files: DataOptions,
+    files: LogOptions,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Past rounds and today's: round, person, active, treated.")
+    ] = None,
     states: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Today's sheet: person, active.", show_default="the active column of --people"),
+        Option(metavar="FILE", help="Today's sheet: person, active.", show_default="from --log, or else --people"),
+    ] = None,
+    rest: Annotated[int, Option(metavar="N", help="Leave out those treated in the last N rounds.")] = 0,
+    left_after: Annotated[
+        int | None, Option(metavar="N", help="Take those not seen in the last N rounds to have left.")
+    ] = None,
+    fairness: Annotated[float, Option(help="0 seeks the best total. 1 or more favours the least active groups.")] = 0,
+    quota: Annotated[float, Option(help="Each group gets this much, from 0 to 1, of its share of treatments.")] = 0,
+    reserves: Annotated[
+        int | None,
+        Option(metavar="N", help="How many to list for those who cannot be reached.", show_default="a fifth, or 2"),
+    ] = None,
+    carry: Annotated[
+        str | None, Option(metavar="A,B", help="Columns to copy to the list, such as name,phone.", show_default="name")
     ] = None,
     horizon: Annotated[int, Option(help="How many rounds to forecast.")] = 12,
-    out: Annotated[Path, Option(help="The folder for the list, the forecast and their figures.")] = Path("plan"),
-    seed: Annotated[int, Option(help="Of the planner, the forecast and any made-up parameters.")] = 0,
+    out: Annotated[Path, Option(help="The folder for the list, the forecast and plan.html.")] = Path("plan"),
+    seed: Annotated[int, Option(help="Of the fit, the planner, the forecast and any made-up parameters.")] = 0,
+    config: Config = None,
 ) -> None:
     """Say whom to treat now, and forecast the coming rounds."""
-    from nrmab_agents.analysis.figures import forecast_figure, network_figure, png
-    from nrmab_agents.analysis.inputs import sheet_text
-    from nrmab_agents.analysis.planning import make_plan
+    from nrmab_agents.analysis.outputs import OUTPUTS, write_plan
+    from nrmab_agents.analysis.planning import Settings
+    from nrmab_agents.analysis.weekly import plan_from
 
-    check_outputs(out, OUTPUTS, (files.graph, files.people, states))
-    checks.whole_number("seed", seed)
-    inputs = files.read()
-    instance, state = inputs.instance(seed), _todays_state(files, inputs, states)
-    for caution in inputs.cautions():
-        warnings.warn(caution, stacklevel=1)
-    if files.budget is None and not isinstance(inputs.content, Instance):
-        warnings.warn(f"The budget is only the default, {instance.budget:,}. Give yours with --budget.", stacklevel=1)
-    with terminal.progress_bar() as bar:
-        bar.add_task("Planning", total=None)
-        made = make_plan(instance, state, horizon, seed)
-
-    stamp = "Made-up parameters" if inputs.made_up else "Default cascade probability" * inputs.has_default_cascade
-    tables = sheet_text(made.ranking), csv_text(made.forecast.table().round(3))
-    pictures = png(forecast_figure(made, stamp)), png(network_figure(made, stamp))
-    for name, content in zip(OUTPUTS, [*map(str.encode, tables), *pictures], strict=True):
-        write_atomically(out / name, content)
-    _show_ranking(made)
-    _show_forecast(made, horizon)
-    say(f"Saved {out / OUTPUTS[0]}, beside {', '.join(OUTPUTS[1:-1])} and {OUTPUTS[-1]}.")
+    sources = {"graph": files.graph, "people": files.people, "states": states, "log": log}
+    check_outputs(out, OUTPUTS, sources.values())
+    model = {name: getattr(files, name) for name in SETTINGS}
+    try:
+        settings = Settings(rest, fairness, quota, reserves, horizon, seed, left_after)
+        with terminal.working("Planning") as progress:
+            made = plan_from(sources, files.reading_options(), model, settings, carry, say, progress)
+    except NRMABError:
+        if (out / OUTPUTS[0]).exists():
+            note(f"No new list was made. {out / OUTPUTS[0]} and {OUTPUTS[1]} are those of an earlier run.")
+        raise
+    first, *others, last = write_plan(made, out)
+    _show_list(made)
+    _show_forecast(made)
+    say(f"Saved {out / first}, beside {', '.join(others)} and {last}.")
 
 
-def _todays_state(files: DataOptions, inputs: "Inputs", path: Path | None) -> Bits:
-    from nrmab_agents.analysis.inputs import with_labels_restored
-    from nrmab_envs.reading import read_people
-    from nrmab_envs.reading.formatting import listed
+def _show_list(made: "Plan") -> None:
+    from nrmab_agents.analysis import sentences
+    from nrmab_agents.analysis.lists import FIGURES, OWN_COLUMNS
 
-    labels = inputs.content.labels
-    if path is None:
-        if inputs.people and inputs.people.active is not None:
-            return inputs.people.active
-        warnings.warn("Everyone is taken to be inactive today. Say who is active with --states.", stacklevel=1)
-        return np.zeros(len(labels), np.int8)
-
-    sheet = with_labels_restored(files.read_sheet(read_people, path), labels).aligned(labels)
-    if sheet.active is None:
-        raise InputError(f"{sheet.name} has no column headed 'active'. Add one, with 1 or 0 for each person.")
-    if others := sheet.labels[len(labels) :]:
-        raise InputError(
-            f"{sheet.name} has rows for {listed(others, 5)}, who are not in the network. Add them to it or to "
-            "--people, or remove the rows."
-        )
-    say(sheet.summary)
-    if sheet.values is not None or sheet.transitions is not None:
-        say("Only its column active is used. Values and transitions are taken from --people.")
-    return sheet.active
-
-
-def _show_ranking(made: "Plan") -> None:
-    ranking, instance = made.ranking, made.instance
     terminal.out.print()
-    say(f"Active today: {made.state.sum():,} of {instance.n:,}. To treat: {len(ranking):,}", "bold")
-    if len(ranking) < instance.budget:
-        say(f"The budget is {instance.budget:,}, but treating anybody else would gain nothing.")
-    table = plain_table("#", "person", "today", "direct", "spill-over", "long run")
-    table.columns[1].no_wrap, table.columns[1].overflow = False, "fold"  # Long names wrap, and are never cut.
-    for column in table.columns[3:]:
+    if made.forecast.stamp:
+        say(f"{made.forecast.stamp}.", "bold red")
+    say(sentences.standing(made), "bold")
+    for line in sentences.limits(made):
+        say(line)
+    if made.ranking.empty:
+        terminal.out.print()
+        return
+    texts = ["person", *[name for name in made.ranking if name not in OWN_COLUMNS][:3]]
+    table = plain_table("#", *map(cell, texts), "today", "direct", "spill-over", "long run")
+    for column in table.columns[1 : 1 + len(texts)]:
+        column.no_wrap, column.overflow = False, "fold"  # Long names wrap, and are never cut.
+    for column in table.columns[-3:]:
         column.justify, column.no_wrap = "right", True
-    for rank, person, active, *gains in ranking.head(MOST_ROWS_SHOWN).itertuples(index=False):
-        table.add_row(str(rank), printable(person), "active" if active else "inactive", *(f"{g:.2f}" for g in gains))
+    for row in made.ranking.head(MOST_ROWS_SHOWN).fillna({"active": -1}).to_dict("records"):
+        state = ("inactive", "active", f"{row['chance_active']:.0%} active")[row["active"]]
+        gains = (f"{row[name]:z.2f}" for name in FIGURES)
+        table.add_row(str(row["rank"]), *(cell(row[name]) for name in texts), state, *gains)
     terminal.out.print(table)
-    if len(ranking) > MOST_ROWS_SHOWN:
-        say(f"... and {len(ranking) - MOST_ROWS_SHOWN:,} more in {OUTPUTS[0]}.")
+    if len(made.ranking) > MOST_ROWS_SHOWN:
+        say(f"... and {len(made.ranking) - MOST_ROWS_SHOWN:,} more in plan.csv.")
+    if reserves := made.reserves["person"].tolist():
+        say(f"Reserves: {', '.join(map(str, reserves[:10]))}{', ...' * (len(reserves) > 10)}")
     terminal.out.print(
         "Direct and spill-over: the value that a treatment is expected to add next round, for that person and for "
         "others, on top of those above. Long run: the score that ranks them, which counts later rounds too.\n",
@@ -109,23 +102,29 @@ def _show_ranking(made: "Plan") -> None:
     )
 
 
-def _show_forecast(made: "Plan", horizon: int) -> None:
-    from nrmab_agents.analysis.planning import POLICIES
+def _show_forecast(made: "Plan") -> None:
+    from nrmab_agents.analysis import sentences
     from nrmab_envs.reading.formatting import counted
 
-    say(f"The next {counted(horizon, 'round')}, choosing afresh in each", "bold")
-    table = plain_table("", "active at the end", "value a round", "this plan's lead")
-    for policy, rows in made.forecast.table().groupby("policy", sort=False):
-        end = "{active:,.1f} ({active_low:,.0f} to {active_high:,.0f})".format(**rows.iloc[-1])
-        lead = (
-            ""
-            if policy == "planner"
-            else "{:+z,.2f} ({:+z,.2f} to {:+z,.2f})".format(*made.forecast.lead("planner", policy))
-        )
-        table.add_row(POLICIES[policy], end, f"{rows['reward'].iloc[1:].mean():,.2f}", lead)
+    say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
+    _show_rows(sentences.forecast_rows(made))
+    terminal.out.print(sentences.about_intervals(made), style="dim")
+    say(sentences.outlook(made))
+    terminal.out.print()
+    if made.groups is not None:
+        say("Groups, and the share of each that is active today and over those rounds", "bold")
+        _show_rows(sentences.group_rows(made))
+        for line in sentences.about_groups(made):
+            say(line)
+        terminal.out.print()
+
+
+def _show_rows(rows: list[list[str]]) -> None:
+    table = plain_table(*rows[0])
+    for column in table.columns:
+        column.no_wrap, column.overflow = False, "fold"
+    for row in rows[1 : 1 + MOST_ROWS_SHOWN]:
+        table.add_row(*map(cell, row))
     terminal.out.print(table)
-    terminal.out.print(
-        "In brackets: 90% of simulated futures, and the 95% interval of the mean lead. They allow for luck, and not "
-        "for errors in the model or its inputs.\n",
-        style="dim",
-    )
+    if len(rows) > 1 + MOST_ROWS_SHOWN:
+        say(f"... and {len(rows) - 1 - MOST_ROWS_SHOWN:,} more.")

@@ -107,13 +107,16 @@ class People:
         )
 
     def applied_to(self, instance: Instance) -> Instance:
-        """`instance` with the sheet's values and transitions in place of its own. It must have the same people."""
-        people = self.aligned(instance.labels)
-        if others := people.labels[instance.n :]:
+        """`instance` with the sheet's values and transitions in place of its own, for those who have a row."""
+        rows = self.rows_of(instance.labels)
+        if others := [self.labels[row] for row in np.setdiff1d(np.arange(len(self.labels)), rows)]:
             raise InputError(f"{self.name} has rows for {listed(others, 5)}, who are not in the instance. Remove them.")
-        given = instance.transitions if people.transitions is None else people.transitions
-        values = instance.values if people.values is None else people.values
-        transitions = np.where(np.isnan(given), instance.transitions, given)
+        values, transitions = instance.values, instance.transitions
+        if self.values is not None:
+            values = np.where(rows >= 0, self.values[rows], values)
+        if self.transitions is not None:
+            given = self.transitions[rows]
+            transitions = np.where((rows >= 0)[:, None, None] & ~np.isnan(given), given, transitions)
         return dataclasses.replace(instance, values=values, transitions=transitions)
 
 

@@ -1,0 +1,97 @@
+"""A plan's tables: the people on the list, each with a reason, and the results by group."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nrmab_agents.analysis.doubts import UNPROVEN
+from nrmab_agents.analysis.forecast import Forecast
+from nrmab_agents.analysis.gains import next_chances, split_gains
+from nrmab_agents.analysis.model import Model
+from nrmab_agents.analysis.today import Today
+from nrmab_envs import Instance
+from nrmab_envs.instance import group_codes
+from nrmab_envs.reading.formatting import counted
+
+Nodes = NDArray[np.int64]
+
+FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
+OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "reason", "date", "round", "warnings")
+"""The columns that every list has or may have. Any other is its group or is carried."""
+
+_NOTABLE_SPILL_OVER = 0.15  # As a share of the direct gain.
+
+
+def list_table(
+    model: Model,
+    today: Today,
+    nodes: Nodes,
+    scores: NDArray[np.float64],
+    for_quota: Nodes,
+    carried: Mapping[str, Sequence[str]],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A row for each of `nodes`, whose gains are on top of those before it."""
+    instance = model.instance
+    direct, spill_over = split_gains(instance, today.chances, nodes, rng)
+    table = pd.DataFrame(
+        {
+            "rank": range(1, len(nodes) + 1),
+            "person": [instance.labels[node] for node in nodes],
+            "active": pd.Series(today.state[nodes], dtype="Int64").mask(today.state[nodes] < 0),
+            **dict(zip(FIGURES, (direct, spill_over, scores), strict=True)),
+            "chance_active": today.chances[nodes],
+        }
+    )
+    for heading, cells in carried.items():
+        table[f"own_{heading}" if heading in OWN_COLUMNS else heading] = [cells[node] for node in nodes]
+    if instance.groups is not None:
+        table["group"] = [instance.groups[node] for node in nodes]
+    reasons = _reasons(model, today, nodes, spill_over > _NOTABLE_SPILL_OVER * direct, np.isin(nodes, for_quota))
+    return table.assign(reason=list(reasons))
+
+
+def group_table(instance: Instance, today: Today, chosen: Nodes, futures: Forecast) -> pd.DataFrame | None:
+    """A row for each group: its size, today's figures, and its shares of the forecast's treatments and activity."""
+    if instance.groups is None:
+        return None
+    names, groups = group_codes(instance)
+    sizes, treatments = np.bincount(groups), np.bincount(groups, futures.outcomes["planner"].treatments)
+    return pd.DataFrame(
+        {
+            "group": names,
+            "people": sizes,
+            "on_list": np.bincount(groups[chosen], minlength=len(names)),
+            "share_of_treatments": treatments / (treatments.sum() or 1),
+            "active_today": np.bincount(groups, today.chances) / sizes,
+            **{f"active_{name}": np.bincount(groups, each.shares) / sizes for name, each in futures.outcomes.items()},
+        }
+    )
+
+
+def _reasons(
+    model: Model, today: Today, nodes: Nodes, spills: NDArray[np.bool_], for_quota: NDArray[np.bool_]
+) -> Iterator[str]:
+    instance = model.instance
+    chances, usual_value = next_chances(instance, today.chances), np.median(instance.values)
+    contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)
+    for node, does_spill, is_for_quota in zip(nodes, spills, for_quota, strict=True):
+        parts = [_state_in_words(today, node)]
+        if model.stamp not in UNPROVEN:
+            parts.append(
+                "Chance of being active next round: {1:.0%} if treated, {0:.0%} if not.".format(*chances[node])
+            )
+            parts += [f"May bring others along ({counted(contacts[node], 'contact')})."] * bool(does_spill)
+        if instance.values[node] >= 1.5 * usual_value > 0:
+            parts.append(f"Counts {instance.values[node] / usual_value:.2g} times as much as most.")
+        yield " ".join(parts + ["Here for their group's quota."] * bool(is_for_quota))
+
+
+def _state_in_words(today: Today, node: int) -> str:
+    state, age = "Active" if today.last_state[node] == 1 else "Inactive", int(today.age[node])
+    if age == 0:
+        return f"{state}."
+    seen = f"{state} {counted(age, 'round')} ago" if age > 0 else "State not recorded"
+    return f"{seen}; {today.chances[node]:.0%} likely to be active now."
