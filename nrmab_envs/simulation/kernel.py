@@ -77,11 +77,12 @@ def _toss_nodes(
     """Make the own transitions of the row at `start`. Return how many it treats, or more than n for a bad mask."""
     treated, bits_seen = 0, simd.zeros(np.uint8)
     for v in range(0, n, simd.LANES):
-        state, mask = simd.load(states, start + v, start + n), simd.load(masks, start + v, start + n)
+        # Lanes beyond the row's end have thresholds of 0, and what they write belongs to a row that is still to come.
+        state, mask = simd.load(states, start + v, len(states)), simd.load(masks, start + v, start + n)
         p00, p01 = simd.look_up(thresholds, 0, v), simd.look_up(thresholds, 1, v)
         p10, p11 = simd.look_up(thresholds, 2, v), simd.look_up(thresholds, 3, v)
         threshold = simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
-        simd.store(active, start + v, start + n, node_coins(key, v) < threshold)
+        simd.store(active, start + v, len(active), node_coins(key, v) < threshold)
         treated, bits_seen = treated + simd.count(mask), bits_seen | mask
     return n + 1 if simd.count(bits_seen & 0xFE) else treated
 
@@ -90,7 +91,7 @@ def _toss_nodes(
 def _points_of(active: Bits, start: int, n: int, points: NDArray[np.int64]) -> int:
     sums = simd.zeros(np.int64)
     for v in range(0, n, simd.LANES):
-        sums = simd.where(simd.load(active, start + v, start + n), sums + simd.look_up(points, 0, v), sums)
+        sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, v), sums)
     return simd.total(sums)
 
 

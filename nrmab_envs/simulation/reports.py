@@ -17,7 +17,7 @@ def reported(states: Bits, keys: Keys, rounds: NDArray[np.int64], report_prob: f
     for row in range(len(states)):
         threshold = int(np.rint(report_prob * 2.0**31)) if rounds[row] else 2**31
         stream, start = rule_stream(keys[row], rounds[row], REPORTS), row * n
-        for v in range(0, n, simd.LANES):
-            state = simd.load(flat, start + v, start + n)
-            simd.store(seen, start + v, start + n, simd.where(node_coins(stream, v) < threshold, state, -1))
+        for v in range(0, n, simd.LANES):  # The last step runs into the next row, which is written afterwards.
+            state = simd.load(flat, start + v, len(flat))
+            simd.store(seen, start + v, len(flat), simd.where(node_coins(stream, v) < threshold, state, -1))
     return seen.reshape(states.shape)
