@@ -1,5 +1,7 @@
 """The belief filter: each node's chance of being active, from what the rules have let a policy see."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,13 +10,15 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation.belief_kernel import after_cascade, after_observing
 from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 
 class BeliefFilter:
     """Keeps one probability for each node, and carries it from round to round.
 
     A round has three steps. Each node's own transition moves its belief. The cascade is averaged over a fixed sample of
-    live-edge graphs, as if the nodes were independent. Then each node that is seen gets its state, and moves its
+    live-edge graphs, allowing for neighbours being alike. Then each node that is seen gets its state, and moves its
     neighbours' beliefs by Bayes' rule. The result is deterministic, and no row depends on the rest of its batch.
     """
 
@@ -66,12 +70,18 @@ class BeliefFilter:
 
     def _play(self, round: int, chances: Floats, states: Bits, treated: Bits, revealed: Bits) -> Floats:
         instance = self.instance
-        chances = self._observe(chances.astype(np.float64), revealed, round - 1)
+        chances = self._observe(np.clip(chances, 0, 1, dtype=np.float64), revealed, round - 1)
         (p00, p01), (p10, p11) = instance.transitions.transpose(1, 2, 0)
-        own = chances * np.where(treated, p11, p10) + (1 - chances) * np.where(treated, p01, p00)
+        if_active, if_inactive = np.where(treated, p11, p10), np.where(treated, p01, p00)
+        own = chances * if_active + (1 - chances) * if_inactive
+        # Neighbours tend to be active together, and then have less to give each other than independent nodes would.
+        # Averaging a better and a worse day for all of them gives their chances that correlation.
+        swing = (if_active - if_inactive) * np.sqrt(self._likeness * chances * (1 - chances))
         sample = self._sample(round)
-        spread = after_cascade(own, sample.members.indptr, sample.members.indices, sample.shares)
-        return self._observe(spread, states, round)
+        days = after_cascade(
+            np.vstack([own + swing, own - swing]), sample.members.indptr, sample.members.indices, sample.shares
+        )
+        return self._observe(np.clip((days[: len(own)] + days[len(own) :]) / 2, own, 1), states, round)
 
     def _observe(self, chances: Floats, seen: Bits, round: int) -> Floats:
         return after_observing(chances, seen.astype(np.int8), self.instance.edges, self.instance.edge_probs(round))
@@ -82,6 +92,27 @@ class BeliefFilter:
             rng = np.random.default_rng(0)
             self._components[round] = sample_components(self.instance, samples, rng, self.instance.edge_probs(round))
         return self._components[round]
+
+    @cached_property
+    def _likeness(self) -> Floats:
+        """(n,) how strongly a node's state is correlated with those of the nodes that a cascade joins it to."""
+        instance, (u, v) = self.instance, self.instance.edges.T
+        rng, rows = np.random.default_rng(0), int(np.clip(2**15 // instance.n, 16, 512))
+        episodes = Episodes(Simulator(instance), rng.integers(2**63, size=rows).tolist())
+        covariances, spreads = np.zeros((2, len(u)))
+        for round in range(20):
+            # All rows get the same treatments, because the filter knows those.
+            episodes.step(np.tile((rng.permutation(instance.n) < instance.budget).astype(np.int8), (rows, 1)))
+            if round % 2:
+                states = np.ascontiguousarray(episodes.states.T)
+                means = states.mean(axis=1)
+                deviations = np.sqrt(means * (1 - means))
+                covariances += instance.cascade_probs * ((states[u] & states[v]).mean(axis=1) - means[u] * means[v])
+                spreads += instance.cascade_probs * deviations[u] * deviations[v]
+        covariances, spreads = (np.bincount(np.r_[u, v], np.tile(x, 2), instance.n) for x in (covariances, spreads))
+        with_neighbours = np.clip(covariances / np.maximum(spreads, 1e-300), 0, 1)
+        # Correlation fades beyond the nearest neighbours, the more so if it is weak. The two numbers are fitted.
+        return with_neighbours * np.minimum(2.5 * with_neighbours, 0.8)
 
     def _unaided_shares(self) -> Floats:
         """(n,) the long-run chance of being active with no treatment or cascade, for a node that has no history."""

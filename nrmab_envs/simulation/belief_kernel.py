@@ -31,13 +31,16 @@ def after_cascade(own: Floats, starts: NDArray, members: NDArray, shares: Floats
                 v, share = np.uint32(members[i]), shares[c]
                 for row in range(rows):
                     reached[v, row] += share * (misses[v, row] - all_miss[row])
-        result[first : first + rows] = np.minimum(own[first : first + rows] + reached.T, 1)
+        result[first : first + rows] = own[first : first + rows] + reached.T
     return result
 
 
 @jit
 def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_probs: Floats) -> Floats:
-    """(batch, n) the chances given `seen`, which is -1 for a node that is not seen."""
+    """(batch, n) the chances given `seen`, which is -1 for a node that is not seen.
+
+    An unseen node's odds are multiplied by a likelihood ratio for each of its seen neighbours.
+    """
     result = np.empty_like(chances)
     for row in range(len(chances)):
         prior, state = chances[row], seen[row]
@@ -57,10 +60,21 @@ def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_
 
 @inlined
 def _likelihood_ratio(seen_prior: float, other_prior: float, p: float, state: int) -> float:
+    """How much likelier a node's `state` is if its neighbour is active than if not.
+
+    Take the edge, live with chance p, as all that the two have in common. Without it they would be inactive with
+    chances x and y. With it, both are with chance xy, the first with a = (1 - p) x + p xy, and the second
+    with b = (1 - p) y + p xy. That gives a quadratic in xy.
+    """
     a, b = 1 - seen_prior, 1 - other_prior
     middle = p * (a + b) + (1 - p) ** 2
     neither = 2 * a * b / (middle + np.sqrt(max(middle**2 - 4 * p * p * a * b, 0.0)))
     if_active, if_inactive = (a - neither) / other_prior, neither / b
     if state:
         if_active, if_inactive = 1 - if_active, 1 - if_inactive
-    return max(if_active, 1e-9) / max(if_inactive, 1e-9)
+    return _clipped(if_active) / _clipped(if_inactive)
+
+
+@inlined
+def _clipped(chance: float) -> float:
+    return min(max(chance, 1e-9), 1.0)  # Beliefs are approximate, so no observation may count as impossible.
