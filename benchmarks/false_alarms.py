@@ -28,7 +28,7 @@ TARGETS: dict[str, Callable[..., Any]] = {
     "the inactive": lambda states, degrees, last: 1 - states,
     "the active": lambda states, degrees, last: states,
     "inactive hubs": lambda states, degrees, last: (1 - states) * np.log1p(degrees),
-    "the same people": lambda states, degrees, last: 0.9 * last,
+    "the same people": lambda states, degrees, last: 0.5 * last,
 }
 
 NO_CASCADE: dict[str, dict[str, Any]] = {

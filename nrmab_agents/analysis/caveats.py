@@ -6,7 +6,7 @@ import numpy as np
 
 from nrmab_agents.analysis.backtest import UNCHANGED
 from nrmab_agents.analysis.fitting import Fit
-from nrmab_agents.analysis.moves import Moves, contrast, presence, raw_rates
+from nrmab_agents.analysis.moves import Moves, gain_by_timing, gain_in_own_row, presence, raw_rates
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
 from nrmab_envs.reading.formatting import counted, listed
@@ -36,20 +36,8 @@ def about_the_records(log: Log) -> Iterator[str]:
             "nobody is known to have gone untreated, and the effect of treatment is lost. If a blank means untreated, "
             "say so with blank_untreated=True (--blank-untreated)."
         )
-    if len(log.active) < 3:
-        return
-    previous, current, following = log.active[:-2], log.active[1:-1], log.active[2:]
-    treated_before, treated = log.treated[:-2], log.treated[1:-1]
-    same_row = contrast(current, treated, previous, treated_before)
-    next_row = contrast(following, treated, current)
-    # Staff who choose active people also put treatment beside activity. But they go by the current state, and then the
-    # previous one says no more about who is treated.
-    row_before = contrast(previous, treated, current)
-    if (
-        same_row.difference > 3 * same_row.error
-        and same_row.difference - next_row.difference > 2 * np.hypot(same_row.error, next_row.error)
-        and not -3 * row_before.error <= row_before.difference <= max(same_row.difference, 3 * row_before.error)
-    ):
+    if effects := gain_in_own_row(log):
+        same_row, next_row = effects
         yield (
             f"Treatment seems to be recorded one row late: it goes with a change of {same_row.difference:+.2f} in the "
             f"chance of being active in its own row, but {next_row.difference:+.2f} in the next. Check the timing. If "
@@ -66,6 +54,14 @@ def _about_the_effect(moves: Moves, fit: Fit) -> Iterator[str]:
             f"Treatment seems to do harm: the treated did worse than the untreated. The share active next round was "
             f"{', and '.join(facts)}. Check how treated is coded, and whether staff chose people who were about to do "
             "badly, before you treat anyone else."
+        )
+    elif timing := gain_by_timing(moves):
+        pooled, within = timing
+        finding = f"the difference is {within.difference:+.2f}" if within.error < np.inf else "nobody can be compared"
+        yield (
+            "The log does not show that treatment helps, since it may have been given in rounds that were good for "
+            f"everyone. The treated were more often active next round ({pooled.difference:+.2f}), but within rounds "
+            f"{finding}. Treat some people and not others in the same rounds."
         )
     elif low <= 0:
         yield (

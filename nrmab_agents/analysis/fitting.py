@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.backtest import WITH_NETWORK, WITHOUT_NETWORK, backtest, rounds_held_out
 from nrmab_agents.analysis.evidence import Interval
-from nrmab_agents.analysis.moves import Moves, presence
+from nrmab_agents.analysis.moves import Moves, gain_by_timing, presence
 from nrmab_agents.analysis.posterior import STEPS, Meter, Posterior, Progress, Sampler
 from nrmab_agents.analysis.spill_over import SpillOver, find_spill_over
 from nrmab_agents.inference import population_means
 from nrmab_envs.checks import Floats
 from nrmab_envs.reading import Log
 
-_CLEAR = 5  # The model sees a cascade clearly if its interval's bounds are within this factor of each other.
+_CLEAR = 10  # An interval whose bounds are within this factor is about two standard deviations clear of 0.
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,14 @@ def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tupl
 
 
 def _effect(posterior: Posterior, moves: Moves) -> Interval:
-    """The mean of p_s1 − p_s0 over the logged treatments, each in the state in which it was given."""
+    """The mean of p_s1 − p_s0 over the logged treatments, each in the state in which it was given.
+
+    The model takes all rounds to be alike. If its gain is not to be found within rounds, the interval reaches to 0.
+    """
     situations = moves.situations
     weights = np.column_stack([(situations == 2 * state + 1).sum(axis=0) for state in range(2)]).astype(float)
     if not weights.any():
         return Interval(np.nan, np.nan, np.nan)
     signed = np.stack([-weights, weights], axis=2).ravel()  # Whole numbers, so that no effect comes out as exactly 0.
-    return Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))
+    effect = Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))
+    return effect._replace(low=min(effect.low, 0.0)) if gain_by_timing(moves) else effect

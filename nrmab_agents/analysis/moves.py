@@ -71,6 +71,36 @@ def raw_rates(moves: Moves) -> pd.DataFrame:
     return table.assign(**{name: np.where(rounds, share, np.nan) for name, share in shares.items()})
 
 
+def gain_by_timing(moves: Moves) -> tuple[Contrast, Contrast] | None:
+    """Whether treatment seems to help only because it was given in rounds that were good for everyone.
+
+    If so, returns its apparent effect over all rounds, and its effect within rounds.
+    """
+    arrays = moves.after, moves.treated, moves.before
+    pooled, within = contrast(*(each.reshape(1, -1) for each in arrays)), contrast(*arrays)
+    vanishes = within.difference < min(pooled.difference / 2, 2 * within.error)
+    return (pooled, within) if pooled.difference > 3 * pooled.error and vanishes else None
+
+
+def gain_in_own_row(log: Log) -> tuple[Contrast, Contrast] | None:
+    """Whether treatment seems to be recorded one row late. If so, returns its effect in its own row and in the next."""
+    if len(log.active) < 3:
+        return None
+    previous, current, following, treated = log.active[:-2], log.active[1:-1], log.active[2:], log.treated[1:-1]
+    same_row, next_row = contrast(current, treated, previous, log.treated[:-2]), contrast(following, treated, current)
+    lead = same_row.difference - next_row.difference
+    if same_row.difference <= 3 * same_row.error or lead <= 2 * np.hypot(same_row.error, next_row.error):
+        return None
+
+    # Staff who choose active people also put treatment beside activity. But then the previous state goes with
+    # treatment only through the current one: `overall` is positive, and `direct` is 0. Late records make `direct`
+    # negative, since the treated are active without having been so, unless the choice itself went by that state.
+    overall, (direct, error) = contrast(previous, treated).difference, contrast(previous, treated, current)
+    proof = 3 if next_row.difference > 3 * next_row.error else 1  # A log that shows an effect is likelier sound.
+    is_late = direct < min(-overall, -proof * error) or direct > max(same_row.difference, 3 * error)
+    return (same_row, next_row) if is_late else None
+
+
 def contrast(outcome: Bits, treated: Bits, *alike: Bits) -> Contrast:
     """Mantel and Haenszel's rate of `outcome` among the treated, less that among the others.
 
