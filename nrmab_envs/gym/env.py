@@ -91,6 +91,8 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         self.observation_space, self.action_space = self._observer.space, action_space(self.instance, "mask")
         self._viewer = make_viewer(render_mode)
         self._shape = (self.instance.n,)
+        self._ones = np.ones(self._shape, np.int8)
+        self._is_plain = observations == "states" and not self.rules.in_force and render_mode is None
         self._round: int | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
@@ -107,7 +109,7 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         elif self._round is None:
             seed = int(self.np_random.integers(2**63))
         instance, self.instance_seed = self._setting.choose(options, self.np_random)
-        if instance is not self.instance:
+        if instance is not self._episodes.simulator.instance:
             self._episodes.simulator = Simulator(instance)
             self._observer = make_observer(self._observations, instance, self.rules)
         if seed is not None:
@@ -120,16 +122,13 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         """Play one round. A refused action changes nothing."""
         if self._round is None:
             raise ResetNeeded("Call reset() before step().")
-        masks = as_masks(action, self._shape)[None]
-        reward = self._episodes.step(masks if self._viewer is None else masks.copy()).item()
-        self._round += 1
-        return (
-            self._observer.observe(self._episodes)[0],
-            reward,
-            False,
-            self._round >= self.horizon,
-            self._finish_step(),
-        )
+        episodes, mask = self._episodes, as_masks(action, self._shape)
+        reward = episodes.step(mask[None] if self._viewer is None else mask[None].copy()).item()
+        self._round = rounds = self._round + 1
+        if self._is_plain:  # The same as below, without the calls, which would add a tenth to a step's time.
+            info = {"treated": mask.copy(), "action_mask": self._ones.copy(), "round": rounds}
+            return episodes.states[0].copy(), reward, False, rounds >= self.horizon, info
+        return self._observer.observe(episodes)[0], reward, False, rounds >= self.horizon, self._finish_step()
 
     def render(self) -> Any:
         """Draw the latest round as `render_mode` asks."""

@@ -41,7 +41,7 @@ class Setting:
 
     def choose(self, options: Options, rng: np.random.Generator) -> tuple[Instance, int | None]:
         """The instance for an episode and its seed: the one that reset's options name, a draw, or the env's own."""
-        instance, seed = map(options.get, INSTANCE_OPTIONS)
+        instance, seed = options.get("instance"), options.get("instance_seed")
         if instance is not None and seed is not None:
             raise InputError('options["instance"] and options["instance_seed"] both choose an instance. Pass one.')
         if instance is not None:
