@@ -47,7 +47,8 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
         self, env: gymnasium.Env[Any, Bits], actions: str = "mask", over_budget: str = "trim", ties: str | None = None
     ) -> None:
         if isinstance(env, BudgetK):
-            env, ties = env.env, env._options["ties"] if ties is None else ties
+            ties = env._options["ties"] if ties is None else ties
+            env = env.env
         self._options: dict[str, Any] = {"actions": actions, "over_budget": over_budget, "ties": ties}
         RecordConstructorArgs.__init__(self, **self._options)
         gymnasium.Wrapper.__init__(self, env)

@@ -146,7 +146,7 @@ class SequentialEncoding(MaskEncoding):
 
     def decode(self, action: Any, idle: Flags | None = None) -> Move:
         batch, n = self._picks.shape
-        chosen = np.arange(batch), as_picks(action, self._shape[:-1], n)
+        chosen = np.arange(batch), as_picks(action, self._shape[:-1], n).reshape(batch)
         eligible = self._episodes.eligible[chosen]
         dropped = self._resting(chosen[1], eligible, idle) if self._episodes.rules.rest else None
         self._picks[chosen] = eligible & (self._budget > 0)

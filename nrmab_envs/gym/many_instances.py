@@ -1,6 +1,6 @@
 """The vector environment for `instance_seed=range(...)`."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.vector import SyncVectorEnv
@@ -16,6 +16,11 @@ class ManyInstancesVectorEnv(KeepsPortableSpec, SyncVectorEnv):
 
     `get_attr("instance")` and `get_attr("instance_seed")` say what each row is running on.
     """
+
+    @property
+    def instance(self) -> NoReturn:
+        """There is no one instance to read or assign."""
+        raise AttributeError('Each row has an instance of its own. List them with get_attr("instance").')
 
     @property
     def rules(self) -> Rules:

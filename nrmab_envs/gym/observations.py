@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs import checks
 from nrmab_envs.beliefs import BeliefFilter
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.instance import Instance
 from nrmab_envs.rules import Rules
 from nrmab_envs.simulation.episodes import Episodes
@@ -44,7 +44,8 @@ class Beliefs(States):
     def __init__(self, instance: Instance, rules: Rules) -> None:
         self.space = spaces.Box(0, 1, (instance.n,), np.float32)
         self._filter = None if rules.report_prob is None else BeliefFilter(instance)
-        self._chances, self._rounds = np.empty((0, instance.n)), np.empty(0, np.int64)
+        self._chances: Floats = np.empty((0, instance.n))
+        self._rounds: NDArray[np.int64] = np.empty(0, np.int64)
 
     def observe(self, episodes: Episodes) -> Any:
         if self._filter is None:
@@ -65,7 +66,7 @@ class Graph(Beliefs):
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
         super().__init__(instance, rules)
-        low, high = np.zeros((2, len(NODE_FEATURES)), np.float32) + np.float32([[0], [1]])
+        low, high = np.zeros(len(NODE_FEATURES), np.float32), np.ones(len(NODE_FEATURES), np.float32)
         low[NODE_FEATURES.index("state")], high[NODE_FEATURES.index("value")] = -1, np.inf
         self.space = spaces.Graph(spaces.Box(low, high), spaces.Box(0, 1, (1,), np.float32))
         self._instance = instance
@@ -73,7 +74,8 @@ class Graph(Beliefs):
         self._links = np.concatenate([instance.edges, instance.edges[:, ::-1]])
 
     def observe(self, episodes: Episodes) -> Any:
-        return tuple(map(self._graph, episodes.seen, super().observe(episodes), episodes.eligible, episodes.rounds))
+        beliefs = super().observe(episodes)
+        return tuple(map(self._graph, episodes.seen, beliefs, episodes.eligible, episodes.rounds.tolist()))
 
     def _graph(self, seen: Bits, beliefs: NDArray[Any], eligible: NDArray[Any], round_number: int) -> GraphInstance:
         nodes = np.column_stack([seen, self._parameters, beliefs, eligible]).astype(np.float32)

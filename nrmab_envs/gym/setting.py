@@ -1,6 +1,7 @@
 """An env's arguments, sorted into its instances, its rules and its horizon."""
 
 import difflib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,8 +37,15 @@ class Setting:
         if self.seeds is not None:
             self._refuse_seed_without_effect()
             given = self.seeds[0]
-        self.instance = make_instance(scenario, instance_seed=given, **self._arguments)
+        self.instance = self._make(given)
         self.instance_seed = int(given or 0)
+        others = [seed for seed in (self.seeds or [])[1:2] if seed != given]
+        if any(self._make(seed) == self.instance for seed in others):
+            warnings.warn(
+                f"The instance seeds {given} and {others[0]} give the same instance, so resets may bring no new one. "
+                "A saved instance has its own node dynamics: to have them drawn, pass only a network as graph=.",
+                stacklevel=2,
+            )
 
     def choose(self, options: Options, rng: np.random.Generator) -> tuple[Instance, int | None]:
         """The instance for an episode and its seed: the one that reset's options name, a draw, or the env's own."""
@@ -52,11 +60,13 @@ class Setting:
             self._refuse_seed_without_effect()
             seed = checks.whole_number('options["instance_seed"]', seed)
         else:
-            seed = self.instance_seed if self.seeds is None else self.seeds[rng.integers(len(self.seeds))]
+            seed = self.instance_seed if self.seeds is None else self.seeds[int(rng.integers(len(self.seeds)))]
         if seed == self.instance_seed:
             return self.instance, seed
-        instance = make_instance(self.scenario, instance_seed=seed, **self._arguments)
-        return self._fitting(instance, f"The instance of seed {seed}"), seed
+        return self._fitting(self._make(seed), f"The instance of seed {seed}"), seed
+
+    def _make(self, seed: int | None) -> Instance:
+        return make_instance(self.scenario, instance_seed=seed, **self._arguments)
 
     def _fitting(self, instance: Instance, name: str) -> Instance:
         if (instance.n, instance.budget) != (self.instance.n, self.instance.budget):

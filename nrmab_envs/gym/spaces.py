@@ -88,7 +88,8 @@ class Picks(_Picks, spaces.MultiDiscrete):
 
 
 @batch_space.register(BudgetMask)
-def _batch_masks(space: BudgetMask, n: int = 1) -> BudgetMasks:
+@batch_space.register(BudgetMasks)
+def _batch_masks(space: BudgetMask | BudgetMasks, n: int = 1) -> BudgetMasks:
     return BudgetMasks((n, *space.shape), space.budget, seed=space.np_random.spawn(1)[0])
 
 

@@ -1,5 +1,7 @@
 """What a node sees of itself and its neighbours."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,10 +30,10 @@ class NodeFeatures:
         columns = [active, self._fixed, self._sums(others) / self._divisors, exposure, influence]
         return np.column_stack(columns).astype(np.float32)
 
-    def _sums(self, amounts: Floats) -> NDArray[np.number]:
+    def _sums(self, amounts: Floats) -> NDArray[Any]:
         """(n,) the total over each node's edges."""
         return np.bincount(self._nodes, amounts, self._instance.n)
 
 
-def _scaled(amounts: NDArray[np.number]) -> Floats:
+def _scaled(amounts: NDArray[Any]) -> Floats:
     return amounts / (amounts.max() or 1)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -39,7 +40,6 @@ RESTING = Style("resting", "s", "none", "#cc79a7", 1.6)
 
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_LABELS = 50
-_UNSEEN_OPACITY = 0.35
 
 
 def draw_network(
@@ -83,13 +83,13 @@ def draw_network(
     is_unseen = np.zeros_like(is_active) if unseen is None else np.asarray(unseen, bool)
     for style, members in kinds.items():
         pale = members & is_unseen & (style.fill != "none")
-        axes.add_line(_markers(style, layout.positions[pale[layout.nodes]], diameter, _UNSEEN_OPACITY))
+        axes.add_line(_markers(_paled(style), layout.positions[pale[layout.nodes]], diameter))
         axes.add_line(_markers(style, layout.positions[(members & ~pale)[layout.nodes]], diameter))
     _write_labels(axes, layout, labels or {}, diameter)
 
     keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
     if unseen is not None:
-        keys.append(_markers(ACTIVE._replace(name="pale: not seen"), np.empty((0, 2)), 9, _UNSEEN_OPACITY))
+        keys.append(_markers(_paled(ACTIVE), np.empty((0, 2)), 9))
     sizes = {"fontsize": 12} if len(keys) <= 4 else {"fontsize": 10, "columnspacing": 1, "handletextpad": 0.3}
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, labelcolor=_INK, **sizes)
     figure.text(0.03, 0.95, title, size=14, color=_INK, family=font_families(title), **_AS_WRITTEN)
@@ -114,7 +114,11 @@ def _draw_edges(axes: Axes, layout: Layout) -> None:
     axes.add_collection(LineCollection(list(layout.positions[layout.edges]), colors=colours, linewidths=0.7, zorder=1))
 
 
-def _markers(style: Style, positions: NDArray[Any], diameter: float, opacity: float | None = None) -> Line2D:
+def _paled(style: Style) -> Style:
+    return style._replace(name="pale: not seen", fill=to_hex(0.7 + 0.3 * np.array(to_rgb(style.fill))))
+
+
+def _markers(style: Style, positions: NDArray[Any], diameter: float) -> Line2D:
     return Line2D(
         *positions.T,
         label=style.name,
@@ -124,7 +128,6 @@ def _markers(style: Style, positions: NDArray[Any], diameter: float, opacity: fl
         markerfacecolor=style.fill,
         markeredgecolor=style.outline,
         markeredgewidth=1.6 if style.fill == "none" else 0.6,
-        alpha=opacity,
     )
 
 

@@ -59,8 +59,9 @@ class Viewer:
             title += f", {np.count_nonzero(resting):,} resting"
         reached = np.zeros_like(active)
         if rounds:  # The same coins without the edges give the state that the cascade began from.
-            move = (array[[row]] for array in (*episodes.last_move, episodes.keys, episodes.rounds - 1))
-            unaided, _ = self._stage_of(episodes).without_edges.step(*move)
+            states, masks = (array[[row]] for array in episodes.last_move)
+            simulator = self._stage_of(episodes).without_edges
+            unaided, _ = simulator.step(states, masks, episodes.keys[[row]], episodes.rounds[[row]] - 1)
             reached = active & (unaided[0] == 0)
         return Scene(title, active, episodes.treated[row] == 1, reached, unseen, resting)
 

@@ -81,6 +81,31 @@ def test_arrays_that_were_handed_out_belong_to_the_caller(actions):
     assert np.array_equal(kept, copies)
 
 
+@pytest.mark.parametrize("options", [{}, {"report_prob": 0.5, "rest": 1}], ids=str)
+@pytest.mark.parametrize("actions", ENCODINGS)
+def test_infos_have_the_same_keys_and_belong_to_the_caller(actions, options):
+    env, twin = (gymnasium.make(TINY, actions=actions, **options) for _ in range(2))
+    kept, copies = [env.reset(seed=0)[1]], [twin.reset(seed=0)[1]]
+    for _ in range(6):
+        action = np.array(env.action_space.sample())
+        kept.append(env.step(action)[4])
+        info = twin.step(action)[4]
+        copies.append(copy.deepcopy(info))
+        action[...] = info["treated"][:] = info["action_mask"][:] = 0
+    assert data_equivalence(tuple(kept), tuple(copies), exact=True)
+    assert {frozenset(info) for info in kept} == {
+        frozenset(["round", "dropped", "treated", "action_mask", *["revealed"] * bool(options)])
+    }
+
+
+def test_treated_is_whom_this_step_treated():
+    env = echo(actions="sequential")
+    infos = [env.step(pick)[4] for pick in (3, 0, 1)]
+    assert [info["treated"].tolist() for info in infos] == [[0] * 5, [1, 0, 0, 1, 0], [0] * 5]
+    assert [info["action_mask"].tolist() for info in infos] == [[1, 1, 1, 0, 1], [1] * 5, [1, 0, 1, 1, 1]]
+    assert 1 not in {env.action_space.sample(mask=infos[-1]["action_mask"]) for _ in range(30)}
+
+
 def test_seeds_decide_the_episodes():
     def first_states(seed):
         env = gymnasium.make("NRMAB-v0", horizon=1)
@@ -112,7 +137,7 @@ def test_masks_may_have_any_type_and_stride(dtype):
 
 
 def test_scores_treat_the_top_k():
-    assert echo(actions="scores").step([0.1, 0.9, -1, 0.1, 0])[0].tolist() == [1, 1, 0, 0, 0]
+    assert echo(actions="scores", ties="first").step([0.1, 0.9, -1, 0.1, 0])[0].tolist() == [1, 1, 0, 0, 0]
 
 
 def test_sequential_picks_show_in_the_observation_and_repeats_are_wasted():

@@ -1,9 +1,7 @@
-"""The multi-agent face."""
+"""The PettingZoo envs."""
 
 import copy
 import pickle
-import runpy
-from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -42,7 +40,7 @@ def test_pettingzoo_checks_pass_on_whole_episodes():
 
 @pytest.mark.filterwarnings("ignore:A mask asks for more")
 @pytest.mark.parametrize("share_asking", [0.1, 0.6], ids=["mostly legal", "over budget"])
-def test_all_faces_go_through_the_same_states(share_asking):
+def test_all_envs_go_through_the_same_states(share_asking):
     options = {"nodes": 30, "instance_seed": 2, "horizon": 4}
     single, parallel, in_turn = (make("NRMAB-v0", **options) for make in (gymnasium.make, parallel_env, aec_env))
     rng = np.random.default_rng(0)
@@ -151,7 +149,12 @@ def test_stepping_needs_an_episode_in_progress():
         env.step(by_agent([0] * 10))
 
 
-def test_the_example_trains_a_shared_policy_that_beats_random(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "shared_policy.py"), run_name="__main__")
-    scores = dict(line.split(": ") for line in capsys.readouterr().out.splitlines()[1:])
-    assert float(scores["shared policy"]) > 1.2 * float(scores["random"])
+def test_wrappers_get_a_seeded_generator_that_changes_no_coin():
+    env, twin = parallel_env(TINY), aec_env(TINY)
+    env.reset(seed=4)
+    twin.reset(seed=4)
+    assert env.np_random.random() == twin.unwrapped.np_random.random()
+    env.np_random.random(5)
+    for each in (env, twin.unwrapped):
+        each.step(by_agent([1] * 10))
+    assert env.state().tolist() == twin.state().tolist()

@@ -27,10 +27,10 @@ OBEYS, IGNORES = [[0, 1], [0, 1]], [[0, 0], [0, 0]]
 AWKWARD_LABELS = [r"$\broken{$", "\x1b[31mred", "two\nlines", "\u202eright", "long" * 1000]
 
 
-def chain(mode, labels="abcde"):
+def chain(mode, labels="abcde", **rules):
     """After one round: a is treated and active, b and c are reached, d is treated in vain, and e is left alone."""
     instance = Instance([(0, 1), (1, 2)], 1, [OBEYS] + [IGNORES] * 4, np.ones(5), 2, labels=labels)
-    env = gymnasium.make("NRMAB-v0", instance=instance, render_mode=mode)
+    env = gymnasium.make("NRMAB-v0", instance=instance, render_mode=mode, **rules)
     env.reset(seed=0)
     env.step([1, 0, 0, 1, 0])
     return env
@@ -86,6 +86,28 @@ def test_reached_nodes_are_those_that_are_inactive_without_the_cascade():
             cells = env.render().splitlines()[1][4:]
             assert [glyph == "*" for glyph in cells[1::3]] == reached.tolist()
             assert reached.any() and cells.count("[") == 3
+
+
+def test_what_the_rules_hide_or_forbid_is_marked():
+    text = chain("ansi", report_prob=0, rest=2).render().splitlines()
+    assert text[0] == "Round 1: 3 of 5 nodes active, 5 not seen, 2 resting"
+    assert text[-2:] == ["Seen: none", "Resting: a, d"]
+    assert area(chain("rgb_array", report_prob=0).render(), drawing.ACTIVE.fill) == 0
+
+    env = chain("rgb_array", rest=2)
+    assert area(env.render(), drawing.RESTING.outline) == 0
+    env.step(np.zeros(5))
+    assert area(env.render(), drawing.RESTING.outline) > 50
+
+
+def test_a_picture_has_the_edges_of_the_round_that_it_shows(monkeypatch):
+    instance = Instance([(0, 1), (1, 2)], None, [OBEYS] * 3, np.ones(3), 1, schedule=[[1, 0], [0.25, 0.5]])
+    env = gymnasium.make("NRMAB-v0", instance=instance, render_mode="rgb_array")
+    monkeypatch.setattr(drawing, "pixels", lambda figure: figure.axes[0].collections[0])
+    env.reset(seed=0)
+    lines = [(env.step([0, 0, 0]), env.render())[1] for _ in range(3)]
+    assert [len(each.get_segments()) for each in lines] == [1, 2, 1]
+    assert lines[1].get_colors()[:, 3].max() < lines[0].get_colors()[0, 3]
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,6 +1,7 @@
 """The native vector env, against Gymnasium's own over single envs."""
 
 import copy
+import dataclasses
 import multiprocessing
 import pickle
 
@@ -11,14 +12,16 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from nrmab_envs import InputError
+from nrmab_envs import InputError, make_instance
 
 ENCODINGS = ["mask", "scores", "sequential"]
 TINY = "nrmab_envs:NRMAB-Tiny-v0"
 ROWS = 5
 
 needs_fork = pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
-pytestmark = pytest.mark.filterwarnings("ignore:A mask asks for more", "ignore:.*use of fork")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:A mask asks for more", "ignore:An action asks for", "ignore:.*use of fork"
+)
 
 
 def plain(value):
@@ -35,14 +38,30 @@ def rollout(envs, steps=8):
     return [envs.step(envs.action_space.sample()) for _ in range(steps)]
 
 
-@pytest.mark.parametrize(("budget", "threads"), [(3, 1), (3, 2), (0, 1)])
+SCHEDULE = np.random.default_rng(0).random((3, 20)) / 2
+SCHEDULED = dataclasses.replace(make_instance("NRMAB-Tiny-v0"), schedule=SCHEDULE)
+
+
+@pytest.mark.parametrize(
+    ("changes", "threads"),
+    [
+        ({"budget": 3}, 1),
+        ({"budget": 3}, 2),
+        ({"budget": 0}, 1),
+        ({"report_prob": 0.3, "instance": SCHEDULED, "observations": "beliefs"}, 1),
+        ({"report_prob": 0.3, "rest": 2, "budget": 4}, 2),
+        ({"report_prob": 0.3, "rest": 1, "hidden_model": True, "observations": "graph"}, 1),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("actions", ENCODINGS)
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_native_equals_sync(mode, actions, budget, threads):
-    options = {"actions": actions, "horizon": 3, "budget": budget, "render_mode": "ansi"}
-    native = gymnasium.make_vec(TINY, ROWS, autoreset_mode=mode, threads=threads, **options)
-    sync = gymnasium.make_vec(TINY, ROWS, "sync", {"autoreset_mode": mode}, **options)
-    assert native.metadata["autoreset_mode"] is mode
+def test_native_equals_sync(mode, actions, changes, threads):
+    options = {"actions": actions, "horizon": 3, "ties": "lottery", "render_mode": "ansi", **changes}
+    scenario = "NRMAB-v0" if "instance" in changes else TINY
+    native = gymnasium.make_vec(scenario, ROWS, autoreset_mode=mode, threads=threads, **options)
+    sync = gymnasium.make_vec(scenario, ROWS, "sync", {"autoreset_mode": mode}, **options)
+    assert native.metadata["autoreset_mode"] is native.autoreset_mode is mode
     assert (native.action_space, native.observation_space) == (sync.action_space, sync.observation_space)
 
     def reset(seed=None, **options):
@@ -51,10 +70,14 @@ def test_native_equals_sync(mode, actions, budget, threads):
     rng = np.random.default_rng(0)
     native.action_space.seed(0)
     reset(seed=7)
-    for step in range(60):
+    for step in range(35 if "report_prob" in changes else 60):
         action = native.action_space.sample()
         if actions == "mask":
             action[rng.integers(ROWS)] = rng.integers(2, size=10)  # Often over the budget.
+        elif actions == "scores":
+            action = action.round()  # Often tied.
+        else:
+            action[rng.integers(ROWS)] = rng.integers(10)  # Often resting, or picked already.
         result = native.step(action)
         assert plain(result) == plain(sync.step(action))
         assert native.render() == sync.render()
@@ -121,11 +144,23 @@ def test_earlier_results_and_actions_are_never_overwritten(mode, actions):
     assert plain(kept) == plain(copies)
 
 
+def test_an_info_outlives_the_action_array_and_cannot_change_the_env():
+    envs = copy.deepcopy(gymnasium.make_vec(TINY, ROWS))
+    envs.reset(seed=0)
+    action = envs.action_space.sample()
+    info = envs.step(action)[4]
+    action[:] = 0
+    assert info["treated"].sum() == 2 * ROWS
+    with pytest.raises(ValueError, match="read-only"):
+        info["action_mask"][:] = 0
+
+
 def test_each_row_can_start_from_its_own_state():
     states = np.eye(ROWS, 10, dtype=np.int8)
     assert data_equivalence(gymnasium.make_vec(TINY, ROWS).reset(options={"state": states})[0], states)
 
 
+@pytest.mark.filterwarnings("ignore:.*counts picks")
 @pytest.mark.parametrize(("actions", "steps"), [("mask", 5), ("sequential", 4)])
 def test_max_episode_steps_shortens_episodes_to_whole_rounds(actions, steps):
     envs = gymnasium.make_vec(TINY, 1, actions=actions, max_episode_steps=5)
