@@ -8,39 +8,54 @@ from typing import TYPE_CHECKING
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View
 from nrmab_agents.hooks import hookimpl
 from nrmab_agents.registry import make
+from nrmab_envs import __version__
 from nrmab_envs.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.estimation import estimate
+    from nrmab_agents.blocks import Simulator, hill_climb, top_k
     from nrmab_agents.conformance import check_agent
     from nrmab_agents.evaluation.harness import evaluate
     from nrmab_agents.evaluation.results import Results
     from nrmab_agents.learners.checkpoint import load
+    from nrmab_agents.learners.learner import Learner
+    from nrmab_agents.learners.sb3 import SB3VecEnv as SB3VecEnv
     from nrmab_agents.planners.bound import upper_bound
 
+# SB3VecEnv is public too. It needs the learn extra, which `import *` must not.
 __all__ = [
     "Agent",
+    "Learner",
     "Results",
+    "Simulator",
     "Task",
     "UnsupportedError",
     "View",
+    "__version__",
     "check_agent",
     "estimate",
     "evaluate",
+    "hill_climb",
     "hookimpl",
     "load",
     "make",
+    "top_k",
     "upper_bound",
 ]
 
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
+        "Learner": "learners.learner",
         "Results": "evaluation.results",
+        "SB3VecEnv": "learners.sb3",
+        "Simulator": "blocks",
         "check_agent": "conformance",
         "estimate": "analysis.estimation",
         "evaluate": "evaluation.harness",
+        "hill_climb": "blocks",
         "load": "learners.checkpoint",
+        "top_k": "blocks",
         "upper_bound": "planners.bound",
     },
 )

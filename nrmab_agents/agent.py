@@ -131,8 +131,8 @@ class Agent(ABC):  # Either of two methods will do, so neither is abstract.
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "act" in vars(cls) and not {"decide", "handles"} & vars(cls).keys():
-            # An inherited `decide` might never call this `act`, and what the parent handles, this `act` may not.
+        if vars(cls).keys() & {"act", "decide", "handles"} == {"act"} and cls.handles is not Agent.handles:
+            # What the parent handles, this `act` may not, and the parent's `decide` might never call it.
             cls.decide, cls.handles = Agent.decide, Agent.handles  # type: ignore[method-assign]
 
     def fit(self, task: Task) -> None:

@@ -19,4 +19,7 @@ def nrmab_register_agents() -> dict[str, str]:
         "dqn": "nrmab_agents.learners.agents:DQN",
         "gnn": "nrmab_agents.learners.agents:GNN",
         "ppo": "nrmab_agents.learners.agents:PPO",
+        "wiql": "nrmab_agents.online.wiql:WIQL",
+        "ucwhittle": "nrmab_agents.online.ucwhittle:UCWhittle",
+        "thompson": "nrmab_agents.online.thompson:Thompson",
     }

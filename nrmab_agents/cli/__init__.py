@@ -5,12 +5,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from nrmab_agents.terminal import note
-from nrmab_envs import NRMABError
+from nrmab_agents.terminal import note, say
+from nrmab_envs import NRMABError, __version__
 
 COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")
 
@@ -24,6 +24,7 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+    app.callback()(_general_options)
     for name in COMMANDS:
         app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
@@ -39,6 +40,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (NRMABError, OSError, MemoryError) as error:
             note(f"Error: {_in_words(error)}", "red")
             sys.exit(2)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"nrmab {__version__}")
+        raise typer.Exit
+
+
+def _general_options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

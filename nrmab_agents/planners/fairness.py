@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from nrmab_agents.agent import Task
 from nrmab_envs import InputError, Instance
@@ -27,18 +28,15 @@ class GroupWeights:
     """
 
     def __init__(self, instance: Instance, alpha: float) -> None:
-        self._groups, self._alpha, self._discount = group_codes(instance)[1], alpha, instance.discount
+        self._groups, self._alpha = group_codes(instance)[1], alpha
         self._sizes = np.bincount(self._groups)
         self._log_roots = np.zeros(len(self._sizes))  # log(weight) / α
         self._mean_product, self._updates = 0.0, 0
 
-    def update(self, states: Bits, rounds: Counts) -> Floats:
-        """(n,) each node's weight, at most 1, after a small step towards what the latest `states` (batch, n) ask.
-
-        They count by the discount of their `rounds` (batch,), as rewards do.
-        """
+    def update(self, states: Bits) -> Floats:
+        """(n,) each node's weight, at most 1, after a small step towards what the latest `states` (batch, n) ask."""
         self._updates += 1
-        shares = self._discount ** (rounds - 1) @ group_sums(self._groups, states) / self._sizes / len(states)
+        shares = group_sums(self._groups, states).mean(axis=0) / self._sizes
         products = shares * np.exp(self._log_roots)
         self._mean_product += max(0.2, 1 / self._updates) * (products.mean() - self._mean_product)
         errors = np.minimum(products / max(self._mean_product, 1e-9), 5)
@@ -53,33 +51,44 @@ def quota_timetable(task: Task, quota: float) -> Counts:
     The timetable itself keeps to the budget and to rest. A policy that never falls behind it can then always catch
     up: a group with no eligible node has had all its nodes treated lately, and so is not behind.
     """
-    instance, (names, groups) = task.instance, group_codes(task.instance)
-    sizes, places = np.bincount(groups), instance.budget * task.horizon
+    instance = task.instance
+    sizes, places = np.bincount(group_codes(instance)[1]), instance.budget * task.horizon
     share = Fraction(quota).limit_denominator(10**6)  # So that 0.7 × 10 is not rounded down to 6.
     floors = np.array([math.floor(share * places * size / instance.n) for size in sizes.tolist()])
-    for evenly in (True, False):
-        due = _timetable(task, sizes, floors, evenly)
-        if (due[-1] == floors).all():
-            return due
-    short = int((floors - due[-1]).argmax())
-    raise InputError(
-        f"quota={quota:g} cannot be met: group {names[short]!r} is owed {floors[short]:,} treatments in {task.horizon} "
-        f"rounds, but with rest={task.rules.rest} its {sizes[short]:,} nodes can get only {due[-1, short]:,}. "
-        "Lower the quota, the budget or the rest."
-    )
+    due = _even_timetable(task, sizes, floors)
+    return due if (due[-1] == floors).all() else _tight_timetable(task, sizes, floors, quota)
 
 
-def _timetable(task: Task, sizes: Counts, floors: Counts, evenly: bool) -> Counts:
-    """Each round's places go to the groups that are furthest behind: all the budget, or just an even share of it."""
+def _even_timetable(task: Task, sizes: Counts, floors: Counts) -> Counts:
+    """Each round has an even share of the places, and gives them to the groups that are furthest behind."""
     due = np.zeros((task.horizon + 1, len(sizes)), np.int64)
     for t in range(task.horizon):
         resting = due[t] - due[max(t - task.rules.rest, 0)]
         room = np.minimum(sizes - resting, floors - due[t])
-        places = task.instance.budget
-        if evenly:
-            places = min(places, math.ceil(floors.sum() * (t + 1) / task.horizon) - due[t].sum())
+        places = min(task.instance.budget, math.ceil(floors.sum() * (t + 1) / task.horizon) - due[t].sum())
         asking = np.repeat(np.arange(len(sizes)), room)
         turn = np.arange(len(asking)) - np.repeat(np.cumsum(room) - room, room)
         served = asking[np.argsort((due[t, asking] + turn) / floors[asking], kind="stable")[:places]]
         due[t + 1] = due[t] + np.bincount(served, minlength=len(sizes))
     return due[1:]
+
+
+def _tight_timetable(task: Task, sizes: Counts, floors: Counts, quota: float) -> Counts:
+    """Where rest leaves little room, an integer program finds a timetable or shows that there is none."""
+    from scipy.optimize import LinearConstraint, milp
+
+    rounds, rest = task.horizon, task.rules.rest
+    windows = sum(sparse.eye_array(rounds, k=-back) for back in range(min(rest + 1, rounds)))
+    each_group, each_round = sparse.eye_array(len(sizes)), sparse.eye_array(rounds)
+    limits = [
+        LinearConstraint(sparse.kron(each_round, np.ones((1, len(sizes)))), ub=task.instance.budget),
+        LinearConstraint(sparse.kron(windows, each_group), ub=np.tile(sizes, rounds)),
+        LinearConstraint(sparse.kron(np.ones((1, rounds)), each_group), floors, floors),
+    ]
+    found = milp(np.zeros(rounds * len(sizes)), constraints=limits, integrality=1)
+    if not found.success:
+        raise InputError(
+            f"quota={quota:g} cannot be met: the groups are owed {floors.sum():,} treatments in {rounds} rounds, but "
+            f"with rest={rest} too few of their nodes are eligible in time. Lower the quota, the budget or the rest."
+        )
+    return np.rint(found.x).astype(np.int64).reshape(rounds, -1).cumsum(axis=0)

@@ -65,6 +65,8 @@ class LongRun:
         self._episodes, self._played = Episodes(Simulator(instance), seeds, Rules(rest=task.rules.rest)), 0
         self._group_weights = GroupWeights(instance, fairness) if fairness else None
         self._weights = np.ones(instance.n)
+        # A group's active share counts every round alike. Discounting would slight groups whose activity lasts.
+        self._discount = max(instance.discount, 0.99) if fairness else instance.discount
 
         self._iterate(objective, steps)
         if fairness:
@@ -120,7 +122,7 @@ class LongRun:
         episodes, horizon = self._episodes, self._task.horizon
         episodes.step(masks)
         if self._group_weights:
-            self._weights = self._group_weights.update(episodes.states, episodes.rounds)
+            self._weights = self._group_weights.update(episodes.states)
         self._played += 1
         episodes.restart((self._played + np.arange(len(masks)) * horizon // len(masks)) % horizon == 0)
 
@@ -157,4 +159,4 @@ class LongRun:
         misses = np.maximum(1 - instance.transitions[:, :, 0] - usual_lifts.T, LEAST_MISS)
         own, shared = thin(objective.sets, misses, habits.miss, repeats * self._cascades.entries, self._rng)
         own += objective.alone * (misses[:, 0] - misses[:, 1]) + price_level * habits.saving / habits.unit
-        return Worth(np.maximum(self.values + instance.discount * own, 0), shared.scaled(instance.discount))
+        return Worth(np.maximum(self.values + self._discount * own, 0), shared.scaled(self._discount))

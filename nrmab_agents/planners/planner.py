@@ -31,8 +31,6 @@ class Planner(HillClimber):
         effort: scales how much fitting samples. Below 1 it is quicker and rougher.
     """
 
-    handles = HillClimber.handles
-
     def __init__(self, fairness: float = 0, quota: float = 0, effort: float = 1) -> None:
         self.fairness = _number("fairness", fairness, 0, math.inf)
         self.quota = checks.probability("quota", quota)
