@@ -66,8 +66,8 @@ def _about_the_effect(moves: Moves, fit: Fit) -> Iterator[str]:
     elif low <= 0:
         yield (
             f"The log does not show that treatment helps: its effect on the chance of being active next round is "
-            f"{estimate:+.2f} (95% interval {low:+.2f} to {high:+.2f}). A plan may gain nothing. Log more rounds, "
-            "ideally with some people treated at random."
+            f"{estimate:+.2f} (95% interval {low:+.2f} to {high:+.2f}). A plan may gain nothing. Check that each "
+            "row's treatment came after its state, and log more rounds, ideally with some people treated at random."
         )
 
 

@@ -38,6 +38,11 @@ class Contrast(NamedTuple):
     difference: float
     error: float
 
+    @property
+    def score(self) -> float:
+        """The difference in standard errors."""
+        return self.difference / self.error if self.error else 0.0
+
 
 def presence(log: Log) -> NDArray[np.bool_]:
     """(T, n) who was in the programme: everyone, except well before their first row and well after their last.
@@ -78,8 +83,8 @@ def gain_by_timing(moves: Moves) -> tuple[Contrast, Contrast] | None:
     """
     arrays = moves.after, moves.treated, moves.before
     pooled, within = contrast(*(each.reshape(1, -1) for each in arrays)), contrast(*arrays)
-    vanishes = within.difference < min(pooled.difference / 2, 2 * within.error)
-    return (pooled, within) if pooled.difference > 3 * pooled.error and vanishes else None
+    vanishes = within.score < 2 and within.difference < pooled.difference / 2
+    return (pooled, within) if pooled.score > 3 and vanishes else None
 
 
 def gain_in_own_row(log: Log) -> tuple[Contrast, Contrast] | None:
@@ -89,15 +94,20 @@ def gain_in_own_row(log: Log) -> tuple[Contrast, Contrast] | None:
     previous, current, following, treated = log.active[:-2], log.active[1:-1], log.active[2:], log.treated[1:-1]
     same_row, next_row = contrast(current, treated, previous, log.treated[:-2]), contrast(following, treated, current)
     lead = same_row.difference - next_row.difference
-    if same_row.difference <= 3 * same_row.error or lead <= 2 * np.hypot(same_row.error, next_row.error):
+    if same_row.score <= 3 or lead <= 2 * np.hypot(same_row.error, next_row.error):
         return None
 
     # Staff who choose active people also put treatment beside activity. But then the previous state goes with
     # treatment only through the current one: `overall` is positive, and `direct` is 0. Late records make `direct`
     # negative, since the treated are active without having been so, unless the choice itself went by that state.
-    overall, (direct, error) = contrast(previous, treated).difference, contrast(previous, treated, current)
-    proof = 3 if next_row.difference > 3 * next_row.error else 1  # A log that shows an effect is likelier sound.
-    is_late = direct < min(-overall, -proof * error) or direct > max(same_row.difference, 3 * error)
+    overall, direct = contrast(previous, treated), contrast(previous, treated, current)
+    if (
+        next_row.score > 2
+    ):  # A log that shows an effect where it should is likelier to be sound, so more proof is asked.
+        is_late = direct.score < -3 and direct.difference < -overall.difference
+    else:
+        is_late = direct.score < -2.5 or (direct.score < -1 and overall.score < 2.5)
+    is_late |= direct.score > 3 and direct.difference > same_row.difference
     return (same_row, next_row) if is_late else None
 
 
