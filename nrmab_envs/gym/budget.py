@@ -79,7 +79,7 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
         """Begin an episode."""
-        if self._latest is None and self._encoding.steps_a_round > 1:
+        if self._encoding.steps_a_round > 1:
             warn_if_cut_short(enclosing_time_limit(), self._encoding.steps_a_round, self._core.horizon)
         self._latest = self.env.reset(seed=seed, options=options)
         self._encoding.restart(ONLY_ROW)
