@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
 
@@ -19,10 +20,13 @@ if TYPE_CHECKING:
 PROBABILITY = "cascade_prob"
 """The edge attribute that holds an edge's cascade probability in a networkx graph."""
 
+SCHEDULE = "cascade_schedule"
+"""The one that holds a probability for each round of a schedule."""
+
 PROBABILITY_NAMES = frozenset(
     start + end for start in ("", "cascade", "edge", "transmission", "influence") for end in ("prob", "probability")
 ) | {"p", "cascadeprobs"}
-"""The `attribute_key` of every other name that is taken for it, in a graph or in a file."""
+"""The `attribute_key` of every name that is taken for a cascade probability, in a graph or in a file."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,10 @@ class Network:
         index = {label: i for i, label in enumerate(graph)}
         edges = [edge for edge in graph.edges(data=True) if edge[0] != edge[1]]
         pairs = [(index[u], index[v]) for u, v, _ in edges]
+        if not bare and attribute is None and any(SCHEDULE in data for _, _, data in edges):
+            rows = [cls.from_pairs(tuple(index), pairs, row, graph.is_directed()) for row in _schedule_of(edges)]
+            schedule = np.array([row.cascade_probs for row in rows])
+            return cls(rows[0].labels, rows[0].edges, schedule.mean(axis=0), schedule=schedule)
         name = None if bare else attribute or _probability_attribute(data for _, _, data in edges)
         if name is None:
             return cls.from_pairs(tuple(index), pairs)
@@ -111,6 +119,9 @@ class Network:
         probabilities = [None] * len(self.edges) if self.cascade_probs is None else self.cascade_probs.tolist()
         for u, v, p in zip(*self.edges.T.tolist(), probabilities, strict=True):
             neighbours[u][labels[v]] = neighbours[v][labels[u]] = {} if p is None else {PROBABILITY: p}
+        if self.schedule is not None:
+            for (u, v), column in zip(self.edges.tolist(), self.schedule.T.tolist(), strict=True):
+                neighbours[u][labels[v]][SCHEDULE] = column
         return graph
 
 
@@ -126,6 +137,18 @@ def merge_pairs(pairs: ArrayLike, n: int) -> tuple[NDArray[np.int64], NDArray[np
 def attribute_key(name: str) -> str:
     """A column's or attribute's name without case, punctuation or a unit in brackets."""
     return re.sub(r"(?<=\w)\s*[(\[][^(\[]{0,40}[)\]]$|[\W_]", "", name.casefold())
+
+
+def _schedule_of(edges: Sequence[tuple[Hashable, Hashable, Mapping[Any, Any]]]) -> Floats:
+    """(period, r) from each edge's attribute."""
+    columns: list[Floats] = []
+    for u, v, data in edges:
+        name = f"The {SCHEDULE} of the edge between {u!r} and {v!r}"
+        column = checks.numbers(name, data.get(SCHEDULE), columns[0].shape if columns else None)
+        if column.ndim != 1 or not column.size or not 0 <= column.min() <= column.max() <= 1:
+            raise InputError(f"{name} must list a probability from 0 to 1 for each round, not {data[SCHEDULE]!r}.")
+        columns.append(column)
+    return np.transpose(columns)
 
 
 def _probability_attribute(edge_data: Iterable[Mapping[Any, Any]]) -> str | None:
