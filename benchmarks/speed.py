@@ -1,13 +1,16 @@
 """Steps a second through the public Gymnasium API, as ratios to a plain NumPy + CyNetDiff loop timed in the same run.
 
-Contestants take turns, so a slow spell of the machine hits them all, and each figure is the median over the turns.
+Contestants take turns, so a slow spell of the machine hits them all. A rate is the median over the turns, and a ratio
+is that of two such rates.
 Resets are inside the timings, and only real transitions are counted. Needs the `dev` extra.
 """
 
 import array
+import dataclasses
 import itertools
 import time
 from collections.abc import Callable
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -19,16 +22,18 @@ import nrmab_envs
 from nrmab_envs import Instance
 
 HORIZON = 30
+MASKS = 5
 TURNS = 31
 TURN_SECONDS = 0.1
+LOOP, VECTOR = "NumPy + CyNetDiff loop", "vector env, 1,024 rows"
 
 Run = Callable[[], int]  # Does some steps, and says how many.
 
 
 def random_masks(instance: Instance, *shape: int) -> np.ndarray:
-    """Masks that spend the budget. They are made beforehand, so that no policy is timed."""
+    """(MASKS, *shape, n) masks that spend the budget, each on other nodes. Making them is not timed."""
     ranks = np.random.default_rng(0).random((*shape, instance.n), np.float32).argsort()
-    return (ranks < instance.budget).astype(np.int8)
+    return np.array([ranks // instance.budget == turn for turn in range(MASKS)], np.int8)
 
 
 def plain_loop(instance: Instance) -> Run:
@@ -37,7 +42,11 @@ def plain_loop(instance: Instance) -> Run:
     graph = sparse.csr_array((np.tile(instance.cascade_probs, 2), (np.r_[u, v], np.r_[v, u])), (instance.n,) * 2)
     starts, targets = array.array("I", graph.indptr[:-1]), array.array("I", graph.indices)
     cascade = IndependentCascadeModel(starts, targets, activation_probs=array.array("f", graph.data), rng=0)
-    rng, nodes, masks = np.random.default_rng(0), np.arange(instance.n), list(random_masks(instance, HORIZON))
+    rng, nodes, masks = (
+        np.random.default_rng(0),
+        np.arange(instance.n),
+        list(random_masks(instance)) * (HORIZON // MASKS),
+    )
 
     def run() -> int:
         state = np.zeros(instance.n, np.int8)
@@ -68,10 +77,10 @@ def single_env(env: gymnasium.Env, actions: list) -> Run:
     return run
 
 
-def vector_env(scenario: str, num_envs: int, threads: int = 1) -> Run:
+def vector_env(instance: Instance, num_envs: int, **options: Any) -> Run:
     """One episode in each row, and the step that restarts them."""
-    envs = gymnasium.make_vec(scenario, num_envs, threads=threads)
-    masks = random_masks(nrmab_envs.make_instance(scenario), 4, num_envs)
+    envs = gymnasium.make_vec("NRMAB-v0", num_envs, instance=instance, **options)
+    masks = random_masks(instance, num_envs)
     envs.reset(seed=0)
 
     def run() -> int:
@@ -105,8 +114,8 @@ def floor(instance: Instance, num_envs: int) -> Run:
     return run
 
 
-def rates(runs: dict[str, Run]) -> dict[str, np.ndarray]:
-    """Steps a second, in each turn."""
+def rates(runs: dict[str, Run]) -> dict[str, float]:
+    """Steps a second, as the median over the turns."""
     turns: dict[str, list[float]] = {name: [] for name in runs}
     for _ in range(TURNS):
         for name, run in runs.items():
@@ -115,30 +124,40 @@ def rates(runs: dict[str, Run]) -> dict[str, np.ndarray]:
             while (elapsed := time.perf_counter() - started) < TURN_SECONDS:
                 steps += run()
             turns[name].append(steps / elapsed)
-    return {name: np.array(found) for name, found in turns.items()}
+    return {name: float(np.median(found)) for name, found in turns.items()}
+
+
+def contestants(scenario: str) -> dict[str, Run]:
+    """What is timed, by name. A name that begins "with" changes the plain env above it."""
+    instance = nrmab_envs.make_instance(scenario)
+    # The same edges, busier and quieter by turns, so that there is as much to do as without a schedule.
+    swings = np.linspace(0.5, 1.5, 5)[:, None]
+    scheduled = dataclasses.replace(instance, schedule=1 - (1 - instance.cascade_probs) ** swings)
+    return {
+        LOOP: plain_loop(instance),
+        "CartPole-v1": single_env(gymnasium.make("CartPole-v1"), [0, 1]),
+        "single env": single_env(gymnasium.make(scenario), list(random_masks(instance))),
+        VECTOR: vector_env(instance, 1024),
+        "with `report_prob=0.2`": vector_env(instance, 1024, report_prob=0.2),
+        "with a schedule": vector_env(scheduled, 1024),
+        "with `rest=4`": vector_env(instance, 1024, rest=4),
+        "with `report_prob=0.2` and beliefs, 64 rows": vector_env(
+            instance, 64, report_prob=0.2, observations="beliefs"
+        ),
+        "vector env, 16,384 rows": vector_env(instance, 16_384),
+        "with two threads": vector_env(instance, 16_384, threads=2),
+        "floor: random bits and observations": floor(instance, 1024),
+    }
 
 
 def main() -> None:
     """Print a table for each real network."""
     print(describe_machine())
     for scenario in ("NRMAB-India-v0", "NRMAB-Workplace-v0"):
-        instance = nrmab_envs.make_instance(scenario)
-        measured = rates(
-            {
-                "NumPy + CyNetDiff loop": plain_loop(instance),
-                "CartPole-v1": single_env(gymnasium.make("CartPole-v1"), [0, 1]),
-                "single env": single_env(gymnasium.make(scenario), list(random_masks(instance, HORIZON))),
-                "vector env, 1,024 rows": vector_env(scenario, 1024),
-                "vector env, 16,384 rows": vector_env(scenario, 16_384),
-                "vector env, 16,384 rows, two threads": vector_env(scenario, 16_384, threads=2),
-                "floor: random bits and observations": floor(instance, 1024),
-            }
-        )
-        loop, *_, one_thread, two_threads, _ = measured.values()
-        print(f"\n| {scenario} | steps a second | × the loop |\n|---|--:|--:|")
+        measured = rates(contestants(scenario))
+        print(f"\n| {scenario} | steps a second | × the loop | × the vector env |\n|---|--:|--:|--:|")
         for name, rate in measured.items():
-            print(f"| {name} | {np.median(rate):,.0f} | {np.median(rate / loop):.1f} |")
-        print(f"\nTwo threads are {np.median(two_threads / one_thread):.2f} × one.")
+            print(f"| {name} | {rate:,.0f} | {rate / measured[LOOP]:.1f} | {rate / measured[VECTOR]:.2f} |")
 
 
 if __name__ == "__main__":
