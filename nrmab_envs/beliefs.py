@@ -77,14 +77,13 @@ class BeliefFilter:
         # Neighbours tend to be active together, and then have less to give each other than independent nodes would.
         # Averaging a better and a worse day for all of them gives their chances that correlation.
         swing = (if_active - if_inactive) * np.sqrt(self._likeness * chances * (1 - chances))
-        sample = self._sample(round)
-        days = after_cascade(
-            np.vstack([own + swing, own - swing]), sample.members.indptr, sample.members.indices, sample.shares
-        )
+        days = after_cascade(np.vstack([own + swing, own - swing]), self._sample(round))
         return self._observe(np.clip((days[: len(own)] + days[len(own) :]) / 2, own, 1), states, round)
 
     def _observe(self, chances: Floats, seen: Bits, round: int) -> Floats:
-        return after_observing(chances, seen.astype(np.int8), self.instance.edges, self.instance.edge_probs(round))
+        # One memory layout means one compilation.
+        chances, seen = np.ascontiguousarray(chances), seen.astype(np.int8, order="C")
+        return after_observing(chances, seen, self.instance.edges, self.instance.edge_probs(round))
 
     def _sample(self, round: int) -> Components:
         if round not in self._components:

@@ -4,7 +4,6 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import gymnasium
 import pettingzoo
@@ -30,11 +29,6 @@ class Scenario:
     rules: Rules
     horizon: int
     ties: str
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("profile", "cascade_prob", "network"):
-            return getattr(self.make, name)
-        raise AttributeError(name)
 
 
 SCENARIOS: dict[str, Scenario] = {}

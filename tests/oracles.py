@@ -1,5 +1,6 @@
 """Slow, plain versions of the model that share no code with the package, and small instances to try them on."""
 
+import dataclasses
 import itertools
 
 import networkx as nx
@@ -23,6 +24,17 @@ def random_instance(seed, n=5, m=6, budget=2, most_cascade=0.8, discount=0.9):
     edges = list(nx.gnm_random_graph(n, m, seed=seed).edges)
     transitions = np.sort(rng.random((n, 2, 2)), axis=2)
     return Instance(edges, most_cascade * rng.random(m), transitions, 1 + rng.random(n), budget, discount)
+
+
+def with_schedule(instance, period, seed=0):
+    """Edges that differ from round to round, and are at times dead or more often live than not."""
+    chances = np.random.default_rng(seed).random((period, len(instance.edges)))
+    return dataclasses.replace(instance, schedule=np.where(chances < 0.3, 0, chances**2))
+
+
+def in_round(instance, round_number):
+    """An instance that always has this round's edges."""
+    return dataclasses.replace(instance, cascade_probs=instance.edge_probs(round_number), schedule=None)
 
 
 def all_states(n):

@@ -4,35 +4,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.components import Components
 from nrmab_envs.simulation.jit import inlined, jit
 
 _ROWS_AT_ONCE = 32
 
 
-@jit
-def after_cascade(own: Floats, starts: NDArray, members: NDArray, shares: Floats) -> Floats:
-    """(batch, n) the chances of being active after the cascade, given independent chances before it.
-
-    Component c, of the nodes `members[starts[c]:starts[c + 1]]`, turns up in `shares[c]` of the live-edge graphs.
-    """
-    result = np.empty_like(own)
+def after_cascade(own: Floats, sample: Components) -> Floats:
+    """(batch, n) the chances of being active after the cascade, given independent chances before it."""
+    result = own.copy()
     for first in range(0, len(own), _ROWS_AT_ONCE):
-        # Rows go last, so that the innermost loops run in vector registers.
-        misses = np.ascontiguousarray(1 - own[first : first + _ROWS_AT_ONCE].T)
-        rows = misses.shape[1]
-        reached, all_miss = np.zeros_like(misses), np.empty(rows)
-        for c in range(len(shares)):
-            all_miss[:] = 1
-            for i in range(starts[c], starts[c + 1]):
-                v = np.uint32(members[i])
-                for row in range(rows):
-                    all_miss[row] *= misses[v, row]
-            for i in range(starts[c], starts[c + 1]):
-                v, share = np.uint32(members[i]), shares[c]
-                for row in range(rows):
-                    reached[v, row] += share * (misses[v, row] - all_miss[row])
-        result[first : first + rows] = own[first : first + rows] + reached.T
+        rows = result[first : first + _ROWS_AT_ONCE]
+        misses = np.ascontiguousarray(1 - rows.T)  # Rows go last, so that the innermost loops run in vector registers.
+        reached = np.zeros_like(misses)
+        _add_reach(misses, sample.members.indptr, sample.members.indices, sample.shares, reached, np.empty(len(rows)))
+        rows += reached.T
     return result
+
+
+@jit
+def _add_reach(
+    misses: Floats, starts: NDArray, members: NDArray, shares: Floats, reached: Floats, none: Floats
+) -> None:
+    """Add to `reached` (n, rows) the chance that a node's own coin fails and another's in its component does not."""
+    for c in range(len(shares)):
+        for row in range(len(none)):
+            none[row] = 1
+        for i in range(starts[c], starts[c + 1]):
+            v = np.uint32(members[i])
+            for row in range(len(none)):
+                none[row] *= misses[v, row]
+        for i in range(starts[c], starts[c + 1]):
+            v, share = np.uint32(members[i]), shares[c]
+            for row in range(len(none)):
+                reached[v, row] += share * (misses[v, row] - none[row])
 
 
 @jit
@@ -41,12 +46,11 @@ def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_
 
     An unseen node's odds are multiplied by a likelihood ratio for each of its seen neighbours.
     """
-    result = np.empty_like(chances)
+    result = np.ones(chances.shape)
     for row in range(len(chances)):
-        prior, state = chances[row], seen[row]
-        ratios = np.ones(len(prior))
+        prior, state, ratios = chances[row], seen[row], result[row]
         for e in range(len(edges)):
-            u, v = edges[e]
+            u, v = edges[e, 0], edges[e, 1]
             if (state[u] < 0) != (state[v] < 0):
                 if state[u] < 0:
                     u, v = v, u

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from cynetdiff.utils import networkx_to_ic_model
-from oracles import all_states, next_state_distribution, random_instance, state_number
+from oracles import all_states, in_round, next_state_distribution, random_instance, state_number, with_schedule
 from scipy import stats
 
 from nrmab_envs import Instance, make_instance
@@ -94,6 +94,32 @@ def test_each_round_has_fresh_coins():
     assert p_value(states, np.linalg.matrix_power(kernel, 3)[0]) > IMPLAUSIBLE
 
 
+def test_a_schedule_matches_enumeration():
+    instance, mask = with_schedule(random_instance(1, n=4, m=5), period=3), [1, 0, 0, 0]
+    kernels = [
+        np.array([next_state_distribution(in_round(instance, row), state, mask) for state in all_states(4)])
+        for row in range(3)
+    ]
+    states = sample(instance, np.zeros(4), mask, rounds=4)
+    right, late = (np.linalg.multi_dot([kernels[row] for row in rows])[0] for rows in ([0, 1, 2, 0], [1, 2, 0, 1]))
+    assert p_value(states, right) > IMPLAUSIBLE
+    assert p_value(states, late) < 1e-9
+
+
+@pytest.mark.parametrize(("n", "rows"), [(1, 3), (31, 17), (32, 16), (33, 40), (65, 1), (700, 25)])
+def test_each_row_plays_its_own_round_as_it_would_alone(n, rows):
+    """The sizes fall on either side of a vector's length and of a block of rows."""
+    rng = np.random.default_rng(n)
+    instance = with_schedule(make_instance(nodes=n, edges=n - 1, profile="spillover", budget=n), period=3)
+    states, masks = (rng.random((2, rows, n)) < 0.1).astype(np.int8)
+    keys, rounds = rng.integers(2**64, size=rows, dtype=np.uint64), rng.integers(9, size=rows)
+    together, rewards = Simulator(instance).step(states, masks, keys, rounds)
+    for row in range(rows):
+        alone = Simulator(in_round(instance, rounds[row])).step(*(a[[row]] for a in (states, masks, keys, rounds)))
+        np.testing.assert_array_equal(together[row], alone[0][0])
+    assert rewards == pytest.approx(together @ instance.values)
+
+
 def test_many_edges_are_live_independently_at_their_own_rates():
     m, samples = 300, 10_000
     chances = np.linspace(0.01, 0.99, m)
@@ -147,7 +173,7 @@ def test_the_lottery_makes_every_allowed_subset_equally_likely():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_long_paths_in_any_order_fill_their_components(seed):
-    """These need more sweeps than the kernel makes, so its union-find has to finish them."""
+    """These need more scans than the kernel makes, so its union-find has to finish them."""
     rng = np.random.default_rng(seed)
     path = np.column_stack([np.arange(299), np.arange(1, 300)])
     edges = rng.permutation(np.delete(path, np.arange(29, 299, 30), axis=0))  # Ten paths of 30 nodes.

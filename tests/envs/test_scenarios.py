@@ -4,12 +4,13 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import IDS
 from scipy import stats
 
-from nrmab_envs import make_instance
-from nrmab_envs.networks import generators
+from nrmab_envs import Rules, make_instance
+from nrmab_envs.networks import downloads, generators
 from nrmab_envs.scenarios import SCENARIOS
 
 IMPLAUSIBLE = 1e-4
@@ -38,7 +39,7 @@ def graph_of(network):
 
 
 def test_the_table_has_every_id():
-    assert TABLE.keys() == SCENARIOS.keys()
+    assert list(TABLE) == [each.values[0] for each in IDS]
 
 
 @pytest.mark.parametrize("scenario", IDS)
@@ -106,3 +107,64 @@ def test_communities_match_the_block_model_of_networkx():
     theirs = np.concatenate([list(nx.stochastic_block_model(sizes, chances, seed=seed).edges) for seed in range(30)])
     counts = np.array([np.bincount(np.sort(block[edges]) @ [5, 1], minlength=25) for edges in (ours, theirs)])
     assert (abs(counts[0] - counts[1]) <= 4 * np.sqrt(counts.sum(axis=0))).all()
+
+
+def test_rules_horizons_and_ties():
+    rules = {"NRMAB-Hidden-v0": Rules(report_prob=0.2), "NRMAB-Online-v0": Rules(hidden_model=True)}
+    for place, name in enumerate(TABLE):
+        expected = rules.get(name, Rules()), 100 if "Online" in name else 30, "first" if place < 8 else "lottery"
+        assert (SCENARIOS[name].rules, SCENARIOS[name].horizon, SCENARIOS[name].ties) == expected
+
+
+@pytest.mark.parametrize("scenario", IDS[8:])
+def test_a_nodes_position_says_nothing(scenario):
+    """Neither about its degree, nor about who its neighbours are."""
+    instances = [make_instance(scenario, instance_seed=seed) for seed in range(10)]
+    n, edges = instances[0].n, np.concatenate([instance.edges for instance in instances])
+    assert stats.spearmanr(np.arange(n), np.bincount(edges.ravel(), minlength=n)).pvalue > IMPLAUSIBLE
+    assert np.diff(edges).mean() == pytest.approx(n / 3, rel=0.05)
+
+
+def test_households_are_cliques_of_2_to_8():
+    instance = make_instance("NRMAB-Households-v0", nodes=10_001)
+    graph = nx.empty_graph(instance.n)
+    graph.add_edges_from(instance.edges.tolist())
+    sizes = np.array([len(home) for home in nx.connected_components(graph)])
+    assert len(instance.edges) == (sizes * (sizes - 1) // 2).sum()
+    assert sizes.max() == 8 and (sizes == 1).sum() <= 1
+    assert stats.chisquare(np.bincount(sizes)[2:]).pvalue > IMPLAUSIBLE
+
+
+def test_each_group_meets_in_its_own_rounds():
+    instance = make_instance("NRMAB-Meetings-v0")
+    first, second = np.array(instance.groups)[instance.edges.T]
+    assert Counter(instance.groups) == dict.fromkeys(range(20), 15)
+    assert stats.binomtest((first == second).sum(), 20 * 105, 0.4).pvalue > IMPLAUSIBLE
+    assert stats.binomtest((first != second).sum(), 190 * 225, 0.002).pvalue > IMPLAUSIBLE
+    for t in range(7):
+        assert list(instance.edge_probs(t)) == [
+            0.15 if g == h and t % 5 == g % 5 else 0.01 for g, h in zip(first, second, strict=True)
+        ]
+
+
+def test_equity_is_communities_with_its_blocks_as_groups():
+    equity, communities = make_instance("NRMAB-Equity-v0"), make_instance("NRMAB-Communities-v0")
+    blocks = np.repeat(["tight 1", "tight 2", "tight 3", "tight 4", "loose"], [30, 30, 30, 30, 180])
+    ours, theirs = np.array(equity.groups)[equity.edges], blocks[communities.edges]
+    assert Counter(equity.groups) == Counter(blocks)
+    assert Counter(map(frozenset, ours)) == Counter(map(frozenset, theirs))
+
+
+@pytest.mark.real_network
+def test_workplace_days_follow_the_files():
+    paths = {name: downloads.fetch(download) for name, download in downloads.catalogue().items()}
+    rows = pd.read_csv(paths["workplace"], sep=" ", names=["time", "a", "b"])
+    pairs = rows[["a", "b"]]
+    seconds = 20 * pd.crosstab([pairs.min(axis=1), pairs.max(axis=1)], rows["time"] // 86_400)
+    departments = pd.read_csv(paths["workplace_departments"], sep="\t", header=None, index_col=0)[1]
+
+    instance = make_instance("NRMAB-WorkplaceDays-v0")
+    named_edges = np.sort(np.array(instance.labels)[instance.edges])
+    assert instance.schedule.shape == (10, 4274)
+    np.testing.assert_allclose(instance.schedule.T, 1 - np.exp(-seconds.loc[list(map(tuple, named_edges))] / 3600))
+    assert list(instance.groups) == departments[list(instance.labels)].tolist()

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nrmab_envs import make_instance
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
+from nrmab_envs.migrations import Migrations
 from nrmab_envs.reading import read_graph, read_network
 
 STORED = Path(__file__).parents[1] / "stored" / "instance-v1.nrmab"
@@ -21,6 +23,33 @@ INSTANCE = Instance(
     discount=0.9,
     labels=["007", 7, ("é", None)],
 )
+WITH_EVERYTHING = dataclasses.replace(
+    INSTANCE,
+    groups=["north", 2, "north"],
+    schedule=[[0.1, 0], [0.7, 1], [0.25, 0.5]],
+    attachments={"notes": {"warnings": ["Few rounds."]}, "draws": np.arange(6, dtype=np.uint16).reshape(2, 3)},
+)
+
+
+def test_version_2_still_opens():
+    loaded = Instance.load(STORED.with_name("instance-v2.nrmab"))
+    assert loaded == WITH_EVERYTHING
+    assert repr(loaded.attachments) == repr(WITH_EVERYTHING.attachments)
+
+
+def test_every_field_survives_a_file_and_a_pickle(tmp_path):
+    WITH_EVERYTHING.save(tmp_path / "saved")
+    for copy in (make_instance(graph=tmp_path / "saved"), pickle.loads(pickle.dumps(WITH_EVERYTHING))):
+        assert repr(dataclasses.asdict(copy)) == repr(dataclasses.asdict(WITH_EVERYTHING))
+        assert not copy.schedule.flags.writeable and not copy.attachments["draws"].flags.writeable
+
+
+def test_migrations_run_in_order_from_the_stored_version():
+    migrations = Migrations({1: lambda text: text + "b", 2: lambda text: text + "c"})
+    assert [migrations.upgrade("a", version, "it") for version in (1, 2, 3)] == ["abc", "ac", "a"]
+    for version, message in [(4, "it has format version 4.*up to 3"), (0, "damaged"), ("1", "damaged")]:
+        with pytest.raises(InputError, match=message):
+            migrations.upgrade("a", version, "it")
 
 
 def test_version_1_still_opens():
@@ -57,8 +86,9 @@ def test_it_is_accepted_as_a_graph(file):
     assert list(read_network(STORED).edges(data="cascade_prob")) == [("007", 7, 0.1), (7, ("é", None), 1 / 3)]
 
 
-def test_every_cut_and_every_changed_byte_is_noticed(file):
-    content = STORED.read_bytes()
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_cut_and_every_changed_byte_is_noticed(file, version):
+    content = STORED.with_name(f"instance-v{version}.nrmab").read_bytes()
     for at in range(len(content)):
         for damaged in (content[:at], content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]):
             with pytest.raises(InputError):
