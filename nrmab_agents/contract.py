@@ -55,9 +55,15 @@ def hide_model(task: Task) -> Task:
 
 
 def decider(agent: Agent) -> Callable[[View], Any]:
-    """The agent's `decide`, unless that is a helper of an agent written when `act` was the only method."""
-    is_helper = type(agent).act is not Agent.act and not handled_rules(agent) and not _takes_a_view(agent)
-    return partial(Agent.decide, agent) if is_helper else agent.decide
+    """What to call in each round."""
+    return partial(Agent.decide, agent) if needs_only_states(agent) else agent.decide
+
+
+def needs_only_states(agent: Agent) -> bool:
+    """Whether `act` is its policy: it has no `decide`, or one that is a helper from when `act` was the only method."""
+    if getattr(agent.decide, "__func__", None) is Agent.decide:
+        return True
+    return type(agent).act is not Agent.act and not handled_rules(agent) and not _takes_a_view(agent)
 
 
 def _takes_a_view(agent: Agent) -> bool:

@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 from nrmab_agents import Agent, UnsupportedError, check_agent
+from nrmab_agents.builtin import nrmab_register_agents
+from nrmab_agents.conformance import run_checks
+from nrmab_agents.registry import agent_class
 from nrmab_envs import InputError
+from nrmab_envs.gym.actions import top_k
 
 CALLS = itertools.count()
 
@@ -63,11 +67,9 @@ def test_broken_agents_are_caught(act, message):
         check_agent(Acting, act=act)
 
 
-@pytest.mark.parametrize(
-    "name", ["none", "random", "degree", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
-)
-def test_built_in_planners_pass(name):
-    check_agent(name)
+@pytest.mark.parametrize("name", [name for name, path in nrmab_register_agents().items() if ".learners." not in path])
+def test_built_in_agents_pass_every_check_and_skip_none(name):
+    assert {(result.status, result.reason) for result in run_checks(name, {})} == {("ok", "")}
 
 
 def test_an_unsupported_case_is_no_failure():
@@ -115,3 +117,102 @@ class Eager(nrmab_agents.Agent):
 """)
     finished = nrmab("check", spec)
     assert finished.code == code and message in finished.out + finished.err
+
+
+@pytest.mark.parametrize("name", ["whittle", "optimal"])
+def test_a_built_in_that_refuses_every_instance_fails(name, monkeypatch):
+    def refuse(self, task):
+        raise UnsupportedError("too large")
+
+    monkeypatch.setattr(agent_class(name), "fit", refuse)
+    try:
+        with pytest.raises(AssertionError, match="must not refuse them all: too large"):
+            check_agent(name)
+    except SkipTest:
+        pytest.fail("it was skipped")
+
+
+class Remembers(Agent):
+    """Fails unless it is shown whole episodes, in order, with each row's own last masks."""
+
+    handles = frozenset({"report_prob", "rest"})
+
+    def decide(self, view):
+        if view.round:
+            assert view.round == self.round + 1 and (view.treated == self.masks).all()
+        rng = np.random.default_rng([self.task.seed, view.round])
+        self.round = view.round
+        self.masks = top_k(rng.random(view.states.shape) + view.eligible, self.task.instance.budget) * view.eligible
+        return self.masks
+
+
+class IgnoresRest(Remembers):
+    def decide(self, view):
+        return first_nodes(view.states, self.task.instance.budget)
+
+
+class CountsStates(Remembers):
+    def decide(self, view):
+        np.bincount(view.states.ravel())
+        return super().decide(view)
+
+
+class UsesUpTheView(Remembers):
+    def decide(self, view):
+        view.eligible[:] = False
+        return super().decide(view)
+
+
+class Misspelt(Remembers):
+    handles = frozenset({"report_probs"})
+
+
+def test_an_agent_with_memory_is_shown_whole_episodes():
+    check_agent(Remembers)
+
+
+@pytest.mark.parametrize(
+    ("agent", "message"),
+    [
+        (IgnoresRest, "Under rest=2: It treats a node that is resting"),
+        (CountsStates, "Under report_prob=0.3: ValueError"),
+        (UsesUpTheView, "changed view.eligible"),
+        (Misspelt, "Did you mean 'report_prob'"),
+    ],
+)
+def test_a_declared_rule_is_tested(agent, message):
+    with pytest.raises(AssertionError, match=message):
+        check_agent(agent)
+
+
+class Counting(Agent):
+    """Learns how often each node responds. Its Beta draws use a number of random words that depends on the data."""
+
+    handles = frozenset({"hidden_model"})
+
+    def __init__(self, pools=0, keeps=0, draws=True, offset=0):
+        self.pools, self.keeps, self.draws, self.offset = pools, keeps, draws, offset
+
+    def fit(self, task):
+        super().fit(task)
+        self.rng, self.counts = np.random.default_rng(task.seed + self.offset), np.zeros((2, 1, task.instance.n))
+
+    def decide(self, view):
+        if view.round == 0:
+            self.counts = self.keeps * self.counts.mean(axis=1, keepdims=True) + np.zeros((2, *view.states.shape))
+        self.counts += [view.treated * view.states, view.treated * (1 - view.states)]
+        wins, losses = 1 + self.counts + self.pools * self.counts.sum(axis=1, keepdims=True)
+        return top_k(self.rng.beta(wins, losses) if self.draws else wins / (wins + losses), self.task.instance.budget)
+
+
+@pytest.mark.parametrize("offset", range(8))
+def test_an_honest_randomised_learner_passes(offset):
+    check_agent(Counting, offset=offset)
+
+
+@pytest.mark.parametrize("draws", [True, False])
+@pytest.mark.parametrize("share", [1, 0.3])
+@pytest.mark.parametrize(("option", "between"), [("pools", "rows"), ("keeps", "episodes")])
+def test_a_learner_that_pools_rows_or_remembers_episodes_is_caught(option, between, share, draws):
+    with pytest.raises(AssertionError, match=f"nothing passes between {between}"):
+        check_agent(Counting, draws=draws, **{option: share})
