@@ -68,4 +68,4 @@ def _draw_beside_paper(axes: Axes, table: pd.DataFrame) -> None:
     axes.set_xticks(range(len(table)), table["agent"])
     axes.margins(0.1)
     axes.yaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.yaxis.set_major_formatter(canvas.percent)

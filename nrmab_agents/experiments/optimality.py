@@ -73,5 +73,5 @@ def _draw_shares(axes: Axes, overall: pd.Series, by_instance: pd.DataFrame) -> N
         axes.plot(share, place, **style.line(markersize=6))
         axes.text(1.14, place, f"{share:.1%}", transform=axes.get_yaxis_transform(), ha="right", va="center", size=8.5)
     axes.set_yticks(range(len(overall)), overall.index)
-    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.xaxis.set_major_formatter(canvas.percent)
     axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])

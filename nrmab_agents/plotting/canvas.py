@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
 
-INK, FAINT, RULE = "#1c2128", "#59636e", "#e3e6ea"
+INK, FAINT, GUIDE, RULE = "#1c2128", "#59636e", "#c4cad1", "#e3e6ea"
 FONT = "DejaVu Sans"  # It comes with matplotlib.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontfamily": FONT, "color": INK}
 
@@ -71,6 +71,17 @@ def in_seconds(axis: Any, shortest: float, longest: float) -> None:
     axis.set_major_locator(LogLocator(numticks=9))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(lambda seconds, _: _round_duration(seconds))
+
+
+def percent(share: float, position: int | None = None) -> str:
+    """A tick's label, for an axis of shares."""
+    return f"{100 * share:g}%"
+
+
+def compact(number: float, position: int | None = None) -> str:
+    """A tick's label that fits a narrow margin, such as "2.5k"."""
+    unit, size = ("M", 1e6) if abs(number) >= 1e6 else ("k", 1e3) if abs(number) >= 1e3 else ("", 1)
+    return f"{number / size:g}{unit}"
 
 
 def drawable(label: str, longest: int) -> str:

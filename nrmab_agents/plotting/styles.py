@@ -21,10 +21,10 @@ LONG_DASHED: Dashes = (8, 2)
 
 @dataclass(frozen=True)
 class Style:
-    """Twelve colours are more than anyone can tell apart, so the marker and the line say the same again."""
+    """Sixteen colours are more than anyone can tell apart, so the marker and the line say the same again."""
 
     colour: str
-    marker: str
+    marker: str | tuple[int, int, float]  # As matplotlib names it.
     dashes: Dashes
     hollow: bool = False
 
@@ -48,7 +48,7 @@ class Style:
 
     def outline(self, size: float) -> str:
         """The marker as the `points` of an SVG polygon about the origin."""
-        marker = MarkerStyle(self.marker)
+        marker = MarkerStyle(self.marker)  # type: ignore[arg-type]
         # It is traced large, or a circle would come out with few corners.
         (corners,) = marker.get_path().to_polygons(marker.get_transform() + Affine2D().scale(100))
         return " ".join(f"{x:.1f},{-y:.1f}" for x, y in np.asarray(corners) * size / 100)
@@ -68,6 +68,10 @@ BUILT_IN = {
     "tabular": Style("#999933", "p", DASH_DOT),
     "greedy-vi": Style("#44AA99", "d", LONG_DASHED),
     "optimal": Style("#332288", "*", LONG_DASHED),
+    "wiql": Style("#CC6677", "h", LONG_DASHED),
+    "ucwhittle": Style("#DDCC77", (3, 1, 0), DASH_DOT),
+    "thompson": Style("#AA4499", (6, 1, 0), DASHED),
+    "bayes": Style("#117733", (4, 1, 0), SOLID),
 }
 _COLOURS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
 _MARKERS = tuple(style.marker for style in BUILT_IN.values())

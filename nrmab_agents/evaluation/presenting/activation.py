@@ -36,19 +36,27 @@ def draw_activation(axes: Axes, curves: pd.DataFrame, title: str = "") -> None:
         axes.text(0.5, 0.5, "No agent has scores", ha="center", color=canvas.FAINT, transform=axes.transAxes)
         return
     by_agent = curves.groupby("agent", sort=False)
-    rounds = curves["round"].max()
+    for agent, curve in by_agent:
+        band = (curve["mean"] - curve["sd"]).clip(lower=0), (curve["mean"] + curve["sd"]).clip(upper=1)
+        opacity = min(0.15, 0.45 / len(by_agent))
+        axes.fill_between(curve["round"], *band, color=style_of(agent).colour, alpha=opacity, linewidth=0)
+    draw_by_round(axes, curves, "mean")
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(0, low), min(1, high))
+    axes.yaxis.set_major_formatter(canvas.percent)
+
+
+def draw_by_round(axes: Axes, curves: pd.DataFrame, column: str) -> None:
+    """A line for each agent, of one column of its curves."""
+    by_agent, rounds = curves.groupby("agent", sort=False), curves["round"].max()
     spacing = math.ceil(rounds / MARKERS_ON_A_LINE)
     for place, (agent, curve) in enumerate(by_agent):
-        style, mean, sd = style_of(agent), curve["mean"], curve["sd"]
-        band = (mean - sd).clip(lower=0), (mean + sd).clip(upper=1)
-        axes.fill_between(curve["round"], *band, color=style.colour, alpha=min(0.15, 0.45 / len(by_agent)), linewidth=0)
-        axes.plot(curve["round"], mean, **style.line(marker="", clip_on=False))
+        style = style_of(agent)
+        axes.plot(curve["round"], curve[column], **style.line(marker="", clip_on=False))
         # Tied agents' lines hide one another, so they take turns to show a marker.
         first = place * max(1, spacing // len(by_agent)) % spacing
         marked = curve.iloc[first::spacing]
-        axes.plot(marked["round"], marked["mean"], **style.line(linestyle="none", zorder=3, clip_on=False))
-    low, high = axes.get_ylim()
-    axes.set(xlim=(0, rounds + 0.5), ylim=(max(0, low), min(1, high)))
+        axes.plot(marked["round"], marked[column], **style.line(linestyle="none", zorder=3, clip_on=False))
+    axes.set_xlim(0, rounds + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

@@ -46,6 +46,8 @@ def print_summary(run: Run) -> None:
         out.print(_table(rows, headings))
         for row in rows[rows["reason"] != ""].to_dict("records"):
             say(f"{row['agent']} {'is flagged' if row['above_bound'] else row['status']}: {row['reason']}", _style(row))
+        if reason := run.why_no_bound(str(label)):
+            say(f"There is no upper bound: {reason}", "dim")
     out.print("\n" + " ".join(legends), style="dim")
 
 

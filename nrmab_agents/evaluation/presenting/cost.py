@@ -17,7 +17,7 @@ def draw_cost(axes: Axes, rows: pd.DataFrame, horizon: int) -> None:
     canvas.in_seconds(axes.xaxis, seconds.min(), seconds.max())
 
     best = rows["relative_gain"].cummax().tolist()
-    axes.step([*rows["seconds"], axes.get_xlim()[1]], [*best, best[-1]], where="post", color="#c4cad1", linewidth=1)
+    axes.step([*rows["seconds"], axes.get_xlim()[1]], [*best, best[-1]], where="post", color=canvas.GUIDE, linewidth=1)
     axes.update_datalim([(seconds.min(), 0), (seconds.min(), 1)])
     for row in rows.to_dict("records"):
         style = style_of(row["agent"])

@@ -4,22 +4,26 @@ import base64
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from nrmab_agents.evaluation.describing.job_result import LATE_ROUNDS
 from nrmab_agents.evaluation.describing.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import formatting, tables
 from nrmab_agents.evaluation.presenting.activation import draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost
+from nrmab_agents.evaluation.presenting.fairness import draw_fairness
+from nrmab_agents.evaluation.presenting.learning import WINDOW, draw_learning, draw_regret
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_table
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
+
+MOST_GROUPS_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -29,15 +33,18 @@ class Section:
     Attributes:
         rows: its summary rows by agent, the best first.
         span: the lowest and highest gain that its intervals are drawn between.
-        activation, cost: its figures as data URLs, or empty if there is nothing to draw.
+        images: its figures by name, as data URLs. One with nothing to show is left out.
+        groups: by agent, its rows of the table of groups. It is empty if there are none, or too many for a page.
+        no_bound: why there is no upper bound, if there is none.
     """
 
     label: str
     env: EnvManifest
     rows: dict[str, formatting.Row]
     span: tuple[float, float]
-    activation: str
-    cost: str
+    images: dict[str, str]
+    groups: dict[str, list[formatting.Row]]
+    no_bound: str
 
     def position(self, gain: float) -> str:
         """Where a gain lies across the column of intervals."""
@@ -47,33 +54,40 @@ class Section:
 
 def report_html(run: Run) -> str:
     """The whole page. The same run always gives the same text."""
-    manifest, summary, curves = run.manifest, summary_table(run), tables.curves(run)
-    sections = [
-        _section(label, env, summary[summary["env"] == label], curves[curves["env"] == label])
-        for label, env in manifest.envs.items()
-    ]
-    return _template().render(manifest=manifest, sections=sections, failures=int((summary["status"] == "failed").sum()))
+    all_tables = summary, *_ = summary_table(run), tables.curves(run), tables.groups(run)
+    sections = [_section(run, env, *(table[table["env"] == env] for table in all_tables)) for env in run.manifest.envs]
+    counts = {"failures": int((summary["status"] == "failed").sum()), "flagged": int(summary["above_bound"].sum())}
+    return _template().render(manifest=run.manifest, sections=sections, **counts)
 
 
-def _section(label: str, env: EnvManifest, rows: pd.DataFrame, curves: pd.DataFrame) -> Section:
-    with_gains = rows[rows["relative_gain"].notna()]
+def _section(run: Run, label: str, rows: pd.DataFrame, curves: pd.DataFrame, groups: pd.DataFrame) -> Section:
+    env, with_gains = run.manifest.envs[label], rows[rows["relative_gain"].notna()]
     ends = [0, 1, *with_gains[["relative_gain", "relative_gain_low", "relative_gain_high"]].melt()["value"].dropna()]
+    drawings: dict[str, tuple[Callable[..., None], pd.DataFrame]] = {
+        "learning": (draw_learning, curves[curves["relative_gain"].notna() & ("hidden_model" in env.rules)]),
+        "regret": (draw_regret, curves[curves["regret"].notna()]),
+        "activation": (draw_activation, curves),
+        "cost": (partial(draw_cost, horizon=env.horizon), with_gains),
+        "fairness": (draw_fairness, rows[rows["worst_group_active_fraction"].notna()]),
+    }
+    by_agent = groups.groupby("agent") if groups["group"].nunique() <= MOST_GROUPS_SHOWN else []
     return Section(
         label,
         env,
         rows={row["agent"]: row for row in rows.to_dict("records")},
         span=(min(ends), max(ends)),
-        activation="" if curves.empty else _image(draw_activation, curves),
-        cost="" if with_gains.empty else _image(draw_cost, with_gains, env.horizon),
+        images={name: _image(draw, table) for name, (draw, table) in drawings.items() if not table.empty},
+        groups={str(agent): list(table.to_dict("records")) for agent, table in by_agent},
+        no_bound=run.why_no_bound(label),
     )
 
 
-def _image(draw: Callable[..., None], *arguments: Any) -> str:
+def _image(draw: Callable[..., None], table: pd.DataFrame) -> str:
     """One panel, so that a narrow screen can stack them. Labels stay in the page, whose fonts cover every script."""
     figure, (axes,) = canvas.panels(1, 1)
     figure.set_layout_engine(None)  # Fixed margins line the panels up, and halve the time.
     axes.set_position((0.14, 0.15, 0.81, 0.82))
-    draw(axes, *arguments)
+    draw(axes, table)
     return "data:image/png;base64," + base64.b64encode(canvas.png(figure, dpi=200)).decode()
 
 
@@ -99,4 +113,5 @@ def _template() -> jinja2.Template:
     )
     environment.tests["missing"] = pd.isna
     environment.globals.update(formatting=formatting, style_of=style_of, shade=_shade, short_name=formatting.short_name)
+    environment.globals.update(late_rounds=LATE_ROUNDS, window=WINDOW)
     return environment.get_template("report.html")

@@ -40,5 +40,10 @@ class Run:
                 (label, agent, env.jobs[agent]) for agent in self.manifest.agents if self.is_scored(env.jobs[agent])
             )
 
+    def why_no_bound(self, env: str) -> str:
+        """The reason why an env has no upper bound, or "" if it has one."""
+        results = self.results_of(self.manifest.envs[env].bound_jobs)
+        return next((result.reason for result in results if result.status != "ok"), "")
+
     def _stacked(self, keys: Sequence[str], rows: list[list[float] | None]) -> Floats | None:
         return np.array(rows) if self.is_scored(keys) and all(rows) else None
