@@ -1,11 +1,15 @@
-"""Score the baselines, the planner and the paper's learners on India and Relapse. `nrmab leaderboard` does the same."""
+"""Score the baselines, the planner and the paper's learners on four scenarios, as `nrmab leaderboard` does."""
 
 import sys
+import warnings
 
 import nrmab_agents
 
+# India is downloaded. Offline, a warning says that a synthetic network stands in for it.
+warnings.formatwarning = lambda message, *where: f"Warning: {message}\n"
+
 results = nrmab_agents.evaluate(
-    envs=None,  # India and Relapse. Or name them: ["NRMAB-Tiny-v0", "NRMAB-ScaleFree-v0:nodes=2000"].
+    envs=None,  # India, Relapse, Households and Hidden. Or name them: ["NRMAB-Tiny-v0", "NRMAB-Relapse-v0:rest=4"].
     agents=["none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn"],
     seeds=5,
     episodes=50,

@@ -54,7 +54,7 @@ class Style:
         return " ".join(f"{x:.1f},{-y:.1f}" for x, y in np.asarray(corners) * size / 100)
 
 
-# Colours made for colour-blind readers: Okabe and Ito's for the default agents, and Paul Tol's "muted" for the rest.
+# Colours made for colour-blind readers: Okabe and Ito's for the default agents, and Paul Tol's for the rest.
 BUILT_IN = {
     "none": Style("#808080", "s", DOTTED),
     "random": Style("#CC79A7", "X", DOTTED),
@@ -69,7 +69,7 @@ BUILT_IN = {
     "greedy-vi": Style("#44AA99", "d", LONG_DASHED),
     "optimal": Style("#332288", "*", LONG_DASHED),
     "wiql": Style("#CC6677", "h", LONG_DASHED),
-    "ucwhittle": Style("#DDCC77", (3, 1, 0), DASH_DOT),
+    "ucwhittle": Style("#997700", (3, 1, 0), DASH_DOT),
     "thompson": Style("#AA4499", (6, 1, 0), DASHED),
     "bayes": Style("#117733", (4, 1, 0), SOLID),
 }

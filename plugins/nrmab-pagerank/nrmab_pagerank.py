@@ -1,10 +1,11 @@
-"""An example NRMAB plug-in. Copy its folder to start your own."""
+"""An example NRMAB plug-in, with an agent and a scenario. Copy its folder to start your own."""
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 import nrmab_agents
+import nrmab_envs
 
 
 class PageRank(nrmab_agents.Agent):
@@ -34,6 +35,20 @@ class PageRank(nrmab_agents.Agent):
         masks = np.zeros_like(states)
         np.put_along_axis(masks, best, 1, axis=1)
         return masks
+
+
+def small_world(instance_seed: int, nodes: int = 200, rewiring: float = 0.1) -> nrmab_envs.Instance:
+    """A ring in which each node knows its four nearest, with a share `rewiring` of the edges moved at random."""
+    ring = nx.watts_strogatz_graph(nodes, 4, rewiring, seed=instance_seed)
+    return nrmab_envs.make_instance(
+        graph=ring, instance_seed=instance_seed, profile="spillover", budget=4, cascade_prob=0.1
+    )
+
+
+@nrmab_agents.hookimpl
+def nrmab_register_scenarios() -> None:
+    """The scenarios that this plug-in offers."""
+    nrmab_envs.register_scenario("SmallWorld-v0", small_world, about="A ring of neighbours, with a few shortcuts")
 
 
 @nrmab_agents.hookimpl

@@ -1,11 +1,11 @@
-import os
-import signal
+import importlib
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
+import psutil
 import pytest
 from unruly import is_gone, scores, wait_until
 
@@ -43,7 +43,7 @@ def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tm
     def kill_the_worker_that_is_waiting():
         wait_until((tmp_path / "pids").exists)
         (tmp_path / "go").touch()
-        os.kill(int((tmp_path / "pids").read_text().split()[0]), signal.SIGKILL)
+        psutil.Process(int((tmp_path / "pids").read_text().split()[0])).parent().kill()
 
     with ThreadPoolExecutor() as threads:
         killing = threads.submit(kill_the_worker_that_is_waiting)
@@ -61,13 +61,32 @@ def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tm
 
 
 def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
-    _, jobs = build_jobs(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, 30, "cpu", None)
-    finishing = cluster.run_on_dask([jobs[2], jobs[0]], client)
+    _, jobs = build_jobs(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, remote=True)
+    finishing = cluster.run_on_dask([jobs[-1], jobs[1]], client)
     assert next(finishing)[1].status == "ok"
     wait_until((tmp_path / "pids").exists)
     finishing.close()
-    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()[1:]), 10)
+    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()), 10)
     assert client.submit(abs, -1).result() == 1
+
+
+def test_a_scenario_and_an_agent_that_workers_lack_are_scored_as_they_are_in_memory(client, install, tmp_path):
+    ring = "Instance([(0, 1), (1, 2), (2, 0)], 0.1, [[[0, 1], [0, 1]]] * 3, [1, 1, 1], 2)"
+    install("ring", f"from nrmab_envs import Instance\nfrom nrmab_agents import hookimpl\n@hookimpl\n"
+            f"def nrmab_register_scenarios(): return {{'OnDask-v0': lambda seed: {ring}}}")  # fmt: skip
+    source = tmp_path / "site" / "in_memory.py"
+    source.write_text("from nrmab_agents import Agent\nclass Mine(Agent):\n def act(self, s): return 0 * s + [0, 0, 0]")
+
+    def run():
+        results = evaluate("OnDask-v0", "in_memory:Mine", 1, 2, client=client, out=tmp_path / "out")
+        return results.summary()["reward_per_step"][0]
+
+    module = importlib.import_module("in_memory")
+    source.write_text(source.read_text().replace("[0, 0, 0]", "[1, 0, 0] "))
+    assert run() == 0
+    importlib.reload(module)
+    with pytest.warns(UserWarning, match="held a run"):
+        assert run() >= 1
 
 
 def test_an_absent_scheduler_is_explained(nrmab, monkeypatch):

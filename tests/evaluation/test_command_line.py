@@ -1,3 +1,4 @@
+import inspect
 import json
 import shlex
 from pathlib import Path
@@ -6,7 +7,8 @@ import pandas as pd
 import pytest
 from unruly import scores
 
-from nrmab_agents.registry import registry
+from nrmab_agents.builtin import nrmab_register_agents
+from nrmab_agents.registry import agent_class, registry
 from nrmab_agents.specs import format_spec, parse_spec
 from nrmab_agents.text import csv_text
 from nrmab_envs.scenarios import SCENARIOS
@@ -40,7 +42,9 @@ def test_without_india_the_default_run_says_so_and_uses_the_synthetic_twin(nrmab
     assert done.code == 0
     (line,) = done.err.splitlines()
     assert "India.txt is not available" in line
-    assert pd.read_csv("results/summary.csv")["env"].tolist() == ["NRMAB-v0", "NRMAB-Relapse-v0"]
+    assert pd.read_csv("results/summary.csv")["env"].tolist() == [
+        f"NRMAB{name}-v0" for name in ("", "-Relapse", "-Households", "-Hidden")
+    ]
 
     done = nrmab("leaderboard", "--env", "NRMAB-India-v0")
     assert done.code == 2 and "NRMAB_DATA_DIR" in done.err
@@ -56,6 +60,14 @@ def test_listings(nrmab):
     assert set(SCENARIOS) <= set(nrmab("envs").out.split())
     assert set(registry().agents) <= set(nrmab("agents").out.split())
     assert "lookahead:depth=1" in nrmab("agents", "lookahead").out
+
+
+@pytest.mark.parametrize("name", nrmab_register_agents())
+def test_each_option_of_a_built_in_is_explained(name, nrmab):
+    lines = [*nrmab("agents", name).out.splitlines(), ""]
+    for option in inspect.signature(agent_class(name)).parameters:
+        (place,) = [place for place, line in enumerate(lines) if line.startswith(f"  {name}:{option}=")]
+        assert lines[place + 1].startswith("      "), option
 
 
 @pytest.mark.parametrize(

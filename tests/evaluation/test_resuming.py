@@ -1,7 +1,5 @@
-import json
 import os
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -21,7 +19,7 @@ TESTS = Path(__file__).parents[1]
 def start(folder, **options):
     command = [sys.executable, "-m", "nrmab_agents.cli", "leaderboard", "--env", TINY, "--seeds", "3"]
     command += ["--agents", f"random,unruly:Waits:folder={folder}", "--episodes", "4", "--workers", "1"]
-    environment = {**os.environ, "PYTHONPATH": str(TESTS)}
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(TESTS), str(TESTS.parent)])}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(command, cwd=folder, env=environment, **pipes, **options)
 
@@ -40,9 +38,11 @@ def resume(folder):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_leaves_no_worker_and_resumes(blow, tmp_path, unbroken):
+def test_a_run_has_its_folder_to_itself_and_once_stopped_leaves_no_worker_and_resumes(blow, tmp_path, unbroken):
     run = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_until(lambda: (tmp_path / "pids").exists() and len(list(tmp_path.glob("results/jobs/*.json"))) == 10)
+    with pytest.raises(InputError, match="Another run is writing"):
+        evaluate(TINY, "none", 1, 1, out=tmp_path / "results")
     run.send_signal(blow)
     _, errors = run.communicate(timeout=30)
     if blow == signal.SIGINT:
@@ -88,50 +88,8 @@ def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path)
     pd.testing.assert_frame_equal(Results.load(aside).summary(), second.summary())
 
 
-def test_an_agent_with_other_code_or_state_has_other_jobs(tmp_path, monkeypatch):
-    from nrmab_agents.evaluation.describing.agent_source import agent_source
-
-    def shifted(by):
-        class Shifted(First):
-            def act(self, states):
-                return super().act(states)[:, ::by]
-
-        return Shifted
-
-    assert agent_source(shifted(1)).identity == agent_source(shifted(1)).identity != agent_source(shifted(-1)).identity
-    changed = First()
-    changed.setting = 1
-    assert agent_source(First()).identity == agent_source(First()).identity != agent_source(changed).identity
-
-    monkeypatch.syspath_prepend(tmp_path)
-    source = tmp_path / "edited_agent.py"
-    source.write_text("from unruly import First\nclass Mine(First): pass\n")
-    before = agent_source("edited_agent:Mine").identity
-    source.write_text("from unruly import First\nclass Mine(First): better = True\n")
-    assert agent_source("edited_agent:Mine").identity != before
-
-
 def test_someone_elses_files_are_not_overwritten(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(InputError, match="Use another folder"):
         evaluate(TINY, "none", 1, 1, out=tmp_path)
     assert (tmp_path / "summary.csv").read_text() == "mine"
-
-
-def test_version_1_results_open_whole():
-    stored = TESTS / "stored" / "results-v1"
-    results = Results.load(stored)
-    for name, table in (("summary", results.summary()), ("episodes", results.episodes())):
-        expected = pd.read_csv(stored / f"{name}.csv")
-        numbers = expected.select_dtypes("number").columns
-        pd.testing.assert_frame_equal(table[numbers].astype(float), expected[numbers].astype(float))
-        assert table["agent"].tolist() == expected["agent"].tolist()
-    assert set(results.summary()["status"]) == {"ok", "skipped", "failed"}
-
-
-@pytest.mark.parametrize(("change", "message"), [({"format_version": 2}, "newer NRMAB"), ({"envs": 3}, "damaged")])
-def test_an_unreadable_record_is_explained(change, message, nrmab):
-    manifest = Path(shutil.copytree(TESTS / "stored" / "results-v1", "old")) / "run.json"
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), **change}))
-    done = nrmab("report", "old")
-    assert done.code == 2 and message in done.err

@@ -85,7 +85,11 @@ def test_every_way_to_name_an_env_or_an_agent():
 
     agents = {"a": "unruly:First", "b": Local, "c": First(), "deep": nrmab_agents.make("lookahead", depth=2)}
     instance = random_instance(0)
-    envs = {"own": instance, "made": gymnasium.make("NRMAB-v0", instance=instance), "graph": nx.path_graph("abcdefg")}
+    envs = {
+        "own": instance,
+        "made": gymnasium.make("NRMAB-v0", instance=instance, actions="scores"),
+        "graph": nx.path_graph("abcdefg"),
+    }
     with pytest.warns(UserWarning, match="made up"):
         summary = evaluate(envs, agents, 1, 4, workers=1).summary()
     rewards = summary.pivot(index="env", columns="agent", values="reward_per_step")
@@ -111,6 +115,10 @@ def test_india_matches_the_known_figures():
         ({"envs": f"{TINY}:budgte=1"}, "Did you mean 'budget'"),
         ({"envs": f"{TINY}:instance_seed=1"}, "seeds"),
         ({"envs": 7}, "must be a networkx graph"),
+        ({"envs": f"{TINY}:rest=-1"}, "rest must be"),
+        ({"envs": gymnasium.make(TINY, max_episode_steps=5)}, "ignore this env's TimeLimit"),
+        ({"envs": gymnasium.wrappers.TransformReward(gymnasium.make(TINY), abs)}, "ignore this env's TransformReward"),
+        ({"horizon": 0}, "horizon must be"),
         ({"agents": "lookahead:dept=2"}, "Did you mean 'depth'"),
         ({"agents": "no_such_module:Agent"}, "cannot be imported"),
         ({"agents": [dict]}, "subclass of Agent"),
@@ -165,6 +173,24 @@ def test_rows_whose_intervals_are_apart_never_tie():
             apart += 1
             assert statistics.is_better(one, other, unit)
     assert apart > 100
+
+
+def test_a_noisy_leader_does_not_join_rows_that_differ():
+    noise = np.array([[30.0], [-30.0]] * 2)
+    rewards = {"noisy": 10 + noise, "good": 9 + noise / 1000, "bad": 1 + noise / 1000}
+    assert statistics.ranks(rewards) == {"noisy": 1, "good": 1, "bad": 3}
+
+
+@pytest.mark.parametrize("shape", [(3, 20), (30, 1)])
+def test_an_agent_at_the_bound_is_rarely_flagged_and_one_clearly_above_it_always(shape):
+    rng, bounds = np.random.default_rng(0), np.arange(1.0, shape[0] + 1) * 100
+    flags = np.array(
+        [
+            [statistics.is_above(bounds, bounds[:, None] + rng.normal(lead, size=shape)) for lead in (0, 1.5)]
+            for _ in range(2000)
+        ]
+    )
+    assert flags[:, 0].sum() <= 6 and flags[:, 1].all()
 
 
 def test_no_gain_is_reported_where_whittle_gains_nothing():

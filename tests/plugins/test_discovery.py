@@ -39,6 +39,12 @@ def test_a_plugin_offers_classes_or_their_names(install):
     assert registry().agents["whittle"].distribution == "nrmab"
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_plugin_may_offer_only_scenarios(install):
+    install("worlds", plugin("None", hook="nrmab_register_scenarios"))
+    assert registry().problems == []
+
+
 FAULTS = {
     "missing dependency": ("import not_installed_anywhere", "ModuleNotFoundError: .*not_installed_anywhere"),
     "syntax error": ("def (", "SyntaxError"),

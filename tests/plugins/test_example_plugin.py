@@ -15,11 +15,21 @@ OWN_TESTS = {
 }
 
 
-@pytest.mark.parametrize("own_test", OWN_TESTS.values(), ids=OWN_TESTS)
-def test_it_passes_its_own_tests(install, own_test):
+@pytest.fixture
+def installed(install):
     ((name, module),) = PROJECT["entry-points"]["nrmab"].items()
     install(PROJECT["name"], (FOLDER / f"{module}.py").read_text("utf-8"), f"{name} = {module}")
+
+
+@pytest.mark.parametrize("own_test", OWN_TESTS.values(), ids=OWN_TESTS)
+def test_it_passes_its_own_tests(installed, own_test):
     own_test()
+
+
+def test_its_scenario_is_listed_and_scored(installed, nrmab):
+    assert "SmallWorld-v0" in nrmab("envs").out
+    done = nrmab("leaderboard", "--env", "SmallWorld-v0:nodes=30", "--agents", "pagerank", "--seeds", 1, "--workers", 1)
+    assert done.code == 0 and "1  pagerank" in done.out
 
 
 def test_installing_it_cannot_fetch_someone_elses_nrmab():

@@ -10,13 +10,15 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
+from nrmab_agents import Results
 from nrmab_agents.builtin import nrmab_register_agents
 from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult
 from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
 from nrmab_agents.evaluation.presenting.activation import activation_png, draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost
+from nrmab_agents.evaluation.presenting.fairness import draw_fairness
 from nrmab_agents.evaluation.presenting.report import report_html
-from nrmab_agents.evaluation.presenting.tables import Tables
+from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import BUILT_IN, style_of
 
@@ -25,8 +27,8 @@ pytestmark = pytest.mark.filterwarnings("error")  # Such as matplotlib's about a
 ODD_LABELS = ['<b>"bold"</b>', "<script>alert(1)</script>", r"$\x$", "_x", "{{ 7 * 7 }}", "村の網", "long" * 60]
 
 
-def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10):
-    """The tables of a run in which each agent earns about the given reward a round, or has the given outcome."""
+def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10, rules=None, groups=()):
+    """A run in which each agent earns about the given reward a round, or has the given outcome."""
     rng, job_results, env_records = np.random.default_rng(0), {}, {}
 
     def job(outcome):
@@ -39,22 +41,30 @@ def made_up(rewards, envs=("NRMAB-India-v0",), seeds=3, episodes=4, horizon=10):
         totals = horizon * reward * rng.uniform(0.99, 1.01, episodes)
         return JobResult(
             episodes=dict.fromkeys(EPISODE_MEASURES, [reward / 100] * episodes) | {"cumulative_reward": list(totals)},
-            active_mean=list(reward / 100 * (1 - 0.5 ** np.arange(1, horizon + 1))),
-            active_variance=[0.02**2] * horizon,
-            fit_seconds=reward / 10,
-            decision_seconds=reward / 1000,
+            rounds={
+                "active_mean": list(reward / 100 * (1 - 0.5 ** np.arange(1, horizon + 1))),
+                "active_variance": [0.02**2] * horizon,
+                "reward": [reward] * horizon,
+            },
+            measures={"fit_seconds": reward / 10, "decision_seconds": reward / 1000}
+            | ({"worst_group_active_fraction": 1 / reward, "group_gini": 0.1} if groups else {}),
+            groups={name: [0.5] * len(groups) for name in ("nodes", "active_fraction", "treatment_share") if groups},
+            group_names=list(groups),
+            informed=bool(rules) and reward >= 20,
         )
 
     for env in envs:
         everyone = {"none": 10, "whittle": 20} | rewards
         jobs = {agent: [job(played(reward)) for _ in range(seeds)] for agent, reward in everyone.items()}
-        bounds = [job(JobResult(upper_bound=40.0)) for _ in range(seeds)]
-        env_records[env] = EnvManifest(horizon, 100, 5, ["0"] * seeds, jobs, bounds)
+        bounds = [job(JobResult(measures={"upper_bound": 40.0})) for _ in range(seeds)]
+        env_records[env] = EnvManifest(
+            horizon, 100, 5, ["0"] * seeds, jobs, bounds, [], rules or {}, jobs["planner"] if rules else []
+        )
     command, agents = f"nrmab leaderboard --agents {','.join(rewards)}", {agent: {} for agent in rewards}
     manifest = RunManifest(
         command, list(range(seeds)), episodes, [0] * seeds, "cpu", agents, env_records, {"numpy": "2.9"}
     )
-    return Tables(manifest, job_results)
+    return Run(manifest, job_results)
 
 
 class Page(HTMLParser):
@@ -63,7 +73,7 @@ class Page(HTMLParser):
     def __init__(self, tables):
         super().__init__()
         self.tags, self.text, self.rows, self._in_cell = [], "", [], False
-        self.source = report_html(tables.manifest, tables.summary(), tables.curves())
+        self.source = report_html(tables)
         self.feed(self.source)
         self.rows = [[" ".join(cell.split()) for cell in row] for row in self.rows]
 
@@ -88,7 +98,7 @@ class Page(HTMLParser):
 
 
 def pixels(tables):
-    return imread(io.BytesIO(activation_png(tables.manifest, tables.curves())))[..., :3]
+    return imread(io.BytesIO(activation_png(tables)))[..., :3]
 
 
 @pytest.fixture(scope="module")
@@ -103,10 +113,10 @@ def page(run):
 
 
 def test_the_ranking_has_ties_intervals_and_the_gap(page, run):
-    first, second, third, fourth = [row for row in page.rows if len(row) == 9][1:5]
+    first, second, third, fourth = [row for row in page.rows if len(row) == 10][1:5]
     assert [row[0] for row in (first, second, third, fourth)] == ["=1", "=1", "3", "4"]
     assert {first[1], second[1]} == {"planner", "gnn"}
-    best = run.summary().iloc[0]
+    best = Results(run).summary().iloc[0]
     assert first[2] == f"{best.relative_gain:.3f} ±{best.relative_gain_high - best.relative_gain:.3f}"
     assert third[1:3] == ["whittle", "1.000 ±0.000"]
     assert float(third[4].strip("≤%")) == pytest.approx(50, abs=0.5)  # 20 of a bound of 40.
@@ -159,7 +169,7 @@ def test_a_legend_shows_every_label_within_the_figure():
 
 
 def test_a_curve_is_the_mean_in_a_band_of_one_sd():
-    curves, (_, (axes,)) = made_up({"planner": 30}).curves(), canvas.panels(1, 1)
+    curves, (_, (axes,)) = Results(made_up({"planner": 30})).curves(), canvas.panels(1, 1)
     draw_activation(axes, curves)
     assert axes.lines[0].get_xydata() == pytest.approx(curves[["round", "mean"]].to_numpy())
     band = axes.collections[0].get_paths()[0].get_extents()
@@ -167,9 +177,37 @@ def test_a_curve_is_the_mean_in_a_band_of_one_sd():
 
 
 def test_compute_time_is_a_fit_and_one_episode():
-    summary, (_, (axes,)) = made_up({"planner": 30}).summary(), canvas.panels(1, 1)
+    summary, (_, (axes,)) = Results(made_up({"planner": 30})).summary(), canvas.panels(1, 1)
     draw_cost(axes, summary, horizon=10)
     assert axes.lines[-1].get_xydata()[0] == pytest.approx((3 + 10 * 0.03, summary["relative_gain"][0]))
+
+
+def test_references_stand_apart_from_the_learners_with_their_curves():
+    page = Page(made_up({"planner": 30, "bayes": 18, "wiql": 12}, rules={"hidden_model": True}))
+    assert page.rows[1] == ["planner", page.rows[1][1].split()[0] + " reference"]
+    bayes, wiql, apart, planner = page.rows[5:]
+    assert [row[:2] for row in (bayes, wiql, planner)] == [["1", "bayes"], ["2", "wiql"], ["–", "planner"]]
+    assert apart[0].startswith("References")
+    assert float(bayes[5].split()[0]) == pytest.approx(10 * (30 - 18), abs=2)
+    assert [image["alt"].split(".")[0] for image in page.all("img")][:2] == ["Learning", "Regret"]
+
+
+def test_groups_are_drawn_and_their_names_stay_text():
+    run = made_up({"planner": 30, "degree": 15}, groups=["<b>north</b>", "south"])
+    page, (_, (axes,)) = Page(run), canvas.panels(1, 1)
+    assert "<b>north</b>" in page.text and not page.all("b")
+    assert page.all("img")[-1]["alt"].startswith("Reward against the worst group")
+    draw_fairness(axes, Results(run).summary())
+    assert axes.lines[0].get_xydata() == pytest.approx(np.array([[1 / 15, 15], [1 / 30, 30]]), rel=0.01)
+
+
+def test_a_row_above_the_bound_is_flagged_wherever_it_is_shown(capsys):
+    run = made_up({"seer": 45, "planner": 30})
+    page = Page(run)
+    assert ["above bound!" in " ".join(row) for row in page.rows] == [False, True, False] * 2
+    assert "1 row scored above the upper bound" in page.text and "seer is flagged" in page.text
+    Results(run).show()
+    assert "above bound!" in capsys.readouterr().out
 
 
 def test_an_agent_has_its_colour_in_the_figure_and_the_page(page, run):
@@ -183,7 +221,7 @@ def test_an_agent_has_its_colour_in_the_figure_and_the_page(page, run):
 def test_every_built_in_agent_has_a_colour_and_a_marker_of_its_own():
     assert BUILT_IN.keys() == nrmab_register_agents().keys()
     assert (
-        len({style.colour for style in BUILT_IN.values()}) == len({style.marker for style in BUILT_IN.values()}) == 12
+        len({style.colour for style in BUILT_IN.values()}) == len({style.marker for style in BUILT_IN.values()}) == 16
     )
 
 
@@ -205,7 +243,7 @@ def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
         (made_up({"mine": JobResult("failed", "it broke")}), 0, "1 row failed"),
         (made_up({"none": 0, "whittle": 0, "planner": 0}), 1, "no relative gain"),
         (made_up({"planner": 30}, seeds=1, episodes=1, horizon=1), 2, "that instance alone"),
-        (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "15 agents"),
+        (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "19 agents"),
     ],
     ids=["all failed", "no gains", "one of everything", "many agents"],
 )

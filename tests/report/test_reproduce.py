@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from nrmab_agents import Agent, Task, make
-from nrmab_agents.evaluation.running.scoring import score
+from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.experiments.config import QUICK_NOTICE, ExperimentConfig
 from nrmab_agents.experiments.india import india
 from nrmab_envs import make_instance
@@ -67,14 +67,12 @@ class FirstIfInactive(Agent):
         return (1 - states) * (np.arange(states.shape[1]) == 0)
 
 
-class FixedBatch(Agent):
-    def act(self, states):
-        return np.zeros_like(states).reshape(2, 3)
+class NeedsTheRound(Agent):
+    def decide(self, view):
+        return 0 * view.states
 
 
-def test_a_small_instances_whole_policy_is_kept_if_it_is_cheap_and_the_agent_gives_it():
-    task = Task(make_instance(nodes=3), horizon=4)
-    assert score(FirstIfInactive(), task, episodes=2).policy == [1, 0] * 4
-    assert score(FirstIfInactive(), task, episodes=1).policy == []
-    refused = score(FixedBatch(), task, episodes=2)
-    assert (refused.status, refused.policy) == ("ok", [])
+def test_a_whole_policy_is_kept_only_on_request_and_only_if_the_agent_has_one():
+    assert score(FirstIfInactive(), Task(make_instance(nodes=3)), episodes=2).policy == []
+    assert whole_policy(FirstIfInactive(), 3) == [1, 0] * 4
+    assert whole_policy(NeedsTheRound(), 3) == []

@@ -1,0 +1,1 @@
+from installing import install  # noqa: F401
