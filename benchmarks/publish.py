@@ -1,6 +1,6 @@
-"""Print the docs' Markdown tables and draw the README's figure, from a finished leaderboard run.
+"""Print the docs' Markdown tables, and write the README's figure and the table of scores, from a leaderboard run.
 
-The figure goes to docs/images/leaderboard.png.
+The figure goes to docs/images/leaderboard.png, and the scores to docs/scores.csv.
 
     nrmab leaderboard --env all --agents all --seeds 10 --out results/all
     python benchmarks/publish.py results/all
@@ -8,47 +8,114 @@ The figure goes to docs/images/leaderboard.png.
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nrmab_agents import Results
 from nrmab_agents.evaluation.presenting import formatting
-from nrmab_agents.evaluation.presenting.report import short_name
-from nrmab_agents.evaluation.storing.store import Store
+from nrmab_agents.evaluation.presenting.formatting import MISSING, Row, number, short_name
+from nrmab_agents.evaluation.presenting.summary import summary_table
+from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
-from nrmab_agents.text import printable
+from nrmab_agents.text import csv_text, printable
 from nrmab_envs import NRMABError
 from nrmab_envs.atomic import write_atomically
 
-IMAGE = Path(__file__).parents[1] / "docs" / "images" / "leaderboard.png"
+DOCS = Path(__file__).parents[1] / "docs"
 REWARDS_OF = ("none", "whittle", "planner")
-COLUMNS = 4
+PANELS_ACROSS = 5
+SCORE_COLUMNS = (
+    *("env", "agent", "rank", "tied", "reference", "above_bound", "relative_gain", "relative_gain_low"),
+    *("relative_gain_high", "reward_per_step", "upper_bound", "worst_group_active_fraction", "seeds", "episodes"),
+)
+
+Cell = Callable[[Row], str]
 
 
-def by_agent(summary: pd.DataFrame, agents: list[str], cell: Callable[[formatting.Row], str]) -> pd.DataFrame:
-    """Text with a row for each agent and a column for each scenario."""
-    missing = {"skipped": formatting.MISSING, "failed": "failed"}
-    cells = summary.assign(cell=[missing.get(row["status"]) or cell(row) for row in summary.to_dict("records")])
-    return cells.pivot(index="agent", columns="env", values="cell").loc[agents, summary["env"].unique()]
-
-
-def marked_gain(row: formatting.Row) -> str:
+def marked_gain(row: Row) -> str:
     """Bold for the first rank, with "=" if it is shared."""
-    return f"**{'=' * row['tied']}{formatting.gain(row)}**" if row["rank"] == 1 else formatting.gain(row)
+    text = formatting.gain(row) + " (above the bound!)" * row["above_bound"]
+    return f"**{'=' * row['tied']}{text}**" if is_first(row) else text
+
+
+def is_first(row: Row) -> bool:
+    """Whether the row has the first rank, alone or tied."""
+    return not pd.isna(row["rank"]) and row["rank"] == 1
+
+
+def by_scenario(rows: pd.DataFrame, agents: list[str], cell: Cell) -> pd.DataFrame:
+    """Text with a row for each scenario and a column for each agent."""
+    missing = {"skipped": MISSING, "failed": "failed"}
+    cells = rows.assign(cell=[missing.get(row["status"]) or cell(row) for row in rows.to_dict("records")])
+    table = cells.pivot(index="env", columns="agent", values="cell")
+    return table.loc[rows["env"].unique(), agents].rename_axis("scenario")
+
+
+def by_agent(rows: pd.DataFrame, columns: dict[str, Cell]) -> pd.DataFrame:
+    """Text with a row for each agent of one scenario."""
+    cells = {row["agent"]: [cell(row) for cell in columns.values()] for row in rows.to_dict("records")}
+    return pd.DataFrame.from_dict(cells, orient="index", columns=list(columns)).rename_axis("agent")
 
 
 def rewards(summary: pd.DataFrame) -> pd.DataFrame:
     """Text with a row for each scenario: what a relative gain is worth there, and how far the bound is."""
-    rows = summary.set_index(["agent", "env"])
-    numbers = {agent: rows.loc[agent, "reward_per_step"] for agent in REWARDS_OF}
-    numbers["upper bound"] = rows.loc["planner", "upper_bound"]
-    cells = pd.DataFrame(numbers).map(formatting.number, template="{:,.2f}")
-    cells["planner below optimal"] = rows.loc["planner"].apply(formatting.gap, axis="columns")
-    return cells.rename_axis("scenario")
+    cells = by_scenario(summary, list(REWARDS_OF), lambda row: f"{row['reward_per_step']:,.2f}")
+    cells["upper bound"] = by_scenario(summary, ["planner"], lambda row: number(row["upper_bound"], "{:,.2f}"))
+    cells["planner below optimal"] = by_scenario(summary, ["planner"], formatting.gap)
+    return cells
+
+
+def times(rows: pd.DataFrame) -> list[str]:
+    """The median and the longest time to fit, and to decide, over one agent's scenarios."""
+    columns = (rows["fit_seconds"], rows["decision_seconds"])
+    return [formatting.duration(seconds) for column in columns for seconds in (column.median(), column.max())]
+
+
+def tables(summary: pd.DataFrame, agents: list[str], hidden: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table with its caption. `hidden` lists the scenarios whose model is hidden."""
+    scored, known = summary[summary["status"] == "ok"], summary[~summary["env"].isin(hidden)]
+    present = known[known["status"] != "skipped"]
+    common = widespread(present, agents)
+    if common:
+        marks = "Bold is first, '=' is tied for first, and a dash is skipped."
+        yield f"Relative gain ± its 95% interval. {marks}", by_scenario(known, common, marked_gain)
+    rare = [agent for agent in agents if agent not in (*common, "none") and agent in set(present["agent"])]
+    if rare:
+        where = known[known["env"].isin(present.loc[present["agent"].isin(rare), "env"])]
+        yield "The agents that run on few scenarios.", by_scenario(where, rare, marked_gain)
+
+    learning = {
+        "relative gain": marked_gain,
+        "over the last 30 rounds": lambda row: formatting.estimate(row, "late_relative_gain"),
+        "regret": formatting.regret,
+    }
+    for (env, is_reference), rows in scored[scored["env"].isin(hidden)].groupby(["env", "reference"], sort=False):
+        who = "references, which are given the model and not ranked" if is_reference else "agents that are not told it"
+        yield f"{short_name(env)}, where the model is hidden: the {who}.", by_agent(rows, learning)
+
+    fairness = {
+        "relative gain": formatting.gain,
+        "worst group's active share": lambda row: f"{row['worst_group_active_fraction']:.1%}",
+        "Gini of the groups": lambda row: f"{row['group_gini']:.2f}",
+        "never treated": lambda row: f"{row['never_treated_fraction']:.0%}",
+    }
+    for env, rows in scored[scored["worst_group_active_fraction"].notna()].groupby("env", sort=False):
+        yield f"Fairness on {short_name(env)}.", by_agent(rows, fairness)
+
+    yield "Reward a round.", rewards(summary)
+    timed = {agent: times(rows) for agent in agents if not (rows := scored[scored["agent"] == agent]).empty}
+    headings = ["fit, median", "fit, longest", "decide, median", "decide, longest"]
+    table = pd.DataFrame.from_dict(timed, orient="index", columns=headings).rename_axis("agent")
+    yield "Time to fit one instance and to decide for one state, over the scenarios that each agent runs on.", table
+
+
+def widespread(rows: pd.DataFrame, agents: list[str]) -> list[str]:
+    """The agents that have a row on most of these scenarios, without `none`, whose gain is 0."""
+    return [agent for agent in agents if agent != "none" and (rows["agent"] == agent).sum() > rows["env"].nunique() / 2]
 
 
 def markdown(cells: pd.DataFrame) -> str:
@@ -65,63 +132,72 @@ def markdown(cells: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def draw(summary: pd.DataFrame, agents: list[str]) -> Figure:
-    """A panel of bars for each scenario. Agents that run on few scenarios are left to the tables, as is none."""
+def draw(summary: pd.DataFrame, agents: list[str], hidden: list[str]) -> Figure:
+    """A panel of bars for each scenario, on one scale. Agents that run on few scenarios are left to the tables."""
     scored = summary[summary["relative_gain"].notna()]
-    scenarios = scored.groupby("env", sort=False)
-    shown = [agent for agent in agents if agent != "none" and (scored["agent"] == agent).sum() > len(scenarios) / 2]
-    scored = scored[scored["agent"].isin(shown)]
-    ends = scored[["relative_gain", "relative_gain_low", "relative_gain_high"]]
-    low, high = min(0, ends.min(axis=None)), max(1, ends.max(axis=None))
+    common = widespread(scored[~scored["env"].isin(hidden)], agents)
+    shown = {}
+    for env, rows in scored.groupby("env", sort=False):
+        learners = [
+            agent for agent in agents if agent != "none" and agent in set(rows.loc[~rows["reference"], "agent"])
+        ]
+        shown[env] = [*learners, "whittle", "planner"] if env in hidden else common
+    ends = scored.loc[scored["agent"] != "none", ["relative_gain", "relative_gain_low", "relative_gain_high"]]
+    span = min(0, ends.min(axis=None)), max(1, ends.max(axis=None)) + 0.03
 
-    figure, panels = canvas.panels(len(scenarios), COLUMNS, (2.6, 0.7 + 0.22 * len(shown)))
-    for axes, (env, rows) in zip(panels, scenarios, strict=True):
+    figure, panels = canvas.panels(len(shown), PANELS_ACROSS, (2.4, 0.6 + 0.19 * max(map(len, shown.values()))))
+    for axes, (env, names) in zip(panels, shown.items(), strict=True):
         canvas.name_axes(axes, "", "", canvas.drawable(short_name(env), 24))
-        for row in rows[rows["agent"].isin(shown)].to_dict("records"):
-            place, gain = shown.index(row["agent"]), row["relative_gain"]
-            axes.barh(place, gain, 0.68, color=style_of(row["agent"]).colour)
-            axes.plot([row["relative_gain_low"], row["relative_gain_high"]], [place] * 2, color=canvas.INK, lw=1)
-            text = axes.text(1, place, f"{gain:z.2f}", transform=axes.get_yaxis_transform(), va="center", size=8.5)
-            text.set(weight="bold" if row["rank"] == 1 else "normal", color=canvas.INK)
-        axes.axvline(1, color=canvas.FAINT, linewidth=0.8, linestyle=(0, (3, 2)), zorder=0.5)
-        axes.set(xlim=(low, high + 0.03), ylim=(len(shown) - 0.4, -0.6))
-        axes.set_yticks(range(len(shown)), [canvas.drawable(agent, 24) for agent in shown], **canvas.AS_TEXT)
-        axes.tick_params(labelleft=axes in panels[::COLUMNS])
-        axes.grid(False)
+        draw_bars(axes, scored[scored["env"] == env], names)
+        axes.set_xlim(span)
     return figure
+
+
+def draw_bars(axes: Axes, rows: pd.DataFrame, agents: list[str]) -> None:
+    """One scenario's gains. A reference's bar is hollow."""
+    for row in rows[rows["agent"].isin(agents)].to_dict("records"):
+        place, gain, colour = agents.index(row["agent"]), row["relative_gain"], style_of(row["agent"]).colour
+        axes.barh(place, gain, 0.64, color=colour, edgecolor=colour, fill=not row["reference"])
+        axes.plot([row["relative_gain_low"], row["relative_gain_high"]], [place] * 2, color=canvas.INK, lw=1)
+        label = f"{gain:z.2f}" + " above bound!" * row["above_bound"]
+        text = axes.text(1, place, label, transform=axes.get_yaxis_transform(), va="center", size=8.5)
+        text.set(weight="bold" if is_first(row) else "normal", color=canvas.INK)
+    axes.axvline(1, color=canvas.FAINT, linewidth=0.8, linestyle=(0, (3, 2)), zorder=0.5)
+    axes.set_ylim(len(agents) - 0.4, -0.6)
+    axes.set_yticks(range(len(agents)), [canvas.drawable(agent, 24) for agent in agents], **canvas.AS_TEXT)
+    axes.grid(False)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", metavar="DIR", type=Path)
-    parser.add_argument("--image", type=Path, default=IMAGE)
+    parser.add_argument("--image", type=Path, default=DOCS / "images" / "leaderboard.png")
+    parser.add_argument("--scores", type=Path, default=DOCS / "scores.csv")
     options = parser.parse_args()
     try:
-        manifest, summary = Store(options.folder).manifest(), Results.load(options.folder).summary()
+        run = read_run(options.folder)
     except NRMABError as error:
         parser.error(str(error))
+    manifest, summary = run.manifest, summary_table(run)
     if not set(REWARDS_OF) <= set(agents := list(manifest.agents)):
         parser.error(f"The run must include {', '.join(REWARDS_OF)}.")
+    hidden = [label for label, env in manifest.envs.items() if "hidden_model" in env.rules]
 
     runs = f"{len(manifest.seeds)} instances × {manifest.episodes} episodes"
-    gains = by_agent(summary, agents, marked_gain)
-    tables = {
-        "Relative gain ± its 95% interval. Bold is first, '=' is tied for first, and a dash is skipped.": gains,
-        "Reward a round.": rewards(summary),
-        "Time to fit one instance.": by_agent(summary, agents, lambda row: formatting.duration(row["fit_seconds"])),
-        "Time for one decision.": by_agent(summary, agents, lambda row: formatting.duration(row["decision_seconds"])),
-    }
     print(f"{runs}, from:\n\n```\n{manifest.command}\n```")
-    for caption, cells in tables.items():
+    for caption, cells in tables(summary, agents, hidden):
         print(f"\n{caption}\n\n{markdown(cells)}")
 
-    figure = draw(summary, agents)
+    figure = draw(summary, agents, hidden)
     canvas.add_heading(
         figure,
         "Relative gain: 0 is treating nobody, and 1 is the Whittle index, which ignores the network.\n"
-        f"Lines are 95% intervals over {runs}. Bold is first, alone or tied.",
+        f"Lines are 95% intervals over {runs}. Bold is first, alone or tied."
+        + " A hollow bar is a reference: it was given a model that the others had to learn."
+        * bool(hidden),
     )
     write_atomically(options.image, canvas.png(figure))
+    write_atomically(options.scores, csv_text(summary.loc[summary["status"] == "ok", list(SCORE_COLUMNS)].round(4)))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def leaderboard(
     """Score agents on the same instances and coins. The exit code is 1 if any of them failed."""
     from nrmab_agents.evaluation.harness import evaluate
 
-    if files.graph:
+    if files.source:
         check_outputs(out, ("summary.csv", "episodes.csv", "groups.csv"), (files.graph, files.people))
     try:
         results = evaluate(
@@ -82,8 +82,8 @@ def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:
     """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
     from nrmab_agents.evaluation.describing.env_source import EnvSource, default_envs, with_settings
 
-    if files.graph is None:
+    if files.source is None:
         return [*with_settings(specs or default_envs(), files.settings())]
     inputs = files.read()
-    own = EnvSource(files.graph.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
+    own = EnvSource(files.source.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
     return [*with_settings(specs, files.settings()), own]

@@ -83,7 +83,7 @@ def test_every_way_to_name_an_env_or_an_agent():
     class Local(First):
         pass
 
-    agents = {"a": "unruly:First", "b": Local, "c": First(), "deep": nrmab_agents.make("lookahead", depth=2)}
+    agents = {"a": "unruly:First", "b": Local, "c": First(), "deep\udcff": nrmab_agents.make("lookahead", depth=2)}
     instance = random_instance(0)
     envs = {
         "own": instance,

@@ -1,18 +1,21 @@
 import io
 import re
+import runpy
 import subprocess
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from nrmab_agents import Results
 from nrmab_agents.builtin import nrmab_register_agents
-from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult
+from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult, storable
 from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
 from nrmab_agents.evaluation.presenting.activation import activation_png, draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost
@@ -149,7 +152,7 @@ def test_the_same_run_gives_the_same_files():
 
 
 def test_labels_stay_text():
-    tables = made_up(dict.fromkeys([*ODD_LABELS, "bell\a\x1b[2J\u202e\ud800"], 15), envs=[r"<b>$\x$ 村"])
+    tables = made_up(dict.fromkeys([*ODD_LABELS, storable("bell\a\x1b[2J\u202e\ud800")], 15), envs=[r"<b>$\x$ 村"])
     page = Page(tables)
     assert [row[0] for row in page.rows[1:9]] == [*ODD_LABELS, r"bell\x07\x1b[2J\u202e\ud800"]
     assert not page.all("b") and not page.all("script")
@@ -253,3 +256,17 @@ def test_unusual_runs(tables, images, words):
     assert words in page.text
     assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page.source), re.IGNORECASE)
     assert pixels(tables).size
+
+
+def test_publishing_lists_references_apart_and_writes_the_scores(tmp_path, monkeypatch, capsys):
+    run = made_up({"none": 10, "whittle": 20, "planner": 30, "bayes": 18}, ["Online"], rules={"hidden_model": True})
+    publish = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "publish.py"))["main"]
+    monkeypatch.setitem(publish.__globals__, "read_run", lambda folder: run)
+    monkeypatch.setattr(
+        sys, "argv", ["", "run", "--image", str(tmp_path / "a.png"), "--scores", str(tmp_path / "a.csv")]
+    )
+    publish()
+    learners, references = capsys.readouterr().out.split("not ranked")
+    assert "| bayes | **0.8" in learners and "| planner |" not in learners and "| planner | 2.0" in references
+    scores = pd.read_csv(tmp_path / "a.csv")
+    assert scores[["agent", "reference"]].to_numpy().tolist()[1:3] == [["none", False], ["planner", True]]

@@ -12,6 +12,7 @@ from nrmab_agents.agent import Task
 from nrmab_agents.evaluation.describing.agent_source import AgentSource, agent_source
 from nrmab_agents.evaluation.describing.env_source import EnvSource, all_envs, default_envs, env_source
 from nrmab_agents.evaluation.describing.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds
+from nrmab_agents.evaluation.describing.job_result import storable
 from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
 from nrmab_agents.registry import registry
 from nrmab_envs import InputError, checks
@@ -106,6 +107,7 @@ def _labelled(
             names = everything() if isinstance(item, str) and item == "all" else [item]
             items += [name for name in names if not (isinstance(name, str) and name in items)]
         found = [convert(item) for item in items]
+    found = [dataclasses.replace(item, label=storable(item.label)) for item in found]
     labels = [item.label for item in found]
     if not labels:
         raise InputError(f"There is no {kind} to run. Name at least one.")

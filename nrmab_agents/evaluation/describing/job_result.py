@@ -87,6 +87,11 @@ class JobResult:
         return all(_holds(found.get(name), count) for found, names, count in needed for name in names)
 
 
+def storable(text: object) -> str:
+    """Text that tables and files can hold. A lone surrogate, as from an undecodable file name, is spelt out."""
+    return str(text).encode(errors="backslashreplace").decode()
+
+
 def _holds(values: object, count: int) -> bool:
     return isinstance(values, list) and len(values) == count and all(isinstance(value, float) for value in values)
 

@@ -83,9 +83,10 @@ def _table(rows: pd.DataFrame, headings: list[str]) -> Table:
     for heading in ("#", "agent", *headings):
         is_name = heading == "agent"
         table.add_column(heading, justify="left" if is_name else "right", no_wrap=not is_name, overflow="fold")
-    references = list(rows.loc[rows["reference"], "agent"])
+    among_references = False
     for row in rows.to_dict("records"):
-        if [row["agent"]] == references[:1]:
+        if row["reference"] != among_references:
+            among_references = row["reference"]
             table.add_section()
         cells = [_CELLS[heading](row) for heading in headings] if row["status"] == "ok" else [row["status"]]
         table.add_row(

@@ -1,6 +1,5 @@
 """The report: one HTML file that runs no script and fetches nothing."""
 
-import base64
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +7,6 @@ from functools import cache, partial
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
 
 from nrmab_agents.evaluation.describing.job_result import LATE_ROUNDS
 from nrmab_agents.evaluation.describing.manifest import EnvManifest
@@ -19,9 +17,8 @@ from nrmab_agents.evaluation.presenting.fairness import draw_fairness
 from nrmab_agents.evaluation.presenting.learning import WINDOW, draw_learning, draw_regret
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_table
-from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting import canvas, pages
 from nrmab_agents.plotting.styles import style_of
-from nrmab_agents.text import printable
 
 MOST_GROUPS_SHOWN = 12
 
@@ -88,7 +85,7 @@ def _image(draw: Callable[..., None], table: pd.DataFrame) -> str:
     figure.set_layout_engine(None)  # Fixed margins line the panels up, and halve the time.
     axes.set_position((0.14, 0.15, 0.81, 0.82))
     draw(axes, table)
-    return "data:image/png;base64," + base64.b64encode(canvas.png(figure, dpi=200)).decode()
+    return pages.data_url(canvas.png(figure, dpi=200))
 
 
 def _shade(gain: float) -> str:
@@ -102,16 +99,13 @@ def _shade(gain: float) -> str:
 
 @cache
 def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
+    page = pages.template(__package__, "report.html")
+    page.environment.globals.update(
+        formatting=formatting,
+        short_name=formatting.short_name,
+        style_of=style_of,
+        shade=_shade,
+        late_rounds=LATE_ROUNDS,
+        window=WINDOW,
     )
-    environment.tests["missing"] = pd.isna
-    environment.globals.update(formatting=formatting, style_of=style_of, shade=_shade, short_name=formatting.short_name)
-    environment.globals.update(late_rounds=LATE_ROUNDS, window=WINDOW)
-    return environment.get_template("report.html")
+    return page

@@ -16,7 +16,7 @@ from nrmab_agents.agent import Agent, Task, UnsupportedError
 from nrmab_agents.contract import hide_model
 from nrmab_agents.evaluation.describing.agent_source import AgentSource
 from nrmab_agents.evaluation.describing.job import Job
-from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.describing.job_result import JobResult, storable
 from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.evaluation.running.tracing import Trace
 from nrmab_envs import Instance, NRMABError
@@ -44,10 +44,10 @@ def run_job(job: Job, starting: Callable[[], None]) -> JobResult:
         try:
             result = _bound(job.task) if job.agent is None else _score(job.agent, job)
         except UnsupportedError as error:
-            result = JobResult("skipped", str(error))
+            result = JobResult("skipped", storable(error))
         except BaseException as error:
             reason = str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
-            result = JobResult("failed", reason.removesuffix(": ")[:2000], traceback.format_exc())
+            result = JobResult("failed", storable(reason.removesuffix(": ")[:2000]), traceback.format_exc())
     messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning))
     return replace(result, warnings=list(messages)[:10], dependencies=trace.finish())
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nrmab_agents.agent import Agent, Task, view_of
 from nrmab_agents.contract import decider, task_for
 from nrmab_agents.evaluation.describing.job import episode_seeds
-from nrmab_agents.evaluation.describing.job_result import FINAL_ROUNDS, LATE_ROUNDS, JobResult
+from nrmab_agents.evaluation.describing.job_result import FINAL_ROUNDS, LATE_ROUNDS, JobResult, storable
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.instance import group_codes
@@ -78,7 +78,7 @@ def score(agent: Agent, task: Task, episodes: int) -> JobResult:
         episodes=_as_lists(by_episode),
         rounds=_as_lists(by_round),
         groups=_as_lists(groups),
-        group_names=[str(name) for name in names],
+        group_names=[storable(name) for name in names],
         informed=rules.hidden_model and given is task,
     )
 

@@ -51,7 +51,11 @@ class Store:
         """That of the latest finished run."""
         if not (self.folder / MANIFEST).is_file():
             raise InputError(f"{self.folder} has no {MANIFEST}. Name the --out folder of a finished leaderboard run.")
-        return _read(self.folder / MANIFEST, RunManifest.from_json, "Move it away, or use another folder")
+        return _read(
+            self.folder / MANIFEST,
+            RunManifest.from_json,
+            "Unless a newer NRMAB can read it, move it away or use another folder",
+        )
 
     def results(self, manifest: RunManifest) -> dict[str, JobResult]:
         """The result of each of a finished run's jobs, by key."""
