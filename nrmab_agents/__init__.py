@@ -13,6 +13,7 @@ from nrmab_envs.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.estimation import estimate
+    from nrmab_agents.analysis.weekly import plan
     from nrmab_agents.blocks import Simulator, hill_climb, top_k
     from nrmab_agents.conformance import check_agent
     from nrmab_agents.evaluation.harness import evaluate
@@ -39,6 +40,7 @@ __all__ = [
     "hookimpl",
     "load",
     "make",
+    "plan",
     "top_k",
     "upper_bound",
 ]
@@ -55,6 +57,7 @@ __getattr__, __dir__ = lazy_names(
         "evaluate": "evaluation.harness",
         "hill_climb": "blocks",
         "load": "learners.checkpoint",
+        "plan": "analysis.weekly",
         "top_k": "blocks",
         "upper_bound": "planners.bound",
     },

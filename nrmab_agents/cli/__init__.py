@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from nrmab_agents.terminal import note, say
 from nrmab_envs import NRMABError, __version__
@@ -15,9 +16,20 @@ from nrmab_envs import NRMABError, __version__
 COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")
 
 
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _switches_without_values(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _switches_without_values(super().get_params(ctx))
+
+
 def application() -> typer.Typer:
     """All the commands."""
     app = typer.Typer(
+        cls=_Group,
         help="Networked restless bandits: score agents, train them, and plan on your own network.",
         no_args_is_help=True,
         add_completion=False,
@@ -26,7 +38,7 @@ def application() -> typer.Typer:
     )
     app.callback()(_general_options)
     for name in COMMANDS:
-        app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        app.command(cls=_Command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
 
 
@@ -40,6 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (NRMABError, OSError, MemoryError) as error:
             note(f"Error: {_in_words(error)}", "red")
             sys.exit(2)
+
+
+def _switches_without_values(parameters: list[Any]) -> list[Any]:
+    """Typer lists a switch such as --help with the type <bool>, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False) and hasattr(parameter, "display_type"):
+            parameter.metavar = ""
+    return parameters
 
 
 def _print_version(wanted: bool) -> None:

@@ -72,15 +72,6 @@ class Planner(HillClimber):
             )
         return masks
 
-    worth = None
-
-    @property
-    def one_round(self) -> "Planner":
-        return self
-
-    def climb(self, states: Bits, worth: None) -> tuple:
-        return self.rank(states)
-
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         long_run = LongRun(task, cascades, rng, self.fairness, self.effort)
         self._rest_cost = long_run.rest_cost
