@@ -31,13 +31,15 @@ TARGETS: dict[str, Callable[..., Any]] = {
     "the same people": lambda states, degrees, last: 0.5 * last,
 }
 
-NO_CASCADE: dict[str, dict[str, Any]] = {
+WORLDS: dict[str, dict[str, Any]] = {
     "plain": {},
     "shared shocks": {"shock": 1.0},
     "seasons": {"shock": 1.0, "memory": 0.9},
     "contacts alike": {"likeness": 1.0},
     "contacts alike, seasons": {"likeness": 1.0, "shock": 1.0, "memory": 0.9},
     "hubs targeted, shocks, gaps": {"target": "inactive hubs", "shock": 1.0, "missing": 0.3},
+    "local shocks": {"shock": 1.0, "local": True},
+    "local seasons": {"shock": 1.0, "memory": 0.9, "local": True},
 }
 
 
@@ -50,26 +52,33 @@ def play(
     shock: float = 0,
     memory: float = 0,
     likeness: float = 0,
+    local: bool = False,
 ) -> Log:
     """A log of `truth`, less a share of its rows.
 
     `shock` is the deviation of a term in everyone's log odds, which is correlated from round to round by `memory`.
-    `likeness` is that of a lasting term, which is similar among contacts and higher for those who have many.
+    `likeness` is that of a lasting term, which is similar among contacts and higher for those who have many. With
+    `local`, the shock too differs between neighbourhoods.
     """
     rng, n = np.random.default_rng(seed), truth.n
     contacts = sparse.csr_array((np.ones(len(truth.edges)), truth.edges.T), shape=(n, n))
-    degrees, traits = np.bincount(truth.edges.ravel(), minlength=n), rng.normal(size=n)
-    for _ in range(4):
-        traits = (traits + contacts @ traits + contacts.T @ traits) / (1 + degrees)
-    traits = traits / traits.std() + 0.5 * np.log1p(degrees)
-    log_odds, season = logit(truth.transitions) + likeness * (traits - traits.mean())[:, None, None], rng.normal()
+    contacts, degrees = contacts + contacts.T, np.bincount(truth.edges.ravel(), minlength=n)
+
+    def alike_among_contacts() -> Any:
+        field = rng.normal(size=n)
+        for _ in range(4):
+            field = (field + contacts @ field) / (1 + degrees)
+        return field / field.std()
+
+    traits, draw_shock = alike_among_contacts() + 0.5 * np.log1p(degrees), alike_among_contacts if local else rng.normal
+    log_odds, season = logit(truth.transitions) + likeness * (traits - traits.mean())[:, None, None], draw_shock()
 
     active, treated = np.zeros((2, rounds, n), np.int8)
     states = (rng.random(n) < 0.2).astype(np.int8)
     for t in range(rounds):
         active[t] = states
         treated[t, np.argsort(-TARGETS[target](states, degrees, treated[t - 1]) - rng.random(n))[: truth.budget]] = 1
-        season = memory * season + np.sqrt(1 - memory**2) * rng.normal()
+        season = memory * season + np.sqrt(1 - memory**2) * draw_shock()
         states = (rng.random(n) < expit(log_odds[np.arange(n), states, treated[t]] + shock * season)).astype(np.int8)
         if len(live := truth.edges[rng.random(len(truth.edges)) < truth.cascade_probs]):
             _, components = connected_components(sparse.csr_array((np.ones(len(live)), live.T), shape=(n, n)), False)
@@ -105,7 +114,7 @@ def main() -> None:
     truths = [make_instance(given.env, instance_seed=given.first_seed + each) for each in range(given.logs)]
     unlinked = [dataclasses.replace(truth, cascade_probs=0) for truth in truths]
     print(f"{given.env}, {given.logs} logs of {given.rounds} rounds.\n\nSpill-over shown: no cascade, with the cascade")
-    for name, world in NO_CASCADE.items():
+    for name, world in WORLDS.items():
         without, with_it = (spill_over_rate(each, given.rounds, **world) for each in (unlinked, truths))
         print(f"  {name:30}{without:7.1%}{with_it:7.1%}", flush=True)
     print("\nWarned about the records: sound, sound less 30% of rows, one row late")

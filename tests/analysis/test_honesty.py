@@ -107,7 +107,7 @@ def test_a_contrast_in_one_round_is_the_chi_square_test():
 
 @pytest.mark.parametrize("world", ["plain", "shared shocks", "contacts alike, seasons"])
 def test_spill_over_is_seldom_claimed_without_a_cascade(world):
-    assert spill_over_rate(UNLINKED, 50, **BENCHMARK["NO_CASCADE"][world]) <= 0.1
+    assert spill_over_rate(UNLINKED, 50, **BENCHMARK["WORLDS"][world]) <= 0.1
 
 
 def test_spill_over_is_found_in_a_village_and_in_a_short_wide_log():
@@ -202,6 +202,21 @@ def test_warnings_and_draws_are_saved_with_the_instance(tmp_path):
     assert evidence_of(dataclasses.replace(loaded, transitions=truth.transitions)) is None
     with pytest.raises(InputError, match="damaged"):
         evidence_of(dataclasses.replace(loaded, attachments={**loaded.attachments, "estimate.transitions": np.ones(3)}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_tiny_and_degenerate_logs_give_ordered_finite_answers(monkeypatch):
+    monkeypatch.setattr(posterior, "WARM_UP", 10)
+    monkeypatch.setattr(posterior, "DRAWS", 12)
+    rng = np.random.default_rng(0)
+    for n, rounds, _ in itertools.product([1, 2, 7], [2, 3, 9], range(6)):
+        active, treated = (rng.choice([-1, 0, 1], (rounds, n), p=rng.dirichlet([0.4] * 3)) for _ in range(2))
+        active[-2:, 0] = rng.integers(2, size=2)
+        truth = Instance(list(nx.complete_graph(n).edges), 0.1, np.zeros((n, 2, 2)), np.ones(n), budget=1)
+        fitted = fit(truth, Log(range(rounds), active.astype(np.int8), treated.astype(np.int8)))
+        assert 0 <= fitted.cascade_interval[0] <= fitted.cascade_prob <= fitted.cascade_interval[1] <= 1
+        assert fitted.people.notna().all(axis=None)
+        assert fitted.warnings and not says(fitted, "nan")
 
 
 def test_the_first_stored_estimate_still_opens():
