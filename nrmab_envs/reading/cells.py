@@ -3,21 +3,19 @@
 import re
 import string
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
-from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.errors import InputError
-from nrmab_envs.reading.formatting import quoted
-from nrmab_envs.reading.source import normalized
+from nrmab_envs.checks import Floats
 from nrmab_envs.reading.table import Table, Texts, factorize
 
 UNKNOWN = -1
 
 YES = ("1", "yes", "y", "true", "t")
 NO = ("0", "no", "n", "false", "f")
-_ZERO_FRACTION = re.compile(r"(?<=^[01])([.,]0+)?(e[-+]?0+)?$")
+MARKS = ("x", "×", "✓", "✔", "*", "+", "•")
+_BLANKS = ("", "-", "–", "—")
 MISSING = frozenset(("", "na", "<na>", "n/a", "#n/a", "#null!", "nan", "null", "unknown", "missing", "?", "-", ".")) | {
     f".{letter}" for letter in string.ascii_lowercase
 }
@@ -54,29 +52,27 @@ def probabilities(table: Table, column: int) -> Floats:
     return numbers(table, column, 1, "a probability. Write a number from 0 to 1, or a percentage such as 35%")
 
 
-def flags(table: Table, column: int, yes: str, no: str, *, may_be_unknown: bool) -> Bits:
-    """(r,) 1 for yes, 0 for no and `UNKNOWN`. The words `yes` and `no` are understood beside the usual ones."""
-    meanings = dict.fromkeys((*YES, yes), 1) | dict.fromkeys((*NO, no), 0)
-    if may_be_unknown:
-        meanings |= dict.fromkeys(MISSING, UNKNOWN)
-    codes, distinct = factorize(table.cells[:, column])
-    found = [meanings.get(_ZERO_FRACTION.sub("", unicodedata.normalize("NFKC", text).casefold())) for text in distinct]
-    if None in found:
-        remedy = "Write 1 or 0, yes or no, or true or false" + ", or leave it empty if unknown" * may_be_unknown
-        raise table.error(int(np.argmax(codes == found.index(None))), column, f"is neither yes nor no. {remedy}.")
-    return np.array(found, np.int8)[codes]
+def amounts(texts: Texts, missing: Collection[str] = ()) -> Floats:
+    """How much of a tie each cell shows, in the shape of `texts`.
+
+    That is its number; 1 for yes or a mark; 0 for no, a dash, a blank or one of the `missing` codes; NaN for NA and the
+    like; and infinity for any other text.
+    """
+    codes, distinct = factorize(texts)
+    return np.array([0 if text in missing else _amount(text.casefold()) for text in distinct], np.float64)[codes]
 
 
-def index_by_text(labels: Sequence[Hashable]) -> dict[str, int]:
-    """Each node's index, under the text that names it in a file."""
-    index: dict[str, int] = {}
-    for i, label in enumerate(labels):
-        text = normalized(str(label)).strip()
-        if index.setdefault(text, i) != i:
-            raise InputError(
-                f"Two nodes are both written {quoted(text)}, so a file cannot tell them apart. Rename one."
-            )
-    return index
+def _amount(text: str) -> float:
+    if text in _BLANKS or text in NO or text == "unchecked":
+        return 0
+    if text in MISSING:
+        return np.nan
+    if text in YES or text in MARKS or text == "checked":
+        return 1
+    for mark in ",." if "," in text else ".":
+        if _NUMBER[mark].fullmatch(text):
+            return min(float(text.translate(_PLAIN[mark])) / (100 if text.endswith("%") else 1), 1e300)
+    return np.inf
 
 
 def _plain_numbers(texts: Texts) -> Floats | None:

@@ -1,6 +1,7 @@
 """What every network format is read into, before repeats and self-loops go."""
 
-from collections.abc import Collection, Sequence
+import dataclasses
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,12 @@ from numpy.typing import NDArray
 
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.formatting import quoted
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading.formatting import counted, quoted
 from nrmab_envs.reading.options import ReadOptions, option
 
-PROBABILITY_NAMES = frozenset(
-    start + end for start in ("", "cascade", "edge", "transmission", "influence") for end in ("prob", "probability")
-) | {"p", "cascadeprobs"}
+_NO_TIE_CODES = {9, 10, 99, 999, 9999}  # In RSiena's files 9 is missing, 10 a tie that cannot be, and 11 one that must.
+_MOST_CODES = 8
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,15 @@ class Contacts:
     """Pairs of nodes as a file lists them.
 
     Attributes:
-        kind: the format, in words.
+        kind: the format or layout, in words.
         labels: (n,) the nodes' names.
         pairs: (r, 2) indices into `labels`.
         probabilities: (r,), or None if the file gives none.
         notes: what the reader chose, skipped or ignored, in words.
+        doubts: what may have been misread, in sentences.
+        is_weighted: whether the file grades its pairs, so that it may list some that are no edges.
+        rows: (r,) each pair's row in the file, for an edge list.
+        reason: why the file was taken to be of this kind.
     """
 
     kind: str
@@ -33,6 +38,10 @@ class Contacts:
     pairs: NDArray[np.int64]
     probabilities: Floats | None = None
     notes: Collection[str] = ()
+    doubts: Collection[str] = ()
+    is_weighted: bool = False
+    rows: NDArray[np.int64] | None = None
+    reason: str = ""
 
     @classmethod
     def from_weights(
@@ -43,10 +52,24 @@ class Contacts:
         pairs: NDArray[np.int64],
         weights: Floats,
         options: ReadOptions,
+        *,
+        coded: bool = False,
     ) -> "Contacts":
-        """For formats whose edges carry one unnamed number, which is a probability only if the user says so."""
+        """For formats whose edges carry one unnamed number, which is a probability only if the user says so.
+
+        The cells of a matrix are `coded`: some numbers in them may stand for an answer that is missing.
+        """
+        doubts: list[str] = []
+        if coded:
+            kept, doubts = without_codes(weights, options)
+            pairs, weights = pairs[kept], weights[kept]
         if options.probability is None:
-            return cls(kind, labels, pairs, None, ["ignored the weights"] if (weights != 1).any() else [])
+            is_weighted = bool((weights != 1).any())
+            if not coded and (unsure := int((weights <= 0).sum())):
+                doubts.append(
+                    f"Kept {counted(unsure, 'edge')} with a weight of 0 or less. Remove any that is no contact."
+                )
+            return cls(kind, labels, pairs, None, ["ignored the weights"] * is_weighted, doubts, is_weighted)
         if str(options.probability).casefold() != "weight":
             raise InputError(
                 f"{name} has no attribute {options.probability!r}. To take its numbers as probabilities, "
@@ -58,4 +81,50 @@ class Contacts:
                 f"{name}: the edge between {u} and {v} has the weight {weights[wrong.argmax()]}, which is not a "
                 "probability. Give every edge a number from 0 to 1, or leave the probability option out."
             )
-        return cls(kind, labels, pairs, weights, ["took probabilities from the weights"])
+        return cls(kind, labels, pairs, weights, ["took probabilities from the weights"], doubts)
+
+    def adding(self, *, notes: Iterable[str] = (), doubts: Iterable[str] = (), reason: str = "") -> "Contacts":
+        """The same, with more said about it."""
+        return dataclasses.replace(
+            self, notes=[*self.notes, *notes], doubts=[*self.doubts, *doubts], reason=self.reason or reason
+        )
+
+    def network(self, *, warn: bool = False) -> Network:
+        """Without directions, repeats and self-loops. It can `warn` of probabilities that differ by direction."""
+        return Network.from_pairs(tuple(self.labels), self.pairs, self.probabilities, directed=warn)
+
+
+def without_codes(weights: Floats, options: ReadOptions) -> tuple[NDArray[np.bool_], list[str]]:
+    """(r,) which of a matrix's non-zero cells are edges rather than codes for a missing answer, and doubts."""
+    kept, doubts = weights > 0, []
+    if options.missing is not None:
+        return kept & ~np.isin(weights.astype(str), [f"{code}.0" for code in options.missing_codes]), doubts
+    if unknown := int(np.isnan(weights).sum()):
+        doubts.append(f"Missing values, such as NA, were taken as no edge, in {counted(unknown, 'cell')}.")
+    if negative := int((weights < 0).sum()):
+        doubts.append(f"Negative numbers were taken as no edge, in {counted(negative, 'cell')}.")
+    values, counts = np.unique(weights[kept], return_counts=True)
+    if not 1 < len(values) <= _MOST_CODES or values[0] != 1 or (values % 1).any():
+        return kept, doubts
+    found = f"The cells hold the values 0, {', '.join(f'{value:g}' for value in values)}"
+    if set(values[1:]) <= _NO_TIE_CODES | {11} and (
+        codes := [f"{value:g}" for value in values if value in _NO_TIE_CODES]
+    ):
+        doubts.append(
+            f"{found}. As in RSiena's files, {' and '.join(codes)} were taken as codes for no edge. To confirm, pass "
+            f"{option('missing', ','.join(codes))}; if they are weights, {option('missing', '')}."
+        )
+        return kept & ~np.isin(weights, list(_NO_TIE_CODES)), doubts
+    is_apart = values[-1] in {8, 11, 88, 98, *_NO_TIE_CODES} and (np.diff(values) > 2).any()
+    if is_apart or (len(values) <= 3 and counts[0] > 0.9 * counts.sum()):
+        doubts.append(
+            f"{found}, and all but 0 were taken as edges. If some are codes for a missing answer, name them, as in "
+            f"{option('missing', f'{values[-1]:g}')}; if none is, pass {option('missing', '')}."
+        )
+    return kept, doubts
+
+
+def refuse_probabilities(name: str, kind: str, options: ReadOptions) -> None:
+    """For the layouts that have no place for a number on each edge."""
+    if options.probability is not None:
+        raise InputError(f"{name} is read as {kind}, without probabilities. Leave the probability option out.")

@@ -1,6 +1,6 @@
 """Pieces of messages. A file's own text goes through `quoted`, so that no terminal interprets it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from itertools import islice
 
 
@@ -19,3 +19,8 @@ def listed(texts: Collection[object], most: int = 8) -> str:
 def counted(number: int, noun: str) -> str:
     """A number and its noun: "1 edge", "2,000 edges"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def size(labels: Sized, edges: Sized) -> str:
+    """A network's counts: "5 nodes, 4 edges"."""
+    return f"{counted(len(labels), 'node')}, {counted(len(edges), 'edge')}"

@@ -1,123 +1,142 @@
-"""Reading a network in whichever format it has."""
+"""Reading a network in whichever format or layout it has."""
 
+import dataclasses
 import os
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nrmab_envs import instance_file
-from nrmab_envs.errors import InputError, unknown
+from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import signatures
 from nrmab_envs.reading.contacts import Contacts
-from nrmab_envs.reading.edge_list import read_edge_list
-from nrmab_envs.reading.formatting import counted
+from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.formats.markup import read_markup
+from nrmab_envs.reading.formats.matrix_market import read_matrix_market
+from nrmab_envs.reading.formats.networkx_rows import has_networkx_rows, split_networkx_rows
+from nrmab_envs.reading.formats.pajek import read_pajek
+from nrmab_envs.reading.formats.ucinet import read_ucinet
+from nrmab_envs.reading.formatting import counted, size
+from nrmab_envs.reading.frames import read_frame
+from nrmab_envs.reading.layouts.adjacency_list import without_colons
+from nrmab_envs.reading.layouts.choice import read_table
 from nrmab_envs.reading.limits import check_limit
-from nrmab_envs.reading.markup import read_markup
-from nrmab_envs.reading.matrix import is_matrix, read_matrix, read_matrix_market
-from nrmab_envs.reading.networkx_rows import has_networkx_rows, split_networkx_rows
-from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.pajek import read_pajek
+from nrmab_envs.reading.opening import binary_table
+from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.source import Source
 from nrmab_envs.reading.splitting import split_text
-from nrmab_envs.reading.table import Table
-from nrmab_envs.reading.workbook import read_sheet
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
-_SHEETS = ("edges", "edgelist", "contacts", "network", "links", "ties")
-_SIGNATURES = {  # What a format's first lines match. Extensions say too little: .txt and .dat stand for anything.
-    "mtx": r"(?i)\s*+%+MatrixMarket",
-    "pajek": r"(?i)(\s|[%#].*)*+\*(vertices|network)\b",
-    "graphml": r"(?s)\s*+(?=<).*?<graphml\b",
-    "gexf": r"(?s)\s*+(?=<).*?<gexf\b",
-    "gml": r"(\s|#.*|(Creator|Version)\b.*)*+graph\s*\[",
-}
-_OTHER_FORMATS = r'(?i)\s*+(\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html|(strict )?(di)?graph\b.*\{|%PDF-)'
+SHEETS = ("edges", "edgelist", "contacts", "network", "links", "ties", "nominations", "matrix")
+
+_READERS = {"mtx": read_matrix_market, "pajek": read_pajek, "dl": read_ucinet}
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?!(?i:utf))[\w-]+)""")
+_DECLARED = "the file says so"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a file held, and one line that says what was read, merged, dropped and ignored."""
+    """What a file held, and how it was read.
+
+    Attributes:
+        summary: one line that says what was read, merged, dropped and ignored.
+        layout: the format or layout, in words.
+        reason: why that was taken.
+        notes: the clauses of `summary` that follow the counts.
+        doubts: the warnings that were given.
+    """
 
     content: Network | Instance
     summary: str
+    layout: str = "a saved instance"
+    reason: str = _DECLARED
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
-def read_graph(path: str | os.PathLike[str], options: ReadOptions = ReadOptions()) -> Reading:  # noqa: B008
-    """Read a network file as arrays, or a saved instance whole."""
-    source = Source.open(path)
-    if source.content.startswith(instance_file.MAGIC):
-        if options.probability is not None:
-            raise InputError(f"{source.name} is a saved instance, with its own probabilities. Leave that option out.")
-        instance = Instance(**instance_file.parse(source.content, source.name))
-        return Reading(instance, f"Read {source.name} as a saved instance: {_size(instance)}.")
-
-    contacts = _read_contacts(source, options)
-    check_limit(source.name, len(contacts.labels), "nodes")
+def read_graph(path: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions = ReadOptions()) -> Reading:  # noqa: B008
+    """Read a network file or a DataFrame as arrays, or a saved instance whole. Each doubt is a `ReadingWarning`."""
+    if hasattr(path, "columns"):  # A DataFrame, told without the wait for importing pandas.
+        name, contacts = "the DataFrame", _read_frame(path, options)
+    else:
+        source = Source.open(path)
+        if source.content.startswith(instance_file.MAGIC):
+            return _read_instance(source, options)
+        name, contacts = source.name, _read_contacts(source, options)
+    check_limit(name, len(contacts.labels), "nodes")
     if not contacts.labels:
-        raise InputError(f"{source.name} has no nodes. Check that it is the right file.")
-    network = Network.from_pairs(tuple(contacts.labels), contacts.pairs, contacts.probabilities)
-    facts = [_size(network), *_changes(contacts, network), *contacts.notes]
-    return Reading(network, f"Read {source.name} as {contacts.kind}: {'; '.join(facts)}.")
+        raise InputError(f"{name} has no nodes. Check that it is the right file.")
+    network = contacts.network(warn=True)
+    notes = (*_changes(contacts, network), *contacts.notes)
+    doubts = tuple(dict.fromkeys(filter(None, (*contacts.doubts, _implausible(contacts, network, options)))))
+    for doubt in doubts:
+        warn(f"In {name}: {doubt}")
+    summary = f"Read {name} as {contacts.kind}: {'; '.join([size(network.labels, network.edges), *notes])}."
+    reason = "the options say so" if options.format else contacts.reason or _DECLARED
+    return Reading(network, summary, contacts.kind, reason, notes, doubts)
 
 
-def read_network(path: str | os.PathLike[str], **options: Any) -> "nx.Graph":
-    """Read an edge list, adjacency matrix, Matrix Market, Pajek, GraphML, GEXF or GML file, or a saved instance.
+def read_network(path: "str | os.PathLike[str] | pd.DataFrame", **options: Any) -> "nx.Graph":
+    """Read a network from a table, a network file such as GraphML or Pajek, or a saved instance.
 
-    Repeated edges merge, self-loops go and directions are dropped. Labels stay as the file spells them, as strings.
+    A table may be an edge list, a matrix, nominations or memberships. Its layout is taken only if one clearly explains
+    it best. Repeated edges merge, self-loops go and directions are dropped. Labels are strings.
 
     Args:
-        path: the file, which may be compressed or an .xlsx workbook.
-        **options: the attributes of `ReadOptions`. An ambiguous file's error names the one that it needs.
+        path: the file, which may be text, .xlsx, Stata, SPSS or Parquet, and compressed; or a DataFrame.
+        **options: the attributes of `ReadOptions`. An error or a `ReadingWarning` names the one that settles it.
 
     Returns:
         An undirected graph. Probabilities, if the file has any, are in the edge attribute "cascade_prob".
     """
-    known = [field.name for field in fields(ReadOptions)]
-    for name in options:
-        if name not in known:
-            raise unknown("option of read_network", name, known)
-    content = read_graph(path, ReadOptions(**options)).content
+    content = read_graph(path, ReadOptions.checked("read_network", options)).content
     return Network(content.labels, content.edges, content.cascade_probs).to_networkx()
 
 
+def _read_instance(source: Source, options: ReadOptions) -> Reading:
+    if options.probability is not None:
+        raise InputError(f"{source.name} is a saved instance, with its own probabilities. Leave that option out.")
+    instance = instance_file.from_bytes(source.content, source.name)
+    return Reading(instance, f"Read {source.name} as a saved instance: {size(instance.labels, instance.edges)}.")
+
+
+def _read_frame(frame: "pd.DataFrame", options: ReadOptions) -> Contacts:
+    """The index may name a matrix's rows. Columns that are merely numbered have no header."""
+    if frame.index.names == [None] and (frame.index.dtype.kind != "i" or set(frame.index) == set(frame.columns)):
+        return read_table(read_frame(frame.reset_index(names="", allow_duplicates=True)), options)
+    table = read_frame(frame)
+    return read_table(
+        table.taking(slice(1, None)) if list(frame.columns) == list(range(table.width)) else table, options
+    )
+
+
 def _read_contacts(source: Source, options: ReadOptions) -> Contacts:
-    if source.is_workbook:
-        return _read_table(read_sheet(source, options.sheet, _SHEETS), options)
+    if source.container:
+        return read_table(binary_table(source, options, SHEETS), options)
     declared = _DECLARED_ENCODING.match(source.content)
     text = source.text(options.encoding or (declared[1].decode() if declared else None))
-    start = text[:20_000]
-    match options.format or next((form for form, sign in _SIGNATURES.items() if re.match(sign, start)), None):
-        case "mtx":
-            return read_matrix_market(source.name, text, options)
-        case "pajek":
-            return read_pajek(source.name, text, options)
-        case "graphml" | "gexf" | "gml" as form:
-            return read_markup(source.name, text, form, options)
-        case None if re.match(_OTHER_FORMATS, start):
-            raise InputError(
-                f"{source.name} looks like JSON, DOT, a web page or another format that is not read. "
-                "Save the network as a CSV edge list or as GraphML."
-            )
-    if has_networkx_rows(start):
-        table = split_networkx_rows(source.name, text)
-        return read_edge_list(table, ReadOptions(header=True, probability=options.probability))
-    return _read_table(split_text(source.name, text, options.delimiter), options)
-
-
-def _read_table(table: Table, options: ReadOptions) -> Contacts:
-    if options.format == "matrix" or (options.format is None and options.columns is None and is_matrix(table)):
-        return read_matrix(table, options)
-    return read_edge_list(table, options)
-
-
-def _size(content: Network | Instance) -> str:
-    return f"{counted(len(content.labels), 'node')}, {counted(len(content.edges), 'edge')}"
+    form = options.format or signatures.network_format(text)
+    if form in _READERS:
+        return _READERS[form](source.name, text, options)
+    if form in ("graphml", "gexf", "gml", "json"):
+        return read_markup(source.name, text, form, options)
+    if form is None:
+        signatures.refuse_foreign_text(source.name, text)
+    if form in (None, "edges") and has_networkx_rows(text[:20_000]):
+        options = dataclasses.replace(options, format="edges", columns="1,2", header=True)
+        return read_table(split_networkx_rows(source.name, text), options)
+    if form in (None, "adjlist") and not options.separator and (lists := without_colons(text)):
+        text, options = lists, dataclasses.replace(options, format="adjlist")
+    table = split_text(source.name, text, options.delimiter)
+    del text  # It may be hundreds of megabytes.
+    return read_table(table, options)
 
 
 def _changes(contacts: Contacts, network: Network) -> list[str]:
@@ -131,3 +150,27 @@ def _changes(contacts: Contacts, network: Network) -> list[str]:
         (isolated, f"kept {counted(isolated, 'isolated node')}"),
     ]
     return [words for count, words in changes if count]
+
+
+def _implausible(contacts: Contacts, network: Network, options: ReadOptions) -> str:
+    """A doubt about a result that a network survey would hardly have, whatever the layout."""
+    n, m, rows = len(network.labels), len(network.edges), len(contacts.pairs)
+    loops = int((contacts.pairs[:, 0] == contacts.pairs[:, 1]).sum())
+    check = f"Check that the file is {contacts.kind}, with `nrmab inspect`."
+    if not m and n > 1:
+        return f"Nobody has a contact. {check}"
+    if contacts.rows is not None and (loops > max(2, rows / 2) or (n <= 2 and rows > 4)):
+        return f"{counted(rows, 'row')} gave only {size(network.labels, network.edges)}. {check}"
+    if (
+        contacts.is_weighted
+        and n > 3
+        and m == n * (n - 1) // 2
+        and network.cascade_probs is None
+        and options.missing is None
+    ):
+        return (
+            f"Each of the {n:,} people is linked with every other, so the file may list pairs that are no contacts. "
+            f"If so, name the column that tells with {option('tie', 'COLUMN')}, or the values that mean no edge with "
+            f"{option('missing', 'CODES')}. If its numbers are probabilities, pass {option('probability', 'weight')}."
+        )
+    return ""

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.cells import MISSING
 from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.source import normalized
 
+_NOBODY = MISSING | {"none", "nobody", "no one", "refused", "don't know", "--"}
 # An exponent needs its sign, because hexadecimal ids such as 12e3 are names.
 _FLOAT = re.compile(r"-?(?:(?:0|[1-9]\d*)(?:\.0+|,00?)|\d(?:[.,]\d+)?[eE]\+\d\d?)", re.ASCII)
 
@@ -22,6 +24,16 @@ def canonical(text: str) -> str:
         return text
     number = Decimal(text.replace(",", "."))
     return str(int(number)) if number == int(number) else text
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a cell is empty or says that there is nobody, as NA does. Na and Nan are people."""
+    return not text.isdigit() and text.casefold() in _NOBODY and text not in ("Na", "Nan")
+
+
+def shape(text: str) -> str:
+    """How an id is written, whatever its numbers: "P0" for P7 and P12."""
+    return re.sub(r"\d+", "0", text)
 
 
 def qualified(group: str, person: str) -> str:

@@ -9,6 +9,7 @@ LIMITS = {
     "columns": 100_000,
     "nodes": 10_000_000,
     "edges": 25_000_000,  # As listed, or as memberships imply.
+    "JSON objects": 3_000_000,
     "XML elements": 20_000_000,
 }
 _HEADING_ROWS = 100  # Headers and comments do not count against the limit.

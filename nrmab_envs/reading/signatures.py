@@ -13,7 +13,7 @@ _CONTAINERS = {
 }
 _NETWORK_TEXT = {
     "mtx": r"(?i)\s*+%+MatrixMarket",
-    "pajek": r"(?i)(\s|[%#].*)*+\*(vertices|network)\b",
+    "pajek": r"(?i)(\s|[%#].*)*+\*(vertices|network|partition|vector)\b",
     "graphml": r"(?s)\s*+(?=<).*?<graphml\b",
     "gexf": r"(?s)\s*+(?=<).*?<gexf\b",
     "gml": r"(\s|#.*|(Creator|Version)\b.*)*+graph\s*\[",
@@ -66,6 +66,7 @@ _FOREIGN_TEXT = {
     r"(\s|#.*)*+LEDA\.GRAPH": "LEDA",
     r"\s*+\(tlp\b": "Tulip TLP",
     r"(c\b.*\n|\n)*+p [a-z]+ +\d+ +\d+": "DIMACS",
+    r"(#.*\n)*+\S+ \d+\n\S+ \{.*\}\n": "networkx's multiline adjacency list",
     r">>(graph|sparse|digraph)6<<": "graph6",
     r"(\d+( [^\d\s].*)?\n)++#\n\d+ \d+": "Trivial Graph Format (TGF)",
 }

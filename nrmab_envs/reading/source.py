@@ -58,10 +58,6 @@ class Source:
         return cls(name, content)
 
     @property
-    def is_workbook(self) -> bool:
-        return self.content.startswith(_ZIP)
-
-    @property
     def container(self) -> str | None:
         """Excel, Stata, SPSS or Parquet; None for text."""
         return signatures.container(self.content)

@@ -106,7 +106,10 @@ def _guess_separator(content: bytes) -> str:
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
     best = max(_SEPARATORS, key=lambda separator: _holding(separator, bare))
     held = _holding(best, bare)
-    return best if 2 * held >= len(bare) or best in bare[-1] or held > _holding(" ", bare) else " "
+    if best not in bare[0] + "\t" and len(bare) > 3 and {line.count(" ") for line in bare} == {1}:
+        return " "  # Two columns, with lists in the second.
+    is_telling = best in bare[-1] or held > _holding(" ", bare) or (best in bare[0] and held > 1)
+    return best if 2 * held >= len(bare) or is_telling else " "
 
 
 def _holding(separator: str, lines: Iterable[str]) -> int:

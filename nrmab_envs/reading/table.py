@@ -12,13 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.networks.network import attribute_key
 from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.limits import check_shape
 
 Texts = NDArray[Any]  # Python strings, in an array of dtype object.
 
+key = attribute_key  # Columns are matched by name as the attributes of a networkx graph are.
+
 HEADER_SEARCH = 30
 """How many rows may stand above a header."""
+
+QUALTRICS = '{"ImportId"'
+"""How the second row below the header starts in an export from Qualtrics."""
 
 _BATCH = 20_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
@@ -109,7 +115,7 @@ class Table:
             table = table.taking(~repeated, "skipped repeats of the header")
         else:
             table = table.taking(slice(1, None))
-        if len(table.cells) > 1 and table.cells[1, 0].startswith('{"ImportId"'):
+        if len(table.cells) > 1 and table.cells[1, 0].startswith(QUALTRICS):
             table = table.taking(slice(2, None), "skipped Qualtrics' two rows about the questions")
         if len(names) == table.width - 1 and _are_row_numbers(table.cells[:, 0]) and table.cells[:, -1].all():
             names.insert(0, "")  # R writes no name above its row numbers, which have gaps once rows are filtered.
@@ -164,12 +170,7 @@ class Table:
         return bool(_TOTAL.fullmatch(first)) and (self.cells == first).sum() == 1
 
 
-def key(name: str) -> str:
-    """A column's name without case, punctuation or a unit in brackets."""
-    return re.sub(r"(?<=\w)\s*[(\[][^(\[]{0,40}[)\]]$|[\W_]", "", name.casefold())
-
-
-def is_row_count(column: Texts) -> bool:
+def is_row_count(column: Texts | Sequence[str]) -> bool:
     """Whether a column counts its rows, from 0 or 1."""
     return any(all(cell == str(i) for i, cell in enumerate(column, start)) for start in (0, 1))
 

@@ -9,13 +9,11 @@ from typing import Any
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.formatting import listed, quoted
-from nrmab_envs.reading.frames import as_text, read_frame
+from nrmab_envs.reading.frames import as_text
 from nrmab_envs.reading.limits import check_limit, check_shape
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.source import Source
 from nrmab_envs.reading.table import Table, key
-
-__all__ = ["read_frame", "read_sheet"]
 
 _STRETCH = 2**22  # Bytes of XML. One without the start or end of a row lies within a single row.
 

@@ -61,6 +61,7 @@ def test_files_that_cannot_be_opened(file, workbook, tmp_path):
         (lambda path: read_log(path, "ab"), "date,id,state,action\n2024-01-05,a,1,0\n2024-01-12,b,0,\n"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damage_gives_a_result_or_an_input_error(file, read, text):
     rng = random.Random(0)
     for _ in range(150):

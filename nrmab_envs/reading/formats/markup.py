@@ -1,4 +1,4 @@
-"""GraphML, GEXF and GML, which networkx parses."""
+"""GraphML, GEXF, GML and node-link JSON, which are parsed into networkx graphs."""
 
 import io
 import re
@@ -8,24 +8,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.contacts import PROBABILITY_NAMES, Contacts
-from nrmab_envs.reading.formatting import listed, quoted
+from nrmab_envs.networks.network import PROBABILITY_NAMES
+from nrmab_envs.reading.contacts import Contacts
+from nrmab_envs.reading.formats.node_link import parse_node_link
+from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import key
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_KINDS = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML"}
+_KINDS = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML", "json": "node-link JSON"}
 
 
 def read_markup(name: str, text: str, form: str, options: ReadOptions) -> Contacts:
     """Read a file whose format is `form`."""
-    if form != "gml" and "<!ENTITY" in text:
+    if form in ("graphml", "gexf") and "<!ENTITY" in text:
         raise InputError(f"{name} declares XML entities, which can expand without bound. Save it without them.")
     try:
         with warnings.catch_warnings(action="ignore"):  # They concern ports and attribute types.
-            graph = _parse(text, form)
+            graph = parse_node_link(name, text) if form == "json" else _parse(text, form)
+    except InputError:
+        raise
     except Exception as error:  # networkx lets through whatever its parsers raise.
         raise InputError(f"Cannot read {name} as {_KINDS[form]}: {quoted(error)}. Mend it or save it again.") from None
 
@@ -41,7 +45,15 @@ def read_markup(name: str, text: str, form: str, options: ReadOptions) -> Contac
         notes.append(f"took probabilities from {quoted(chosen)}")
     if ignored := [attribute for attribute in attributes if attribute != chosen]:
         notes.append(f"ignored the edges' {listed(ignored)}")
-    return Contacts(_KINDS[form], labels, pairs, probabilities, notes)
+    doubts = []
+    if chosen != "weight" and (zeros := sum(data.get("weight") == 0 for _, _, data in edges)):
+        doubts.append(f"Kept {counted(zeros, 'edge')} with a weight of 0. Remove any that is no contact.")
+    if any(
+        len({value for _, value in graph.nodes(data=mode) if isinstance(value, int)}) == 2
+        for mode in ("bipartite", "type")
+    ):
+        doubts.append("It marks two kinds of node, and both were taken as people. List memberships in a table instead.")
+    return Contacts(_KINDS[form], labels, pairs, probabilities, notes, doubts, bool(ignored))
 
 
 def _parse(text: str, form: str) -> "nx.Graph":

@@ -1,5 +1,6 @@
-"""What stands above an edge list's first edge: titles, a header, or a count of nodes and edges."""
+"""What stands above a table's first record: titles, a header, or a count of nodes and edges."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,52 +9,77 @@ import numpy as np
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.cells import is_number
-from nrmab_envs.reading.contacts import PROBABILITY_NAMES
 from nrmab_envs.reading.formatting import counted, listed
+from nrmab_envs.reading.ids import is_placeholder, shape
+from nrmab_envs.reading.layouts.vocabulary import (
+    NOT_ENDS,
+    NOUNS,
+    contact_word,
+    is_attribute,
+    is_group,
+    is_person,
+    named_ends,
+)
 from nrmab_envs.reading.limits import LIMITS, check_limit
 from nrmab_envs.reading.options import ReadOptions, option
-from nrmab_envs.reading.table import HEADER_SEARCH, Table, is_row_count, key
+from nrmab_envs.reading.table import HEADER_SEARCH, QUALTRICS, Table, is_row_count, key
 
-_NOUNS = ("node", "vertex", "person", "patient", "participant", "user", "member", "actor", "id", "name")
-_END_NAMES = [  # The likeliest come first.
-    *(pair.split("-") for pair in ["source-target", "from-to", "src-dst", "src-dest", "source-destination"]),
-    *(pair.split("-") for pair in ["ego-alter", "sender-receiver", "sender-recipient", "i-j", "u-v", "v1-v2"]),
-    *(pair.split("-") for pair in ["caller-callee", "giver-receiver", "follower-followee", "nominator-nominee"]),
-    *([noun + a, noun + b] for noun in _NOUNS for a, b in ("12", "ab", "ij")),
-    *([noun, other] for noun in _NOUNS for other in ("contact", "friend", "partner", "neighbor", "neighbour")),
-]
-NOT_ENDS = PROBABILITY_NAMES | {"weight", "count", "time", "timestamp", "date", "duration", "type", "index", "value"}
-_HEADER_WORDS = NOT_ENDS - {"p"} | {*_NOUNS, "source", "target", "from", "contact"}
-_AFFIX = re.compile(r"^(node|person|id)(?=source|target|from|to)|(?<=.)(nodeid|node|person|id|name|label)$")
+_HEADER_WORDS = NOT_ENDS - {"p"} | {*NOUNS, "source", "target", "from", "contact"}
 _WHOLE = re.compile(r"0|[1-9]\d{0,17}", re.ASCII)
-
-
-def named_ends(names: Sequence[str], wanted: Sequence[str] = ()) -> tuple[int, int] | None:
-    """The columns that `names` calls an edge's two ends, in the `wanted` words or else in any usual ones."""
-    keys = [key(name) for name in names]
-    for found in (keys, [_AFFIX.sub("", name) for name in keys]):
-        for u, v in [map(key, wanted)] if wanted else _END_NAMES:
-            if u in found and v in found:
-                return found.index(u), found.index(v)
-    return None
 
 
 def find_header(table: Table, options: ReadOptions) -> Table:
     """The rows below the titles and the header, if there are any."""
     if options.header is False:
         return table
-    wanted = [] if all(end.strip().isdecimal() for end in options.ends) else options.ends
+    wanted = {key(end) for end in options.ends if not end.strip().isdecimal()}
     for candidate, depth in ((table, HEADER_SEARCH), (table.with_comment_as_header(), 1)):
         for at, row in enumerate(candidate.cells[:depth]):
-            ends = named_ends(row, wanted)
-            if ends and (wanted or options.header or not _resembles_other_rows(candidate, at, ends)):
-                return candidate.under_header(at)
+            if wanted:
+                if wanted <= set(map(key, row)):
+                    return _under_header(candidate, at)
+            elif (ends := named_ends(row)) and (options.header or not _resembles_other_rows(candidate, at, ends)):
+                return _under_header(candidate, at)
     table = without_title_block(table)
+    at = next((at for at in range(min(HEADER_SEARCH, len(table.cells) - 1)) if names_columns(table, at)), None)
+    if len(table.cells) > 2 and table.cells[2, 0].startswith(QUALTRICS):
+        at = 0
+    if at is not None:
+        return _under_header(table, at)
     if _counts(table) is None and (options.header or wanted or _starts_with_header(table)):
-        return table.under_header(0)
+        return _under_header(table, 0)
     names = table.cells[0, :2]
     if len(table.cells) > 1 and not any(is_number(name) or (table.cells[1:] == name).any() for name in names):
         return table.taking(slice(None), f"took {listed(names)} as an edge, not a header (see --header)")
+    return table
+
+
+def names_columns(table: Table, at: int) -> bool:
+    """Whether row `at` has several of the usual names of columns, and no row above it is as full."""
+    row = table.cells[at, :200]
+    if at and (table.cells[:at, :200] != "").sum(axis=1).max() >= (row != "").sum():
+        return False
+    known = [
+        i for i, name in enumerate(row) if is_person(name.removesuffix("s")) or contact_word(name) or is_group(name)
+    ]
+    described = len(known) + any(map(is_attribute, row))
+    if (
+        not known
+        or described < 2
+        or any(map(is_number, row))
+        or set(row[known]) & set(table.cells[at + 1 : 1000, :200].flat)
+    ):
+        return False
+    return not _resembles_other_rows(table, at, known)
+
+
+def _under_header(table: Table, at: int) -> Table:
+    """As `Table.under_header`, but also without a survey's row of questions."""
+    table = table.under_header(at)
+    first, rest = table.cells[0], table.cells[1:1000]
+    is_wordy = np.vectorize(lambda text: text.endswith("?") or text.count(" ") > 3, otypes=[bool])
+    if len(rest) and all(first) and (wordy := is_wordy(first)).sum() > 1 and not is_wordy(rest[:, wordy]).any():
+        return table.taking(slice(1, None), "skipped a row of questions")
     return table
 
 
@@ -74,9 +100,12 @@ def split_counts(table: Table, options: ReadOptions) -> tuple[Table, list[str]]:
     names = set(rest.cells[:, :2].flat) - {""}
     numbered = all(map(_WHOLE.fullmatch, names))
     highest = max(map(int, names), default=0) if numbered else 0
-    if not options.header and (m != len(rest.cells) or n < len(names) or n < highest):
+    is_weighted = rest.width > 2
+    if not options.header and (
+        m != len(rest.cells) or n < len(names) or n < highest + ("0" in names and not is_weighted)
+    ):
         apart = str(m) not in names and (str(n) not in names or m > len(rest.cells)) and numbered and highest <= n
-        weighted = rest.width > 2 and all(map(is_number, rest.cells[:100, 2]))
+        weighted = is_weighted and all(map(is_number, rest.cells[:100, 2]))
         if names and (apart or weighted or highest <= LIMITS["nodes"] < n):
             raise InputError(
                 f"{table.name} starts with '{n} {m}', which looks like counts of nodes and edges, but "
@@ -86,6 +115,12 @@ def split_counts(table: Table, options: ReadOptions) -> tuple[Table, list[str]]:
             )
         return table, []
     check_limit(table.name, n, "nodes")
+    if options.header is None and {str(n), str(m)} <= names and not is_weighted:
+        doubt = (
+            f"The first row, '{n} {m}', was taken as the counts of nodes and edges. If it is an edge, pass "
+            f"{option('header', False)}; if not, {option('header', True)}."
+        )
+        rest = dataclasses.replace(rest, doubts=(*rest.doubts, doubt))
     start = 0 if "0" in names else 1
     if not numbered or highest >= n + start:
         return rest, []
@@ -99,15 +134,11 @@ def _counts(table: Table) -> tuple[int, int] | None:
     return int(first[0]), int(first[1])
 
 
-def _pattern(text: str) -> str:
-    return re.sub(r"\d+", "0", text)
-
-
 def _resembles_other_rows(table: Table, at: int, ends: Sequence[int]) -> bool:
     """Whether a row such as "node1,node2" or "u,v" is made of the same kind of names as the rows around it."""
     others = table.cells[:1000][(table.cells[:1000] != table.cells[at]).any(axis=1)][:, ends]
-    patterns = set(map(_pattern, others.flat))
-    return any(_pattern(table.cells[at, end]) in patterns for end in ends)
+    patterns = set(map(shape, others.flat))
+    return any(shape(table.cells[at, end]) in patterns for end in ends)
 
 
 def _starts_with_header(table: Table) -> bool:
@@ -115,20 +146,31 @@ def _starts_with_header(table: Table) -> bool:
     first, rest = table.cells[0], table.cells[1:]
     if table.width < 2 or not len(rest):
         return False
-    if not first[0] and table.width > 2 and is_row_count(rest[:, 0]):
-        return True
+    if not first[0] and table.width > 2:  # The corner above row names.
+        is_unlike = all(first[1:]) and rest[:, 0].all() and set(first).isdisjoint(set(rest[:1000].flat) - {""})
+        if is_unlike or is_row_count(rest[:, 0]):
+            return True
     if any(map(is_number, first)) or any((rest == name).any() for name in first[:2] if name):
         return False
     sample = rest[:1000]
-    if any(name and all(map(is_number, column)) for name, column in zip(first[2:], sample.T[2:], strict=True)):
+    below = ([text for text in column if not is_placeholder(text)] for column in sample.T[2:200])
+    if any(
+        not is_placeholder(name) and texts and all(map(is_number, texts))
+        for name, texts in zip(first[2:], below, strict=False)
+    ):
         return True
     if _resembles_other_rows(table, 0, (0, 1)):
         return False
     if all(first[:2]) and any(key(name) in _HEADER_WORDS for name in first[:2]):
         return True
-    if all(first[:2]) and len(sample) > 1 and all(re.search(r"\d", name) for name in sample[:, :2].flat):
+    if (
+        all(first[:2])
+        and len(sample) > 1
+        and all(re.search(r"\d", name) or is_placeholder(name) for name in sample[:, :2].flat)
+    ):
         return True
-    uses = Counter(rest[:, :2].flat)
+    sampled = set(sample[:, :2].flat)
+    uses = Counter(filter(sampled.__contains__, rest[:, :2].flat))
     linked = sum(uses[u] > 1 or uses[v] > 1 for u, v in sample[:, :2])
     stands_out = all(map(str.islower, first[:2])) and not any(map(str.islower, sample[:, :2].flat))
     if not all(first[:2]) or stands_out or linked >= max(3, len(sample) / 2):

@@ -4,6 +4,8 @@ import re
 from itertools import pairwise
 
 from nrmab_envs.errors import InputError
+from nrmab_envs.reading.ids import is_placeholder
+from nrmab_envs.reading.options import option
 from nrmab_envs.reading.table import Table, Texts, is_row_count
 
 _KINDS = {
@@ -16,7 +18,10 @@ _KINDS = {
 def likely_ends(table: Table) -> tuple[int, int] | None:
     """Tell "i j weight" from "time i j": the two ends are the same kind of text."""
     if table.comments and "bip" in table.comments[0][:1]:  # KONECT's mark for a two-mode network.
-        raise InputError(f"{table.name} numbers two kinds of node alike. Give each node a name of its own.")
+        raise InputError(
+            f"{table.name} numbers two kinds of node alike. To link the nodes of the first column that share one of "
+            f"the second, pass {option(format='memberships', columns='1,2')}."
+        )
     if table.width == 2:
         return 0, 1
     columns = table.cells[:, :3].T
@@ -39,16 +44,18 @@ def _ends_by_content(a: Texts, b: Texts, c: Texts) -> tuple[int, int] | None:
     is_ordered = all(map(str.isdecimal, a)) and all((len(x), x) <= (len(y), y) for x, y in pairwise(a))
     if is_ordered and a[0] != a[-1] and right > 3 * left and (not left or len(a) >= 20):
         return 1, 2
+    if len(a) >= 20 and right > 0.5 and left < 0.05 and not (b == c).any():  # Times need not be in order.
+        return 1, 2
     if is_ordered and right and not (b == c).any() and 3 * len(set(c)) > len(set(b)):  # It may be days or row numbers.
         if is_row_count(a) and len(set(b)) < len(b):
             return (1, 2) if len(a) >= 10 else None
-        if (a == b).any() or len(set(zip(a, b, strict=True))) < len(a):
+        if (a == b).any() or len(set(map(hash, zip(a, b, strict=True)))) < len(a):
             return None
     return (0, 1) if right < 0.9 * left else None
 
 
 def _kind(column: Texts) -> str:
-    sample = [cell for cell in column[:1000] if cell]
+    sample = [cell for cell in column[:1000] if not is_placeholder(cell)]
     kinds = {next((kind for kind, form in _KINDS.items() if form.fullmatch(cell)), "name") for cell in sample}
     return next(kind for kind in ("name", *_KINDS) if kind in kinds or not kinds)
 
