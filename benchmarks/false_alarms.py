@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logit
 
 from nrmab_agents.analysis.caveats import about_the_records
+from nrmab_agents.analysis.contrasts import find_confounding
 from nrmab_agents.analysis.moves import Moves
 from nrmab_agents.analysis.spill_over import find_spill_over
 from nrmab_envs import Instance, make_instance
@@ -96,11 +97,11 @@ def spill_over_rate(truths: list[Instance], rounds: int, **world: Any) -> float:
 
 
 def warning_rate(truths: list[Instance], rounds: int, late: bool = False, **world: Any) -> float:
-    """The share of logs that draw a warning about the records. `late` writes each treatment one row late."""
+    """The share of logs that draw a warning of faulty records or confounding. `late` writes treatments a row late."""
     logs = [play(truth, rounds, seed, **world) for seed, truth in enumerate(truths)]
     if late:
-        logs = [Log(log.rounds[1:], log.active[1:], log.treated[:-1]) for log in logs]
-    return float(np.mean([any(about_the_records(log)) for log in logs]))
+        return float(np.mean([any(about_the_records(Log(x.rounds[1:], x.active[1:], x.treated[:-1]))) for x in logs]))
+    return float(np.mean([any(about_the_records(x)) or bool(find_confounding(Moves.of(x))) for x in logs]))
 
 
 def main() -> None:
@@ -117,7 +118,7 @@ def main() -> None:
     for name, world in WORLDS.items():
         without, with_it = (spill_over_rate(each, given.rounds, **world) for each in (unlinked, truths))
         print(f"  {name:30}{without:7.1%}{with_it:7.1%}", flush=True)
-    print("\nWarned about the records: sound, sound less 30% of rows, one row late")
+    print("\nWarned of faulty records or confounding: sound, sound less 30% of rows, one row late")
     for target in TARGETS:
         cases: list[dict[str, Any]] = [{}, {"missing": 0.3}, {"late": True}]
         rates = (warning_rate(truths, given.rounds, target=target, **case) for case in cases)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nrmab_agents.analysis.backtest import UNCHANGED
+from nrmab_agents.analysis.contrasts import gain_in_own_row
 from nrmab_agents.analysis.fitting import Fit
-from nrmab_agents.analysis.moves import Moves, gain_by_timing, gain_in_own_row, presence, raw_rates
+from nrmab_agents.analysis.moves import Moves, presence, raw_rates
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
 from nrmab_envs.reading.formatting import counted, listed
@@ -55,13 +56,13 @@ def _about_the_effect(moves: Moves, fit: Fit) -> Iterator[str]:
             f"{', and '.join(facts)}. Check how treated is coded, and whether staff chose people who were about to do "
             "badly, before you treat anyone else."
         )
-    elif timing := gain_by_timing(moves):
-        pooled, within = timing
-        finding = f"the difference is {within.difference:+.2f}" if within.error < np.inf else "nobody can be compared"
+    elif fit.confounding:
+        by, pooled, within = fit.confounding
+        finding = f"it is {within.difference:+.2f}" if within.error < np.inf else "there is nobody to compare"
         yield (
-            "The log does not show that treatment helps, since it may have been given in rounds that were good for "
-            f"everyone. The treated were more often active next round ({pooled.difference:+.2f}), but within rounds "
-            f"{finding}. Treat some people and not others in the same rounds."
+            f"The log does not show that treatment helps. Its apparent effect, {pooled.difference:+.2f}, may come from "
+            f"{'when it was given' if by == 'round' else 'who was chosen'}: within the same {by}, {finding}. Log some "
+            "rounds in which part of the people are treated, chosen at random."
         )
     elif low <= 0:
         yield (

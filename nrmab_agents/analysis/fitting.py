@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nrmab_agents.analysis.backtest import WITH_NETWORK, WITHOUT_NETWORK, backtest, rounds_held_out
+from nrmab_agents.analysis.contrasts import Confounding, find_confounding
 from nrmab_agents.analysis.evidence import Interval
-from nrmab_agents.analysis.moves import Moves, gain_by_timing, presence
+from nrmab_agents.analysis.moves import Moves, presence
 from nrmab_agents.analysis.posterior import STEPS, Meter, Posterior, Progress, Sampler
 from nrmab_agents.analysis.spill_over import SpillOver, find_spill_over
 from nrmab_agents.inference import population_means
@@ -28,6 +29,7 @@ class Fit:
         cascade: the cascade probability to plan with, and its bounds.
         effect: of treatment on the treated, before any cascade. NaN if nobody was treated.
         harms: (2,) whether treatment clearly does harm in each state.
+        confounding: what else explains the effect, if anything does. Its interval then reaches to 0.
         posterior: the draws.
         settled: see `Posterior.settled`.
         spill_over: the test's verdict, or None with no edges.
@@ -39,6 +41,7 @@ class Fit:
     cascade: Interval
     effect: Interval
     harms: NDArray[np.bool_]
+    confounding: Confounding | None
     posterior: Posterior
     settled: float
     spill_over: SpillOver | None
@@ -63,13 +66,15 @@ def fit_model(edges: NDArray[np.int64], log: Log, rng: np.random.Generator, prog
     else:
         best, posterior, cascade = draws[0], draws[0], Interval.of(draws[0].cascade_probs)
 
-    harms = (posterior.directions < 0).mean(axis=0) > 0.975
+    effect, harms = _effect(posterior, moves), (posterior.directions < 0).mean(axis=0) > 0.975
+    if confounding := find_confounding(moves):
+        effect, harms = Interval(effect.estimate, min(effect.low, 0.0), max(effect.high, 0.0)), np.zeros(2, bool)
     means = best.transitions.mean(axis=0) / STEPS, population_means(best.populations, best.directions).mean(axis=0)
     for each in means:
         # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
         each[..., 1] = np.where(harms, each[..., 1], each.max(axis=-1))
     settled = min(each.settled() for each in draws)
-    return Fit(*means, cascade, _effect(posterior, moves), harms, posterior, settled, spill_over, scores)
+    return Fit(*means, cascade, effect, harms, confounding, posterior, settled, spill_over, scores)
 
 
 def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tuple[Posterior, Posterior, Interval]:
@@ -90,14 +95,10 @@ def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tupl
 
 
 def _effect(posterior: Posterior, moves: Moves) -> Interval:
-    """The mean of p_s1 − p_s0 over the logged treatments, each in the state in which it was given.
-
-    The model takes all rounds to be alike. If its gain is not to be found within rounds, the interval reaches to 0.
-    """
+    """The mean of p_s1 − p_s0 over the logged treatments, each in the state in which it was given."""
     situations = moves.situations
     weights = np.column_stack([(situations == 2 * state + 1).sum(axis=0) for state in range(2)]).astype(float)
     if not weights.any():
         return Interval(np.nan, np.nan, np.nan)
     signed = np.stack([-weights, weights], axis=2).ravel()  # Whole numbers, so that no effect comes out as exactly 0.
-    effect = Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))
-    return effect._replace(low=min(effect.low, 0.0)) if gain_by_timing(moves) else effect
+    return Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))

@@ -14,9 +14,10 @@ from scipy import stats
 import nrmab_agents
 from nrmab_agents.analysis import posterior
 from nrmab_agents.analysis.backtest import spread
+from nrmab_agents.analysis.contrasts import contrast
 from nrmab_agents.analysis.estimation import fit
 from nrmab_agents.analysis.evidence import evidence_of
-from nrmab_agents.analysis.moves import Moves, contrast, presence
+from nrmab_agents.analysis.moves import Moves, presence
 from nrmab_agents.analysis.spill_over import find_spill_over
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
@@ -84,7 +85,25 @@ def test_a_programme_that_grew_in_a_good_season_is_not_credited_with_it():
     active, treated = (rng.random((2, 30, 100)) < [0.3 + 0.3 * later, 0.05 + 0.45 * later]).astype(np.int8)
     fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
     assert fitted.effect.low <= 0
-    assert says(fitted, "rounds that were good for everyone")
+    assert says(fitted, "when it was given")
+
+
+@pytest.mark.parametrize("favoured", [0, 1])
+def test_choosing_people_who_do_well_or_badly_anyway_is_no_effect(favoured):
+    rng, thriving = np.random.default_rng(0), np.arange(100) % 2
+    active = (rng.random((30, 100)) < 0.3 + 0.4 * thriving).astype(np.int8)
+    treated = (rng.random((30, 100)) < np.where(thriving == favoured, 0.5, 0.05)).astype(np.int8)
+    fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
+    assert fitted.effect.low <= 0 <= fitted.effect.high
+    assert says(fitted, "who was chosen")
+
+
+def test_a_trial_with_fixed_arms_shows_its_effect():
+    treated = np.tile(np.arange(100) < 50, (30, 1)).astype(np.int8)
+    active = (np.random.default_rng(0).random((30, 100)) < 0.3 + 0.2 * treated).astype(np.int8)
+    fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
+    assert 0.1 < fitted.effect.low < 0.2 < fitted.effect.high
+    assert not fitted.warnings
 
 
 def test_raw_rates_are_the_logs_own():
