@@ -22,7 +22,6 @@ import nrmab_envs
 from nrmab_envs import Instance
 
 HORIZON = 30
-MASKS = 5
 TURNS = 31
 TURN_SECONDS = 0.1
 LOOP, VECTOR = "NumPy + CyNetDiff loop", "vector env, 1,024 rows"
@@ -31,9 +30,9 @@ Run = Callable[[], int]  # Does some steps, and says how many.
 
 
 def random_masks(instance: Instance, *shape: int) -> np.ndarray:
-    """(MASKS, *shape, n) masks that spend the budget, each on other nodes. Making them is not timed."""
+    """Masks that spend the budget. They are made beforehand, so that no policy is timed."""
     ranks = np.random.default_rng(0).random((*shape, instance.n), np.float32).argsort()
-    return np.array([ranks // instance.budget == turn for turn in range(MASKS)], np.int8)
+    return (ranks < instance.budget).astype(np.int8)
 
 
 def plain_loop(instance: Instance) -> Run:
@@ -42,11 +41,7 @@ def plain_loop(instance: Instance) -> Run:
     graph = sparse.csr_array((np.tile(instance.cascade_probs, 2), (np.r_[u, v], np.r_[v, u])), (instance.n,) * 2)
     starts, targets = array.array("I", graph.indptr[:-1]), array.array("I", graph.indices)
     cascade = IndependentCascadeModel(starts, targets, activation_probs=array.array("f", graph.data), rng=0)
-    rng, nodes, masks = (
-        np.random.default_rng(0),
-        np.arange(instance.n),
-        list(random_masks(instance)) * (HORIZON // MASKS),
-    )
+    rng, nodes, masks = np.random.default_rng(0), np.arange(instance.n), list(random_masks(instance, HORIZON))
 
     def run() -> int:
         state = np.zeros(instance.n, np.int8)
@@ -80,7 +75,10 @@ def single_env(env: gymnasium.Env, actions: list) -> Run:
 def vector_env(instance: Instance, num_envs: int, **options: Any) -> Run:
     """One episode in each row, and the step that restarts them."""
     envs = gymnasium.make_vec("NRMAB-v0", num_envs, instance=instance, **options)
-    masks = random_masks(instance, num_envs)
+    masks = random_masks(instance, 4, num_envs)
+    if rest := options.get("rest"):  # Sets of nodes that take turns.
+        turns = np.random.default_rng(0).random((num_envs, instance.n)).argsort() // instance.budget
+        masks = np.array([turns == turn for turn in range(rest + 1)], np.int8)
     envs.reset(seed=0)
 
     def run() -> int:
@@ -136,7 +134,7 @@ def contestants(scenario: str) -> dict[str, Run]:
     return {
         LOOP: plain_loop(instance),
         "CartPole-v1": single_env(gymnasium.make("CartPole-v1"), [0, 1]),
-        "single env": single_env(gymnasium.make(scenario), list(random_masks(instance))),
+        "single env": single_env(gymnasium.make(scenario), list(random_masks(instance, HORIZON))),
         VECTOR: vector_env(instance, 1024),
         "with `report_prob=0.2`": vector_env(instance, 1024, report_prob=0.2),
         "with a schedule": vector_env(scheduled, 1024),

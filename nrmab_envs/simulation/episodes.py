@@ -126,6 +126,8 @@ class Episodes:
 
 
 def _with_rows(array: NDArray[np.integer], rows: Flags, values: Bits | int) -> NDArray:
+    if isinstance(values, int) and not values and np.count_nonzero(rows) == len(rows):  # The usual case, made quick.
+        return np.zeros(array.shape, array.dtype)
     changed = array.copy()
     changed[rows] = values
     return changed

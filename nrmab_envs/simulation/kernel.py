@@ -5,14 +5,18 @@ nodes (checking the action, tossing coins, adding up the reward) is integer arit
 touches only the live edges, and settles the whole block's in a few long sweeps.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.instance import Instance
 from nrmab_envs.simulation import simd
-from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream
+from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream, thresholds
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
-from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, ends_of
+from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables, ends_of
+from nrmab_envs.simulation.packing import pack, part
 
 Indices = NDArray[np.uint32]
 
@@ -21,35 +25,35 @@ BLOCK_ROWS = 16
 BLOCK_NODES = 8192  # A larger block would not stay in the fastest cache.
 
 
+def model_tables(instance: Instance) -> Words:
+    """All that `advance` needs to know of an instance."""
+    # Values become whole points, so that their sum is the same in any order, and so on any processor.
+    point_value = 2.0 ** max(math.frexp(instance.values.sum())[1] - 62, -1000)
+    points = np.rint(instance.values / point_value).astype(np.int64)
+    schedule = instance.cascade_probs[None] if instance.schedule is None else instance.schedule
+    *edge_arrays, most_live = edge_tables(instance.edges, schedule)
+    numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64)])
+    node_thresholds = thresholds(instance.transitions.reshape(-1, 4).T)
+    return pack([numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays])
+
+
 @jit
 def advance(
-    states: Bits,
-    masks: Bits,
-    keys: Keys,
-    rounds: NDArray[np.int64],
-    next_states: Bits,
-    rewards: Floats,
-    budget: int,
-    node_thresholds: Indices,
-    points: NDArray[np.int64],
-    point_value: float,
-    *edge_fields: object,
+    states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64], next_states: Bits, rewards: Floats, tables: Words
 ) -> bool:
-    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed.
-
-    `node_thresholds` is a `simd.table` of p00, p01, p10 and p11. Node values come as whole `points`, so that their
-    sum is the same in any order, and so on any processor. The edge tables come unpacked because numba takes
-    microseconds to find the type of a named tuple.
-    """
-    tables = EdgeTables(*edge_fields)  # type: ignore[arg-type]
+    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed."""
     batch, n = states.shape
+    numbers = part(tables, 0).view(np.int64)
+    budget, most_live, point_value = numbers[0], numbers[1], numbers.view(np.float64)[2]
+    slots, likely = part(tables, 3).reshape(-1, 3), part(tables, 4).reshape(-1, 2)
+    starts = part(tables, 6).view(np.int64).reshape(-1, 4)
+    edges = EdgeTables(slots, likely, part(tables, 5), starts, most_live)
+    model = n, budget, part(tables, 1).view(np.uint32), part(tables, 2), point_value, edges
+
     block = max(1, min(BLOCK_ROWS, BLOCK_NODES // n, batch))
-    room = block * tables.most_live + simd.WORDS
-    scratch = np.empty(
-        (3, max(room, block * n // 2 + 1, 2 * block)), np.uint64
-    )  # One allocation, which a single env feels.
+    room = max(block * most_live + simd.WORDS, block * n // 2 + 1, 2 * block)
+    scratch = np.empty((3, room), np.uint64)
     rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
-    model = n, budget, node_thresholds, points, point_value, tables
     return _play(rows, model, block, scratch[0], scratch[1], scratch[2], scratch[2].view(np.uint32))
 
 
@@ -71,16 +75,14 @@ def _play(rows: tuple, model: tuple, block: int, live: Words, offsets: Words, da
 
 
 @inlined
-def _toss_nodes(
-    states: Bits, masks: Bits, active: Bits, start: int, n: int, thresholds: Indices, key: np.uint64
-) -> int:
+def _toss_nodes(states: Bits, masks: Bits, active: Bits, start: int, n: int, table: Indices, key: np.uint64) -> int:
     """Make the own transitions of the row at `start`. Return how many it treats, or more than n for a bad mask."""
     treated, bits_seen = 0, simd.zeros(np.uint8)
     for v in range(0, n, simd.LANES):
         # Lanes beyond the row's end have thresholds of 0, and what they write belongs to a row that is still to come.
         state, mask = simd.load(states, start + v, len(states)), simd.load(masks, start + v, start + n)
-        p00, p01 = simd.look_up(thresholds, 0, v), simd.look_up(thresholds, 1, v)
-        p10, p11 = simd.look_up(thresholds, 2, v), simd.look_up(thresholds, 3, v)
+        p00, p01 = simd.look_up(table, 0, 4, v), simd.look_up(table, 1, 4, v)
+        p10, p11 = simd.look_up(table, 2, 4, v), simd.look_up(table, 3, 4, v)
         threshold = simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
         simd.store(active, start + v, len(active), node_coins(key, v) < threshold)
         treated, bits_seen = treated + simd.count(mask), bits_seen | mask
@@ -88,10 +90,10 @@ def _toss_nodes(
 
 
 @inlined
-def _points_of(active: Bits, start: int, n: int, points: NDArray[np.int64]) -> int:
+def _points_of(active: Bits, start: int, n: int, points: Words) -> int:
     sums = simd.zeros(np.int64)
     for v in range(0, n, simd.LANES):
-        sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, v), sums)
+        sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, 1, v), sums)
     return simd.total(sums)
 
 

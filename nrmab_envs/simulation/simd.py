@@ -23,8 +23,6 @@ LANES = 32
 WORDS = LANES // 2
 """The 64-bit entries of `counting`, whose `halves` fill `LANES` lanes."""
 
-_CACHE_LINE = 64
-
 
 @intrinsic
 def load(_: Any, array: Any, start: Any, stop: Any) -> Any:
@@ -117,19 +115,16 @@ def total(_: Any, values: Any) -> Any:
 
 
 def table(columns: NDArray[Any]) -> NDArray[Any]:
-    """(k, n) columns as `look_up` reads them fastest: (chunks, k, `LANES`), padded with 0 and aligned in memory."""
-    chunks = np.pad(columns, ((0, 0), (0, -columns.shape[1] % LANES))).reshape(len(columns), -1, LANES).swapaxes(0, 1)
-    room = np.empty(chunks.size + _CACHE_LINE, chunks.dtype)
-    aligned = room[-room.ctypes.data % _CACHE_LINE // room.itemsize :][: chunks.size].reshape(chunks.shape)
-    aligned[...] = chunks
-    return aligned
+    """(k, n) columns as `look_up` reads them: `LANES` entries of each column in turn, padded with 0."""
+    padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % LANES)))
+    return padded.reshape(len(columns), -1, LANES).swapaxes(0, 1).ravel()
 
 
 @inlined
-def look_up(columns: NDArray[Any], column: int, start: int) -> Any:
-    """`LANES` entries of one column of a `table`, from a multiple of `LANES`."""
-    at = start * columns.shape[1] + column * LANES
-    return load(columns, at, at + LANES)
+def look_up(table: NDArray[Any], column: int, k: int, start: int) -> Any:
+    """`LANES` entries of one of a `table`'s k columns, from a multiple of `LANES`."""
+    at = start * k + column * LANES
+    return load(table, at, at + LANES)
 
 
 def _width(dtype: Any) -> int:

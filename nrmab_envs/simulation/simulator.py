@@ -1,6 +1,5 @@
 """An instance made ready for the kernel."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +9,8 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.simulation import simd
-from nrmab_envs.simulation.coins import Keys, thresholds
-from nrmab_envs.simulation.kernel import advance
-from nrmab_envs.simulation.live_edges import edge_tables
+from nrmab_envs.simulation.coins import Keys
+from nrmab_envs.simulation.kernel import advance, model_tables
 from nrmab_envs.simulation.threads import run_together
 
 
@@ -28,16 +25,7 @@ class Simulator:
         self.instance = instance
         self.threads = threads
         self._n = instance.n
-        point_value = 2.0 ** max(math.frexp(instance.values.sum())[1] - 62, -1000)
-        self._tables = (
-            instance.budget,
-            simd.table(thresholds(instance.transitions.reshape(-1, 4).T)),
-            simd.table(np.rint(instance.values[None] / point_value).astype(np.int64)),
-            point_value,
-            *edge_tables(
-                instance.edges, instance.cascade_probs[None] if instance.schedule is None else instance.schedule
-            ),
-        )
+        self._tables = model_tables(instance)
 
     def step(self, states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64]) -> tuple[Bits, Floats]:
         """The next states (batch, n) and rewards (batch,), for int8 states and masks (batch, n).
@@ -50,11 +38,11 @@ class Simulator:
             raise InputError(f"Need states and masks of shape {(batch, self._n)}, not {states.shape}, {masks.shape}.")
         next_states, rewards = np.empty(states.shape, np.int8), np.empty(batch)
         if self.threads == 1:
-            allowed = advance(states, masks, keys, rounds, next_states, rewards, *self._tables)
+            allowed = advance(states, masks, keys, rounds, next_states, rewards, self._tables)
         else:
             rows = (states, masks, keys, rounds, next_states, rewards)
             cuts = [batch * part // self.threads for part in range(self.threads + 1)]
-            parts = [(*(array[start:stop] for array in rows), *self._tables) for start, stop in pairwise(cuts)]
+            parts = [(*(array[start:stop] for array in rows), self._tables) for start, stop in pairwise(cuts)]
             allowed = all(run_together(advance, parts))
         if not allowed:
             action = masks[0] if batch == 1 else masks
