@@ -15,8 +15,6 @@ from nrmab_envs.simulation.simulator import Simulator
 
 Flags = NDArray[np.bool_]
 
-_ONE = np.array(1)  # NumPy adds this in half the time that it takes to add a Python int.
-
 
 class IneligibleError(InputError):
     """A mask treats a node that is resting."""
@@ -75,7 +73,10 @@ class Episodes:
             self._refuse_resting(masks)
         states, rewards = self.simulator.step(self.states, masks, self.keys, self.rounds)
         self.last_move, self.states, self._seen = (self.states, masks), states, None
-        self.rounds += _ONE
+        if len(states) == 1:  # A sixth of a single env's step goes on adding arrays otherwise.
+            self.rounds[0] += 1
+        else:
+            self.rounds += 1
         if self.rules.rest:
             self._set_rest(self._rest_after(masks))
         return rewards

@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation import simd
+from nrmab_envs.simulation.cascade import Indices, cascade
 from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream, thresholds
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
-from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables, ends_of
+from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables
 from nrmab_envs.simulation.packing import pack, part
 
-Indices = NDArray[np.uint32]
-
-MOST_SCANS = 8
 BLOCK_ROWS = 16
 BLOCK_NODES = 8192  # A larger block would not stay in the fastest cache.
 
@@ -45,20 +43,19 @@ def advance(
     batch, n = states.shape
     numbers = part(tables, 0).view(np.int64)
     budget, most_live, point_value = numbers[0], numbers[1], numbers.view(np.float64)[2]
-    slots, likely = part(tables, 3).reshape(-1, 3), part(tables, 4).reshape(-1, 2)
-    starts = part(tables, 6).view(np.int64).reshape(-1, 4)
-    edges = EdgeTables(slots, likely, part(tables, 5), starts, most_live)
+    edges = EdgeTables(part(tables, 3), part(tables, 4), part(tables, 5).view(np.int64).reshape(-1, 4), most_live)
     model = n, budget, part(tables, 1).view(np.uint32), part(tables, 2), point_value, edges
 
     block = max(1, min(BLOCK_ROWS, BLOCK_NODES // n, batch))
     room = max(block * most_live + simd.WORDS, block * n // 2 + 1, 2 * block)
-    scratch = np.empty((3, room), np.uint64)
+    words = np.empty((3, room), np.uint64)
+    scratch = words[0], words[0].view(np.uint32), words[1], words[2]
     rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
-    return _play(rows, model, block, scratch[0], scratch[1], scratch[2], scratch[2].view(np.uint32))
+    return _play(rows, model, block, scratch, words[1].view(np.uint32))  # The cascade reuses an array that is spent.
 
 
 @jit_no_refcount
-def _play(rows: tuple, model: tuple, block: int, live: Words, offsets: Words, darts: Words, parent: Indices) -> bool:
+def _play(rows: tuple, model: tuple, block: int, scratch: tuple, parent: Indices) -> bool:
     states, masks, keys, rounds, next_states, rewards = rows
     n, budget, node_thresholds, points, point_value, tables = model
     for first in range(0, len(keys), block):
@@ -67,8 +64,8 @@ def _play(rows: tuple, model: tuple, block: int, live: Words, offsets: Words, da
             stream = round_stream(keys[row], rounds[row], NODES)
             if _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream) > budget:
                 return False
-        count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, live, (offsets, darts))
-        _cascade(next_states[first * n :], live, count, parent)  # `parent` shares the memory of the spent `darts`.
+        count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, scratch)
+        cascade(next_states[first * n :], scratch[0], scratch[1], count, parent)
         for row in range(first, last):
             rewards[row] = _points_of(next_states, row * n, n, points) * point_value
     return True
@@ -95,50 +92,3 @@ def _points_of(active: Bits, start: int, n: int, points: Words) -> int:
     for v in range(0, n, simd.LANES):
         sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, 1, v), sums)
     return simd.total(sums)
-
-
-@inlined
-def _cascade(active: Bits, live: Words, count: int, parent: Indices) -> None:
-    """Activate each component of the first `count` live edges that holds an active node."""
-    # A sweep is done with every edge that has an active end, and keeps the others.
-    before, waiting = 2 * count, count
-    while 8 * waiting < 7 * before:
-        before, waiting = waiting, 0
-        for i in range(before):
-            edge = live[i]
-            u, v = ends_of(edge)
-            either = active[u] | active[v]
-            active[u] = active[v] = either
-            live[np.uint64(waiting)] = edge
-            waiting += 1 - either
-
-    # Once few nodes wake, the branch is predictable, and it is quicker only to look.
-    for _ in range(MOST_SCANS):
-        woken = False
-        for i in range(waiting):
-            u, v = ends_of(live[i])
-            if active[u] != active[v]:
-                active[u] = active[v] = woken = True
-        if not woken:
-            return
-
-    # A long path could take a scan for each of its edges, so union-find finishes the job.
-    for i in range(waiting):
-        u, v = ends_of(live[i])
-        parent[u], parent[v] = u, v
-    for i in range(waiting):
-        u, v = ends_of(live[i])
-        u, v = _root(parent, u), _root(parent, v)
-        parent[u] = v
-        active[v] |= active[u]
-    for i in range(waiting):
-        u, v = ends_of(live[i])
-        active[u] = active[v] = active[_root(parent, u)]
-
-
-@inlined
-def _root(parent: Indices, node: np.uint32) -> np.uint32:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node

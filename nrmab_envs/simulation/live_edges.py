@@ -4,11 +4,13 @@ Throw a Poisson number of darts at the edges, each landing on edge e in proporti
 different edges are then independent, and e is hit at least once with chance p_e exactly. An alias table lands a dart
 with one random word and no logarithm. Edges that are more often live than not would soak up darts, and get a coin each.
 
-An edge is one 64-bit word, with a node in each half.
+Either way, a 31-bit coin and a slot give an edge: the slot's first if the coin is below its threshold, and otherwise
+its second. For an edge with a coin of its own, the second is a loop from a node to itself, which spreads nothing. An
+edge is one 64-bit word, with a node in each half.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,38 +20,50 @@ from nrmab_envs.simulation import simd
 from nrmab_envs.simulation.coins import EDGES, Keys, Words, round_stream, thresholds, word, word_vector
 from nrmab_envs.simulation.jit import inlined, jit
 
-_SLOT, _LIKELY, _CDF, _FEWEST = range(4)
+_ALIAS, _LIKELY, _CDF, _FEWEST = range(4)
+_SLOT_WORDS = 3
+_BOTH_ENDS = np.uint64(2**32 + 1)
 
 
 class EdgeTables(NamedTuple):
     """What `draw_live_edges` reads. The parts for the rows of a schedule are joined end to end."""
 
-    slots: Words  # (slots, 3): the threshold for a slot's own edge, that edge, and its other edge. 2^k for each row.
-    likely: Words  # (edges that get a coin, 2): the threshold and the edge.
+    slots: Words  # Threshold, first edge, second edge, and so on. A row has 2^k for darts, then its likely edges'.
     dart_cdf: Words  # [i] is 2^53 times the chance of at most i darts beyond the fewest.
-    starts: NDArray[np.int64]  # (period + 1, 4): where a row's part of each table starts, and its fewest darts.
+    starts: NDArray[np.int64]  # (period + 1, 4): a row's first slot of each kind, start in `dart_cdf` and fewest darts.
     most_live: int  # No draw for one episode gives more edges.
 
 
 def edge_tables(edges: NDArray[np.int64], schedule: Floats) -> EdgeTables:
     """Prepare (m, 2) edges for sampling, given their (period, m) probabilities."""
     packed = (edges[:, 0] << 32 | edges[:, 1]).astype(np.uint64)
-    slots, likely, cdfs, fewest = zip(*(_tables_of_row(packed, row) for row in schedule), strict=True)
-    sizes = np.array([[len(part) for part in parts] for parts in (slots, likely, cdfs)]).T
-    starts = np.column_stack([np.cumsum([[0, 0, 0], *sizes], axis=0), [*fewest, 0]])
-    most_live = int((sizes[:, _LIKELY] + sizes[:, _CDF] + fewest).max())
-    return EdgeTables(np.concatenate(slots), np.concatenate(likely), np.concatenate(cdfs), starts, most_live)
+    slots, cdfs, starts = [], [], []
+    slot_count = cdf_length = most_live = 0
+    for probabilities in schedule:
+        likely = probabilities > 0.5
+        alias, cdf, fewest = _dart_tables(packed[~likely], probabilities[~likely])
+        loops = (packed[likely] >> 32) * _BOTH_ENDS
+        # A likely edge's coin is at position -2 - i of the stream, so in reverse order the positions count up.
+        coins = np.column_stack([thresholds(probabilities[likely]), packed[likely], loops])[::-1]
+        starts.append([slot_count, slot_count + len(alias), cdf_length, fewest])
+        slots += [alias, coins]
+        cdfs.append(cdf)
+        slot_count, cdf_length = slot_count + len(alias) + len(coins), cdf_length + len(cdf)
+        most_live = max(most_live, fewest + len(cdf) + len(coins))
+    starts.append([slot_count, slot_count, cdf_length, 0])
+    return EdgeTables(np.concatenate(slots).ravel(), np.concatenate(cdfs), np.array(starts), most_live)
 
 
 @inlined
-def draw_live_edges(tables: EdgeTables, keys: Keys, rounds: NDArray, n: int, live: Words, scratch: tuple) -> int:
-    """Write the live edges of some episodes into `live`, some perhaps twice, and return how many.
+def draw_live_edges(tables: EdgeTables, keys: Keys, rounds: NDArray, n: int, scratch: tuple) -> int:
+    """Write the live edges of some episodes into `scratch[0]`, some perhaps twice, and return how many.
 
-    Node v of row r is numbered r × n + v. `live` and the first scratch array need `most_live` entries for each row, and
-    `simd.WORDS` to spare. The second needs two for each row.
+    Node v of row r is numbered r × n + v. `scratch` is an array of words, its view as 32-bit halves, and two more such
+    arrays. Each has `most_live` words for each row and `simd.WORDS` to spare, and at least two for each row.
     """
-    slots, likely, dart_cdf, starts, _ = tables
-    offsets, streams, darts = scratch[0], scratch[1], scratch[1][len(keys) :]
+    slots, dart_cdf, starts, _ = tables
+    live, halves, offsets, streams = scratch
+    darts = streams[len(keys) :]
     # Each step has a loop of its own, so that the processor can work on several rows while it waits for one.
     for row in range(len(keys)):
         streams[row] = round_stream(keys[row], rounds[row], EDGES)
@@ -60,37 +74,36 @@ def draw_live_edges(tables: EdgeTables, keys: Keys, rounds: NDArray, n: int, liv
 
     count = 0
     for row in range(len(keys)):
-        phase = _phase(starts, rounds[row])
-        first_slot = starts[phase, _SLOT]
-        slot_mask = starts[phase + 1, _SLOT] - first_slot - 1
-        for dart in range(0, np.int64(darts[row]), simd.WORDS):
-            bits, at = word_vector(streams[row], 1 + dart), count + dart
-            simd.store(live, at, at + simd.WORDS, (bits >> 33 << 32) | ((bits & slot_mask) + first_slot))
-            simd.store(offsets, at, at + simd.WORDS, (bits & 0) + _both_ends(row * n))
-        count += np.int64(darts[row])
-    for dart in range(count):
-        coin, slot = ends_of(live[dart])
-        missed = coin >= slots[slot, 0]
-        live[dart] = slots[slot, 1 + missed] + offsets[dart]  # An index, because a branch could not be predicted.
+        phase, stream, offset = _phase(starts, rounds[row]), streams[row], np.uint64(row * n) * _BOTH_ENDS
+        first_alias, first_likely = starts[phase, _ALIAS], starts[phase, _LIKELY]
+        thrown, likely = np.int64(darts[row]), starts[phase + 1, _ALIAS] - first_likely
+        for i in range(0, thrown, simd.WORDS):
+            bits = word_vector(stream, 1 + i)
+            _note(live, offsets, count + i, bits, (bits & (first_likely - first_alias - 1)) + first_alias, offset)
+        count += thrown
+        for i in range(0, likely, simd.WORDS):
+            bits = word_vector(stream, i - likely - 1)
+            _note(live, offsets, count + i, bits, simd.counting() + (first_likely + i), offset)
+        count += likely
 
-    for row in range(len(keys) if len(likely) else 0):
-        phase = _phase(starts, rounds[row])
-        first = starts[phase, _LIKELY]
-        for i in range(starts[phase + 1, _LIKELY] - first):
-            live[np.uint64(count)] = likely[np.uint64(first + i), 1] + _both_ends(row * n)
-            count += word(streams[row], -2 - i) >> np.uint64(33) < likely[np.uint64(first + i), 0]
+    for i in range(count):
+        slot, coin = ends_of(halves, i)
+        missed = coin >= slots[slot]
+        live[i] = slots[np.uint64(slot + 1 + missed)] + offsets[i]  # An index, because a branch could not be predicted.
     return count
 
 
 @inlined
-def ends_of(edge: np.uint64) -> tuple[np.uint32, np.uint32]:
-    """The two halves of a word, such as an edge's nodes."""
-    return np.uint32(edge >> np.uint64(32)), np.uint32(edge)
+def ends_of(halves: NDArray[np.uint32], i: int) -> tuple[np.uint32, np.uint32]:
+    """The low and high half of word i, such as an edge's nodes."""
+    return halves[np.uint64(2 * i)], halves[np.uint64(2 * i + 1)]
 
 
 @inlined
-def _both_ends(offset: int) -> np.uint64:
-    return np.uint64(offset) * np.uint64(2**32 + 1)
+def _note(live: Words, offsets: Words, at: int, bits: Any, slots: Any, offset: np.uint64) -> None:
+    """Write down a vector of coins, each beside the place of its slot, and the number to add to the edges they give."""
+    simd.store(live, at, at + simd.WORDS, (bits >> 33 << 32) | (slots * _SLOT_WORDS))
+    simd.store(offsets, at, at + simd.WORDS, (bits & 0) + offset)
 
 
 @inlined
@@ -110,22 +123,17 @@ def _count_at_most(cdf: Words, start: int, stop: int, bits: np.uint64) -> int:
     return stop - start - above
 
 
-def _tables_of_row(edges: Words, probabilities: Floats) -> tuple[Words, Words, Words, int]:
-    likely = probabilities > 0.5
-    rates = -np.log1p(-probabilities[~likely])
+def _dart_tables(edges: Words, probabilities: Floats) -> tuple[Words, Words, int]:
+    """The (2^k, 3) slots, the `dart_cdf`, and the fewest darts."""
+    rates = -np.log1p(-probabilities)
     total = math.fsum(rates)
     size = 1 << max(len(rates) - 1, 0).bit_length()
     shares, targets = np.zeros(size), np.zeros(size, np.uint64)
     if total:
-        shares[: len(rates)], targets[: len(rates)] = rates / total * size, edges[~likely]
+        shares[: len(rates)], targets[: len(rates)] = rates / total * size, edges
     own, other = _alias_table(shares)
     cdf, fewest = _poisson_cdf(total)
-    return (
-        np.column_stack([thresholds(own), targets, targets[other]]),
-        np.column_stack([thresholds(probabilities[likely]), edges[likely]]),
-        np.ceil(cdf * 2.0**53).astype(np.uint64),
-        fewest,
-    )
+    return np.column_stack([thresholds(own), targets, targets[other]]), np.ceil(cdf * 2.0**53).astype(np.uint64), fewest
 
 
 def _poisson_cdf(mean: float) -> tuple[Floats, int]:
