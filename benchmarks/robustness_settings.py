@@ -82,13 +82,33 @@ class Setting(NamedTuple):
         elif self.nodes == "sticky":  # Some stay active for most of an episode.
             p[:, 1, 0] = 1 - 0.5 * rng.random(n) ** 2
             p[:, 1, 1] = rng.uniform(p[:, 1, 0], 1)
+        elif self.nodes == "absorbing":
+            p[:, 0, 0], p[:, 1] = 0, 1
+        elif self.nodes == "retention":  # Treatment keeps a node active, and seldom wakes one.
+            p[:, 0, 1], p[:, 1, 1] = p[:, 0, 0] + 0.1 * rng.random(n), 1
+        elif self.nodes == "arbitrary":  # Half of all treatments do harm.
+            p = rng.random((n, 2, 2))
         return Instance(drawn.edges, drawn.cascade_probs, p, values, max(1, round(self.budget * n)))
 
 
-# The cycles have coprime lengths, so each graph and cascade meets other nodes and budgets than its neighbours in the list.
+# The cycles' lengths are coprime, so that no graph or cascade is tied to one kind of node or budget.
 SETTINGS = [
     Setting(*pair, nodes, budget)
     for pair, nodes, budget in zip(
         itertools.product(GRAPHS, CASCADES), itertools.cycle(NODES), itertools.cycle(BUDGETS), strict=False
     )
+]
+SETTINGS += [
+    Setting("cliques", "firm", "relapse", 0.01),
+    Setting("cliques", "giant", "relapse", 0.01),
+    Setting("cliques", "mild", "absorbing", 0.01),
+    Setting("cliques", "firm", "retention", 0.03),
+    Setting("cliques", "firm", "arbitrary", 0.05),
+    Setting("large cliques", "flood", "spillover", 0.01),
+    Setting("stars", "firm", "retention", 0.02),
+    Setting("lattice", "rare", "absorbing", 0.01),
+    Setting("lattice", "flood", "paper", 0.05),
+    Setting("scale-free", "mild", "absorbing", 0.01),
+    Setting("India", "giant", "arbitrary", 0.05),
+    Setting("Workplace", "strong", "retention", 0.05),
 ]

@@ -1,0 +1,124 @@
+"""The planner's gain as a share of the best rival's, on many kinds of network, and of the optimum's on small ones.
+
+The rivals are whittle, degree, lookahead and the planner of NRMAB 0.1.0, whose rewards on the same coins are in
+planner-0.1.0.csv. To record them again, run this script with --record where 0.1.0 is installed.
+"""
+
+import argparse
+import multiprocessing
+import os
+import warnings
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import gymnasium
+import networkx as nx
+import numpy as np
+import pandas as pd
+from robustness_settings import SETTINGS, Setting
+from scipy import stats
+
+import nrmab_agents
+from nrmab_agents import Task
+from nrmab_agents.planners.exact import ExactModel
+from nrmab_envs import Instance, make_instance
+from nrmab_envs.checks import Floats
+from nrmab_envs.instance import fingerprint
+
+RECORDED = Path(__file__).with_name("planner-0.1.0.csv")
+SEEDS, EPISODES, BLOCKS = (0, 1), 50, 5
+SMALL_INSTANCES = 200
+
+warnings.filterwarnings("ignore", "Treatment lowers")
+
+
+def rewards(name: str, instances: list[Instance]) -> Floats:
+    """The mean reward a round in each block of episodes of each instance."""
+    blocks = []
+    for seed, instance in zip(SEEDS, instances, strict=True):
+        agent, envs = nrmab_agents.make(name), gymnasium.make_vec("NRMAB-v0", EPISODES, instance=instance)
+        agent.fit(Task(instance, seed))
+        (states, _), total = envs.reset(seed=1000 * (seed + 1)), np.zeros(EPISODES)
+        for t in range(30):
+            masks = agent.decide(nrmab_agents.View(t, states)) if hasattr(agent, "decide") else agent.act(states)
+            states, reward, *_ = envs.step(masks)
+            total += reward / 30
+        blocks += total.reshape(BLOCKS, -1).mean(axis=1).tolist()
+    return np.array(blocks)
+
+
+def record(setting: Setting) -> list[object]:
+    """A row of the recorded file."""
+    instances = [setting.instance(seed) for seed in SEEDS]
+    return [str(setting), fingerprint(instances[0])[:8], *rewards("planner", instances).round(5)]
+
+
+def compare(setting: Setting) -> dict[str, object]:
+    """The planner's share of the best rival's gain, with the half-width of its paired 95% interval."""
+    instances = [setting.instance(seed) for seed in SEEDS]
+    recorded_on, *recorded = pd.read_csv(RECORDED, index_col=0, dtype={"instance": str}).loc[str(setting)]
+    if recorded_on != fingerprint(instances[0])[:8]:
+        raise RuntimeError(f"networkx or NumPy now draws another instance for {setting}. Record {RECORDED.name} again.")
+    none = rewards("none", instances)
+    gains = {name: rewards(name, instances) - none for name in ("whittle", "degree", "lookahead")}
+    gains["planner 0.1.0"] = np.array(recorded) - none
+    best, planner = max(gains, key=lambda name: gains[name].mean()), rewards("planner", instances) - none
+    unit = gains[best].mean()
+    return {
+        "setting": str(setting),
+        "best rival": best,
+        "share": planner.mean() / unit,
+        "±": stats.t.ppf(0.975, len(none) - 1) * stats.sem(planner - gains[best]) / unit,
+        "0.1.0's share": gains["planner 0.1.0"].mean() / unit,
+    }
+
+
+def share_of_optimal(seed: int) -> float:
+    """By exact evaluation from the all-inactive state, on a random instance of 3 to 10 nodes."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 11))
+    graphs = (
+        nx.gnp_random_graph(n, rng.uniform(0.15, 0.8), seed=seed),
+        nx.complete_graph(n),
+        nx.disjoint_union(nx.complete_graph(n // 2), nx.complete_graph(n - n // 2)),
+        nx.star_graph(n - 1),
+        nx.path_graph(n),
+    )
+    instance = make_instance(
+        graph=graphs[seed % 5],
+        profile=("paper", "spillover", "relapse")[seed % 3],
+        cascade_prob=rng.choice([0.02, 0.05, 0.12, 0.25, 0.5, 0.8]),
+        budget=int(rng.integers(1, min(n, 4))),
+        discount=rng.choice([0.8, 0.95]),
+        instance_seed=seed,
+    )
+    model, values = ExactModel(instance), []
+    for name in ("none", "planner", "optimal"):
+        agent = nrmab_agents.make(name)
+        agent.fit(Task(instance, seed))
+        values.append(model.policy_values(agent.act(model.states))[0])
+    return (values[1] - values[0]) / (values[2] - values[0])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--record", action="store_true")
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    with multiprocessing.get_context("spawn").Pool(options.workers) as pool:
+        if options.record:
+            columns = ["setting", "instance", *(f"block {block}" for block in range(len(SEEDS) * BLOCKS))]
+            pd.DataFrame(pool.map(record, SETTINGS, 1), columns=columns).to_csv(RECORDED, index=False)
+            return
+        table = pd.DataFrame(pool.map(compare, SETTINGS, 1)).sort_values("share")
+        shares = np.array(pool.map(share_of_optimal, range(SMALL_INSTANCES), 1))
+    print(table.to_string(index=False, float_format="{:.3f}".format))
+    short = (table["share"] + table["±"] < 0.98).sum()
+    print(f"\n{len(table)} settings: worst {table['share'].min():.1%}, mean {table['share'].mean():.1%}.")
+    print(f"{short} are significantly below 98%.")
+    print(f"{len(shares)} small instances: {shares.mean():.2%} of the optimal gain, and {shares.min():.2%} at worst.")
+
+
+if __name__ == "__main__":
+    main()
