@@ -1,0 +1,18 @@
+"""Sphinx's settings."""
+
+from nrmab_envs import __version__
+
+project = "NRMAB"
+author = copyright = "The NRMAB contributors"
+release = __version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = f"NRMAB {__version__}"
+
+myst_heading_anchors = 4
+default_role = "code"  # Docstrings mark code as Markdown does.
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # Docstrings give arrays' shapes, which say more than their types.
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
