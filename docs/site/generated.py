@@ -58,12 +58,11 @@ def gallery_page(scores_file: Path, folder: Path) -> str:
     for name, scenario in SCENARIOS.items():
         if (rows := scores[scores["env"] == name].dropna(subset="relative_gain")).empty:
             continue  # A plug-in's.
-        text += (
-            f"\n## {name}\n\n{scenario.about}.\n\n{_picture(name, folder)}\n\n| agent | relative gain |\n|---|--:|\n"
-        )
+        text += f"\n## {name}\n\n{scenario.about}.\n\n{_picture(name, folder)}\n\n"
+        text += "| agent | relative gain |\n|---|--:|\n"
         for row in rows.sort_values("relative_gain", ascending=False).itertuples():
-            told = " (given the model)" * bool(row.reference)
-            text += f"| `{row.agent}`{told} | {row.relative_gain:z.3f} ±{row.relative_gain_high - row.relative_gain:.3f} |\n"
+            told, reach = " (given the model)" * bool(row.reference), row.relative_gain_high - row.relative_gain
+            text += f"| `{row.agent}`{told} | {row.relative_gain:z.3f} ±{reach:.3f} |\n"
     return text
 
 
