@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nrmab_envs.gym.budget import BudgetK
     from nrmab_envs.multiagent import aec_env, parallel_env
     from nrmab_envs.reading import read_network
+    from nrmab_envs.schedules import read_schedule
 
 __version__ = "0.2.0"
 
@@ -31,6 +32,7 @@ __all__ = [
     "make_instance",
     "parallel_env",
     "read_network",
+    "read_schedule",
     "register_scenario",
 ]
 
@@ -42,6 +44,7 @@ __getattr__, __dir__ = lazy_names(
         "make_instance": "build",
         "parallel_env": "multiagent",
         "read_network": "reading",
+        "read_schedule": "schedules",
     },
 )
 

@@ -20,6 +20,10 @@ class BeliefFilter:
     A round has three steps. Each node's own transition moves its belief. The cascade is averaged over a fixed sample of
     live-edge graphs, allowing for neighbours being alike. Then each node that is seen gets its state, and moves its
     neighbours' beliefs by Bayes' rule. The result is deterministic, and no row depends on the rest of its batch.
+
+    Attributes:
+        instance: the model. It may be replaced by one with the same edges, such as a newer estimate. What has been
+            sampled of the cascade by then is kept.
     """
 
     def __init__(self, instance: Instance) -> None:

@@ -22,11 +22,17 @@ def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) ->
     return int(value)
 
 
+def number(name: str, value: Any, low: float = 0, high: float = math.inf) -> float:
+    """`value` as a finite float within low..high."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high or math.isinf(value):
+        bounds = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be a number {bounds}, not {value!r}.")
+    return float(value)
+
+
 def probability(name: str, value: Any) -> float:
     """`value` as a float within 0..1."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}.")
-    return float(value)
+    return number(name, value, 0, 1)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
