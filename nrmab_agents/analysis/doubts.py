@@ -24,6 +24,11 @@ UNPROVEN = {
 }
 """The verdicts under which no gain is claimed, each with what it means for the reader."""
 
+MEANINGS = UNPROVEN | {
+    MADE_UP: "This is an exercise. Its figures were not measured on these people, so do not treat anybody by it.",
+    DEFAULT_CASCADE: "How far activity spreads between contacts was assumed, and not measured.",
+}
+
 HURTS = "Treatment lowers the chance"
 """How the warning begins that every copy of an instance gives, if treatment harms anyone in it."""
 

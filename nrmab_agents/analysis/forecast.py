@@ -56,11 +56,11 @@ class Forecast:
         """A row for each policy and round: the means, and the ranges that hold 90% of the futures."""
         tables = []
         for policy, outcomes in self.outcomes.items():
-            table = pd.DataFrame({"policy": policy, "round": range(outcomes.active.shape[1])})
+            table = {"policy": policy, "round": range(outcomes.active.shape[1])}
             for name, futures in (("active", outcomes.active), ("reward", outcomes.rewards)):
                 table[name] = futures.mean(axis=0)
                 table[f"{name}_low"], table[f"{name}_high"] = np.quantile(futures, [0.05, 0.95], axis=0)
-            tables.append(table)
+            tables.append(pd.DataFrame(table))
         return pd.concat(tables, ignore_index=True)
 
     def lead(self, policy: str = "planner", other: str = "random") -> Lead:
@@ -78,7 +78,8 @@ class Forecast:
             count, by_world = self.worlds, leads.reshape(self.worlds, -1)
             spread, luck = by_world.mean(axis=1).var(ddof=1), by_world.var(axis=1, ddof=1).mean() / by_world.shape[1]
             # Worlds differ by their spread less their luck. That difference is noisy, so it is taken on the high side.
-            variance = max(spread * (1 + np.sqrt(2 / (count - 1))) - luck, 0) + spread / count
+            noise = spread * np.sqrt(2 / (count - 1))
+            variance = max(spread - luck, 0) + noise + spread / count
         mean, reach = float(leads.mean()), float(stdtrit(count - 1, 0.975) * np.sqrt(variance))
         return Lead(mean, min(mean - reach, 0.0) if self.stamp in UNPROVEN else mean - reach, mean + reach)
 

@@ -8,11 +8,6 @@ from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 
-def next_chances(instance: Instance, chances: Floats) -> Floats:
-    """(n, 2) the chance of being active next round before any cascade, untreated and treated, given today's (n,)."""
-    return instance.transitions[:, 0] * (1 - chances[:, None]) + instance.transitions[:, 1] * chances[:, None]
-
-
 def split_gains(
     instance: Instance, chances: Floats, order: NDArray[np.int64], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
@@ -23,7 +18,8 @@ def split_gains(
     else in its live component is active, and then it wins the whole component. `chances` (n,) are today's beliefs.
     """
     components = sample_components(instance, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
-    misses = np.maximum(1 - next_chances(instance, chances), 1e-12)
+    if_inactive, if_active = instance.transitions.transpose(1, 0, 2)
+    misses = np.maximum(1 - if_inactive - chances[:, None] * (if_active - if_inactive), 1e-12)
     inactive = components.shares * np.exp(components.members @ np.log(misses[:, 0]))
     totals, of_nodes = components.members @ instance.values, components.of_nodes
 

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.doubts import UNPROVEN
 from nrmab_agents.analysis.forecast import Forecast
-from nrmab_agents.analysis.gains import next_chances, split_gains
+from nrmab_agents.analysis.gains import split_gains
 from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.today import Today
 from nrmab_envs import Instance
+from nrmab_envs.checks import Floats
 from nrmab_envs.instance import group_codes
 from nrmab_envs.reading.formatting import counted
 
@@ -28,7 +29,7 @@ def list_table(
     model: Model,
     today: Today,
     nodes: Nodes,
-    scores: NDArray[np.float64],
+    scores: Floats,
     for_quota: Nodes,
     carried: Mapping[str, Sequence[str]],
     rng: np.random.Generator,
@@ -49,8 +50,7 @@ def list_table(
         table[f"own_{heading}" if heading in OWN_COLUMNS else heading] = [cells[node] for node in nodes]
     if instance.groups is not None:
         table["group"] = [instance.groups[node] for node in nodes]
-    reasons = _reasons(model, today, nodes, spill_over > _NOTABLE_SPILL_OVER * direct, np.isin(nodes, for_quota))
-    return table.assign(reason=list(reasons))
+    return table.assign(reason=list(_reasons(model, today, nodes, direct, spill_over, for_quota)))
 
 
 def group_table(instance: Instance, today: Today, chosen: Nodes, futures: Forecast) -> pd.DataFrame | None:
@@ -72,20 +72,18 @@ def group_table(instance: Instance, today: Today, chosen: Nodes, futures: Foreca
 
 
 def _reasons(
-    model: Model, today: Today, nodes: Nodes, spills: NDArray[np.bool_], for_quota: NDArray[np.bool_]
+    model: Model, today: Today, nodes: Nodes, direct: Floats, spill_over: Floats, for_quota: Nodes
 ) -> Iterator[str]:
-    instance = model.instance
-    chances, usual_value = next_chances(instance, today.chances), np.median(instance.values)
+    instance, usual_value = model.instance, np.median(model.instance.values)
     contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)
-    for node, does_spill, is_for_quota in zip(nodes, spills, for_quota, strict=True):
-        parts = [_state_in_words(today, node)]
-        if model.stamp not in UNPROVEN:
-            parts.append(
-                "Chance of being active next round: {1:.0%} if treated, {0:.0%} if not.".format(*chances[node])
-            )
-            parts += [f"May bring others along ({counted(contacts[node], 'contact')})."] * bool(does_spill)
-        if instance.values[node] >= 1.5 * usual_value > 0:
-            parts.append(f"Counts {instance.values[node] / usual_value:.2g} times as much as most.")
+    for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
+        parts, value = [_state_in_words(today, node)], instance.values[node]
+        if model.stamp not in UNPROVEN and own > 0.005 * value:
+            parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
+        if model.stamp not in UNPROVEN and others > _NOTABLE_SPILL_OVER * abs(own):
+            parts.append(f"May bring others along ({counted(contacts[node], 'contact')}).")
+        if value >= 1.5 * usual_value > 0:
+            parts.append("Counts double." if value == 2 * usual_value else f"Counts {value / usual_value:,.1f} times.")
         yield " ".join(parts + ["Here for their group's quota."] * bool(is_for_quota))
 
 

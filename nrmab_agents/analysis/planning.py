@@ -109,7 +109,7 @@ def make_plan(
     places = np.flatnonzero((longer >= 0) & ~np.isin(longer, chosen))[:spare]
     for_quota = ~np.isin(chosen, longer[: instance.budget])
     if quota and arrears is not None:
-        _warn_of_shortfall(instance, quota.due(arrears)[0] > quota.counts(np.isin(range(instance.n), chosen)[None])[0])
+        _warn_of_shortfall(instance, quota.unmet(arrears, np.isin(range(instance.n), chosen)[None])[0])
 
     # These samples are not the planner's, which would flatter the people that it picked on them.
     gains_rng, forecast_rng, lot_rng = np.random.default_rng(task.seed).spawn(3)

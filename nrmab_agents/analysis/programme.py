@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.doubts import HURTS, collected
 from nrmab_agents.text import printable
-from nrmab_envs import InputError, Instance
+from nrmab_envs import InputError, Instance, reading
 from nrmab_envs.errors import unknown
 from nrmab_envs.networks.network import Network
-from nrmab_envs.reading import Log, People, ReadOptions, RecordOptions, read_graph, read_log, read_people
+from nrmab_envs.reading import Log, People, ReadOptions, RecordOptions, read_log, read_people
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import option
 
@@ -104,9 +104,9 @@ def _network(graph: Any, options: ReadOptions, report: Report) -> Network | Inst
     if isinstance(graph, str | os.PathLike | pd.DataFrame):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", HURTS)  # `Inputs` gives it, unless the estimate has a better one.
-            reading = read_graph(graph, options)
-        report(reading.summary)
-        return reading.content
+            found = reading.read_graph(graph, options)
+        report(found.summary)
+        return found.content
 
     import networkx as nx
 

@@ -2,7 +2,8 @@
 
 A group's due is the quota times its share of the people, out of every round's treatments. With a small budget that is a
 fraction, so it is carried over as arrears, and a group must be treated before its arrears reach a whole treatment. Then
-every run of rounds gives each group its due, rounded down. Treatments beyond the due earn no credit.
+every run of rounds gives each group its due, rounded down, though a quota near 1 leaves so little room that a treatment
+may come late. Treatments beyond the due earn no credit.
 """
 
 import numpy as np
@@ -44,6 +45,11 @@ class Quota:
         """(batch, groups) the whole treatments that fall due within the next `rounds`."""
         return (arrears + rounds * self._shares * self._budget + _TINY).astype(np.int64)
 
+    def unmet(self, arrears: Floats, masks: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """(batch, groups) which are left behind: due more than they get, and not even catching up."""
+        got = self.counts(masks)
+        return (got < self.due(arrears)) & (got + _TINY < self._shares * self._budget)
+
     def owed(self, arrears: Floats, eligible: NDArray[np.bool_]) -> Counts:
         """(batch, groups) the treatments to give now, within the budget and among the `eligible` (batch, n).
 
@@ -51,11 +57,11 @@ class Quota:
         """
         room, rows = self.counts(eligible), np.arange(len(arrears))
         needs = [self.due(arrears, 1 + later).sum(axis=1) - later * self._budget for later in range(_FORESIGHT)]
-        owed = np.minimum(self.due(arrears), room)
+        owed, whole = np.minimum(self.due(arrears), room), self.due(np.zeros_like(arrears))
         early = np.max(needs, axis=0) - needs[0]
         places = np.minimum(owed.sum(axis=1) + early, np.minimum(room.sum(axis=1), self._budget))
         while (steps := np.sign(places - owed.sum(axis=1))).any():
             soonest = np.where(owed < room, (owed + 1 - arrears) / self._shares, np.inf).argmin(axis=1)
-            latest = np.where(owed > 0, (owed - arrears) / self._shares, -np.inf).argmax(axis=1)
+            latest = np.where(owed > whole, (owed - arrears) / self._shares, -np.inf).argmax(axis=1)
             owed[rows, np.where(steps > 0, soonest, latest)] += steps
         return owed

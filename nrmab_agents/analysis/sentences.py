@@ -5,14 +5,15 @@ from datetime import date
 
 import numpy as np
 
-from nrmab_agents.analysis.doubts import UNPROVEN
-from nrmab_agents.analysis.forecast import Lead
+from nrmab_agents.analysis.doubts import MADE_UP, MEANINGS, UNPROVEN
 from nrmab_agents.analysis.planning import Plan
 from nrmab_agents.analysis.policies import POLICIES
 from nrmab_envs.reading.formatting import counted
 
 Rows = list[list[str]]
 """The headings, and then the rows."""
+
+_SHORT = {"planner": "this plan", "unconstrained": "best total", "random": "at random"}
 
 
 def when(plan: Plan) -> str:
@@ -48,17 +49,18 @@ def limits(plan: Plan) -> list[str]:
 
 def outlook(plan: Plan) -> str:
     """What the plan is expected to gain, or why that cannot be said."""
-    if plan.forecast.stamp in UNPROVEN:
-        return UNPROVEN[plan.forecast.stamp]
+    if plan.forecast.stamp in (*UNPROVEN, MADE_UP):
+        return MEANINGS[plan.forecast.stamp]
     mean, low, high = plan.lead("random")
     if low <= 0 <= high:
         return "It is not clear that planning does better here than treating people at random."
-    unit = "active people" if (plan.instance.values == 1).all() else "in value"
-    ends = sorted((abs(low), abs(high)))
-    return (
-        f"Planning like this should give about {abs(mean):,.2f} {'more' if mean > 0 else 'less'} {unit} a round than "
-        f"treating people at random (95% interval {ends[0]:,.2f} to {ends[1]:,.2f})"
-    ).replace("less active", "fewer active") + (", if the model is right." if plan.forecast.worlds == 1 else ".")
+    if (plan.instance.values == 1).all():
+        change = f"keep about {abs(mean):,.2f} {'more' if mean > 0 else 'fewer'} people active in a round"
+    else:
+        change = f"earn about {abs(mean):,.2f} {'more' if mean > 0 else 'less'} value in a round"
+    interval = "95% interval {:,.2f} to {:,.2f}".format(*sorted((abs(low), abs(high))))
+    proviso = ", if the model is right" * (plan.forecast.worlds == 1)
+    return f"Planning like this should {change} than treating people at random ({interval}){proviso}."
 
 
 def forecast_rows(plan: Plan) -> Rows:
@@ -66,7 +68,7 @@ def forecast_rows(plan: Plan) -> Rows:
     rows = [["", "active at the end", "value a round", "this plan's lead"]]
     for policy, figures in plan.forecast.table().groupby("policy", sort=False):
         end = "{active:,.1f} ({active_low:,.0f} to {active_high:,.0f})".format(**figures.iloc[-1])
-        row = [POLICIES[policy], end, f"{figures['reward'].iloc[1:].mean():,.2f}", _lead(plan.lead(policy))]
+        row = [POLICIES[policy], end, f"{figures['reward'].iloc[1:].mean():,.2f}", _lead(plan, policy)]
         if math.isnan(plan.lead(policy).mean) and policy != "none":
             row[1:3] = ["cannot tell"] * 2
         rows.append([*row[:3], ""] if policy == "planner" else row)
@@ -85,11 +87,11 @@ def about_intervals(plan: Plan) -> str:
 def group_rows(plan: Plan) -> Rows:
     """A row for each group, with the share of it that is active today and over the forecast."""
     assert plan.groups is not None
-    shown = [name for name in plan.forecast.outcomes if name in ("planner", "unconstrained", "random")]
+    shown = [name for name in plan.forecast.outcomes if name in _SHORT]
     shown *= not math.isnan(plan.lead().mean)
     shares = ["share_of_treatments", "active_today", *(f"active_{name}" for name in shown)]
     return [
-        ["group", "people", "on the list", "share of treatments", "active today", *(POLICIES[name] for name in shown)],
+        ["group", "people", "on the list", "budget share", "active today", *(_SHORT[name] for name in shown)],
         *(
             [str(row["group"]), f"{row['people']:,}", f"{row['on_list']:,}", *(f"{row[name]:.0%}" for name in shares)]
             for row in plan.groups.to_dict("records")
@@ -120,5 +122,9 @@ def about_groups(plan: Plan) -> list[str]:
     ]
 
 
-def _lead(lead: Lead) -> str:
-    return "cannot tell" if math.isnan(lead.mean) else "{:+z,.2f} ({:+z,.2f} to {:+z,.2f})".format(*lead)
+def _lead(plan: Plan, policy: str) -> str:
+    if math.isnan((lead := plan.lead(policy)).mean):
+        return "cannot tell"
+    if plan.forecast.stamp in UNPROVEN and lead.low == 0:
+        return "no gain shown"
+    return "{:+z,.2f} ({:+z,.2f} to {:+z,.2f})".format(*lead)

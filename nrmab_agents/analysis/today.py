@@ -81,13 +81,15 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
     # Rows that were prepared for rounds to come hold nothing yet.
     last = int(np.flatnonzero(((log.active >= 0) | (log.treated == 1)).any(axis=1)).max(initial=0))
     active, treated, names = log.active[: last + 1], log.treated[: last + 1], (*log.rounds, log.next_round)
-    is_over = (treated[-1] == 1).any()
+    is_over = bool((treated[-1] == 1).any())
     if given is not None and not is_over:  # States that differ from the last round's must be a later round's.
         both = (given >= 0) & (active[-1] >= 0)
-        is_over = (given != active[-1])[both].any()
+        is_over = bool((given != active[-1])[both].any())
+    if isinstance(day := names[last + is_over], date) and date.today() - day >= names[1] - names[0]:  # type: ignore[operator]
+        report(f"By this computer's clock, the round of {day} is past. Check that the log is up to date.")
     if not is_over:
         states = active[-1] if given is None else np.maximum(given, active[-1])
-        report(f"This is the plan for round {names[last]}, the log's last, in which nobody has been treated yet.")
+        report(f"Planning round {names[last]}: the log's last, in which nobody has been treated yet.")
         return Timeline(names[last], np.vstack([active[:-1], states]), treated[:-1])
     if given is None:
         given = np.full(len(programme.labels), -1, np.int8)
@@ -97,7 +99,7 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
             "give them with --states.",
             stacklevel=1,
         )
-    report(f"This is the plan for round {names[last + 1]}, the next after the log's last.")
+    report(f"Planning round {names[last + 1]}: the next after the log's last.")
     return Timeline(names[last + 1], np.vstack([active, given]), treated)
 
 
@@ -118,7 +120,7 @@ def find_today(
         eligible=eligible[present],
         wait=wait,
         treated=treated,
-        report_prob=float(known[-1 - is_late].mean()),
+        report_prob=float(known[-2:].mean(axis=1).max()),
         is_late=is_late,
     )
 

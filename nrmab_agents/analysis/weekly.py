@@ -91,12 +91,13 @@ def plan_from(
         report(line)
 
     with collected() as doubts:
+        headings = _headings(carry)
+        options = {**options, "carry": "name" if headings is None else ",".join(headings)}
         programme = read_programme(**sources, options=options, report=note)
         roster, timeline = Roster(programme), find_timeline(programme, note)
         lapsed = timeline.lapsed(settings.left_after) if settings.left_after else False
         present = roster.present(day_of(timeline.round), note, lapsed)
         eligible, groups = roster.eligible(), roster.groups()
-        headings = [name.strip() for name in carry.split(",") if name.strip()] if isinstance(carry, str) else carry
         carried = {name: np.array(cells, object)[present] for name, cells in roster.columns(headings).items()}
         _check(programme, settings, present, groups is not None)
 
@@ -111,6 +112,13 @@ def plan_from(
                 stacklevel=1,
             )
     return dataclasses.replace(made, warnings=tuple(doubts), notes=tuple(notes))
+
+
+def _headings(carry: object) -> list[str] | None:
+    names = carry.split(",") if isinstance(carry, str) else carry
+    if names is not None and not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"carry must list the names of columns, as in ['name', 'phone'], not {carry!r}.")
+    return None if names is None else [name.strip() for name in names if name.strip()]
 
 
 def _check(programme: Programme, settings: Settings, present: Flags, has_groups: bool) -> None:

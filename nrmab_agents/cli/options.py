@@ -37,8 +37,9 @@ class DataOptions(PeopleFlags, ReadFlags):
         return self.graph or self.people
 
     def given(self) -> dict[str, Any]:
-        """The fields that were given."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """The fields that were given, with the files and the settings first."""
+        fields = dict.fromkeys(("graph", "people", *SETTINGS)) | vars(self)
+        return {name: value for name, value in fields.items() if value is not None}
 
     def settings(self) -> dict[str, Any]:
         """Those that apply to a scenario as well. The others are refused unless there is a network file."""

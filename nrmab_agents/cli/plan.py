@@ -69,6 +69,7 @@ def plan(
 
 def _show_list(made: "Plan") -> None:
     from nrmab_agents.analysis import sentences
+    from nrmab_agents.analysis.doubts import UNPROVEN
     from nrmab_agents.analysis.lists import FIGURES, OWN_COLUMNS
 
     terminal.out.print()
@@ -88,7 +89,7 @@ def _show_list(made: "Plan") -> None:
         column.justify, column.no_wrap = "right", True
     for row in made.ranking.head(MOST_ROWS_SHOWN).fillna({"active": -1}).to_dict("records"):
         state = ("inactive", "active", f"{row['chance_active']:.0%} active")[row["active"]]
-        gains = (f"{row[name]:z.2f}" for name in FIGURES)
+        gains = ("?" if made.forecast.stamp in UNPROVEN else f"{row[name]:z.2f}" for name in FIGURES)
         table.add_row(str(row["rank"]), *(cell(row[name]) for name in texts), state, *gains)
     terminal.out.print(table)
     if len(made.ranking) > MOST_ROWS_SHOWN:
@@ -109,13 +110,13 @@ def _show_forecast(made: "Plan") -> None:
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
     _show_rows(sentences.forecast_rows(made))
     terminal.out.print(sentences.about_intervals(made), style="dim")
-    say(sentences.outlook(made))
+    terminal.out.print(sentences.outlook(made))
     terminal.out.print()
     if made.groups is not None:
         say("Groups, and the share of each that is active today and over those rounds", "bold")
         _show_rows(sentences.group_rows(made))
         for line in sentences.about_groups(made):
-            say(line)
+            terminal.out.print(cell(line))
         terminal.out.print()
 
 
@@ -123,6 +124,7 @@ def _show_rows(rows: list[list[str]]) -> None:
     table = plain_table(*rows[0])
     for column in table.columns:
         column.no_wrap, column.overflow = False, "fold"
+    table.columns[0].min_width = min(16, max(len(row[0]) for row in rows))
     for row in rows[1 : 1 + MOST_ROWS_SHOWN]:
         table.add_row(*map(cell, row))
     terminal.out.print(table)

@@ -79,5 +79,9 @@ class Details:
 
 
 def detail_columns(table: Table, options: RecordOptions) -> set[int]:
-    """The columns that `Details` gives a meaning."""
-    return {column for meaning, names in SYNONYMS.items() for column in candidates(table, meaning, names, options)}
+    """The columns that `Details` gives a meaning, and those that are carried."""
+    carried = (options.carry or "").casefold().split(",")
+    named = {column for column, heading in enumerate(table.header) if heading and heading.casefold() in carried}
+    return named | {
+        column for meaning, names in SYNONYMS.items() for column in candidates(table, meaning, names, options)
+    }

@@ -151,8 +151,9 @@ def read_people(
             doubts.append(f"{table.name} lacks transitions for {listed(blank, 5)}, who get the mean of the others.")
     if "active" in columns:
         active = read_answers(table, columns["active"], "active", chosen.active_codes)
-    ignored = table.ignoring({*columns.values(), *detail_columns(table, chosen)})
-    facts = [f"{counted(len(people), 'row')} of {', '.join(columns)}", *table.notes, *ignored]
+    others = detail_columns(table, chosen) - set(columns.values())
+    used = ", ".join([*columns, *(table.header[column] for column in sorted(others))])
+    facts = [f"{counted(len(people), 'row')} of {used}", *table.notes, *table.ignoring({*columns.values(), *others})]
     for doubt in doubts:
         warn(doubt)
     summary = f"Read {table.name}: {'; '.join(facts)}."

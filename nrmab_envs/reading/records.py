@@ -41,6 +41,7 @@ class RecordOptions:
         week_start: the weekday on which a calendar week begins. By default Monday.
         treated_late: whether each row's treatment came before that row's state, rather than after it.
         blank_untreated: whether an empty cell of `treated` means untreated, rather than unknown.
+        carry: further columns that the caller will use, separated by commas. They are not reported as ignored.
         encoding, separator, sheet, within: as in `ReadOptions`. The separator and the sheet may be meant for the
             network, so a table gets them only if it cannot be read without.
     """
@@ -68,6 +69,7 @@ class RecordOptions:
     separator: str | None = None
     sheet: str | None = None
     within: str | None = None
+    carry: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "RecordOptions":

@@ -1,6 +1,8 @@
 import dataclasses
+import io
 import json
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,9 @@ import pandas as pd
 import pytest
 
 from nrmab_agents.analysis import figures, posterior
-from nrmab_agents.analysis.planning import make_plan
+from nrmab_agents.analysis.model import Model
+from nrmab_agents.analysis.planning import Settings, make_plan
+from nrmab_agents.analysis.today import Today
 from nrmab_agents.cli.leaderboard import _envs
 from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance, reading
@@ -30,9 +34,7 @@ def files(nrmab, monkeypatch):
 
 
 @pytest.fixture
-def plan(nrmab, monkeypatch):
-    """Runs `nrmab plan`, writing each figure's own texts in place of its picture."""
-    monkeypatch.setattr(figures, "png", lambda figure: " ".join(text.get_text() for text in figure.texts).encode())
+def plan(nrmab, quick):
     return lambda *arguments: nrmab("plan", "--graph", "graph.csv", "--horizon", 1, *arguments)
 
 
@@ -48,7 +50,7 @@ def test_labels_stay_text_in_the_terminal_and_the_list(plan):
 
 def test_labels_stay_text_in_the_figure():
     instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (8, 2, 1)), np.ones(8), 8, labels=[*NAMES, "名前"])
-    figure = figures.network_figure(make_plan(instance, np.zeros(8, np.int8), 1, 0))
+    figure = figures.network_figure(make_plan(Model(instance), Today.of(np.zeros(8, np.int8)), Settings(horizon=1)))
     written = {text.get_text().partition(": ")[2] for text in figure.axes[0].texts}
     assert written == {name.replace("\x1b", r"\x1b") for name in instance.labels}
     assert figures.png(figure).startswith(b"\x89PNG")  # As mathematics, $\x$ would not parse.
@@ -99,7 +101,14 @@ def test_a_budget_of_nothing_gives_an_empty_list(plan):
         ("plan --graph graph.csv --horizon 0", "horizon"),
         ("plan --graph graph.csv --states stateless.csv", "no column headed 'active'"),
         ("plan --graph graph.csv --states plan.csv", "'stranger', who are not in the network"),
-        ("leaderboard --people people.csv", "--graph FILE"),
+        ("plan --graph graph.csv --rest 1", "Give them with --log"),
+        ("plan --graph graph.csv --quota 0.5", "Add a column 'group'"),
+        ("plan --people people.csv --quota 2", "from 0 to 1"),
+        ("plan --people people.csv --carry phon", "Unknown column to carry 'phon'"),
+        ("plan --people people.csv --eligible-column ok", "Unknown eligible column 'ok'"),
+        ("plan --log log.csv --profile relapse", "Leave --profile out"),
+        ("plan --config nowhere.toml", "nowhere.toml"),
+        ("leaderboard --sheet one", "--graph FILE"),
         ("leaderboard --graph graph.csv --profile relaps", "Did you mean 'relapse'"),
     ],
 )
@@ -147,3 +156,77 @@ def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrm
 def test_settings_become_options_of_named_envs():
     envs = _envs(["NRMAB-Tiny-v0", "NRMAB-v0:budget=9"], DataOptions(budget=1, cascade_prob=0.2))
     assert envs == ["NRMAB-Tiny-v0:budget=1:cascade_prob=0.2", "NRMAB-v0:budget=9:cascade_prob=0.2"]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp437"])
+def test_no_name_crashes_a_legacy_terminal(plan, monkeypatch, encoding):
+    names = ["名前", "नाम", "பெயர்"]
+    pd.DataFrame({"person": [*NAMES, *names], "group": "组", **CHANCES}).to_csv("people.csv", index=False)
+    with monkeypatch.context() as patch:
+        for stream in ("stdout", "stderr"):
+            patch.setattr(sys, stream, io.TextIOWrapper(io.BytesIO(), encoding, write_through=True))
+        assert plan("--people", "people.csv", "--budget", 10).code == 0
+        assert rb"\u540d\u524d" in sys.stdout.buffer.getvalue()
+    assert all(name in Path("plan/plan.html").read_text("utf-8") for name in names)
+
+
+def test_a_name_that_no_font_draws_is_a_rank_and_a_warning(monkeypatch):
+    monkeypatch.setattr(figures, "can_draw", str.isascii)
+    instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (2, 2, 1)), [2, 1], 2, labels=["名前", "b"])
+    made = make_plan(Model(instance), Today.of(np.zeros(2, np.int8)), Settings(horizon=1))
+    with pytest.warns(UserWarning, match="only their rank"):
+        assert [text.get_text() for text in figures.network_figure(made).axes[0].texts] == ["#1", "#2: b"]
+
+
+def test_the_page_is_one_inert_file_with_the_list_in_it(plan):
+    pd.DataFrame({"person": NAMES, "phone": "<script>", "group": ["<i>"] * 3 + ["b"] * 4}).to_csv(
+        "people.csv", index=False
+    )
+    assert plan("--people", "people.csv", "--budget", 5, "--carry", "phone").code == 0
+    page = Path("plan/plan.html").read_text("utf-8")
+    assert not any(text in page for text in ("<script", "<b>", "<i>", "http:", "https:", "\x1b"))
+    assert page.count("&lt;script&gt;") == 7  # The list, and two reserves.
+    assert page.count('src="') == page.count('src="data:image/png') == 2
+    assert all(words in page for words in ("Made-up parameters", "Reserves", "Groups", "random treatment"))
+
+
+def test_an_earlier_plans_files_do_not_pass_for_new(plan, nrmab):
+    pd.DataFrame({"person": NAMES, "group": "a"}).to_csv("grouped.csv", index=False)
+    plan("--people", "grouped.csv")
+    assert {"by-group.csv", "network.png"} < {path.name for path in Path("plan").iterdir()}
+    assert "No new list was made" in plan("--budget", 99).err
+    nrmab("plan", "--people", "people.csv", "--horizon", 1)
+    assert not {"by-group.csv", "network.png"} & {path.name for path in Path("plan").iterdir()}
+
+
+def test_a_config_file_holds_the_flags_and_flags_outrank_it(nrmab, quick):
+    Path("site").mkdir()
+    settings = 'people = "../people.csv"\nbudget = 3\nday-first = true\n[plan]\nhorizon = 1\nout = "lists"\n'
+    Path("site/weekly.toml").write_text(settings, "utf-8-sig")
+    assert nrmab("plan", "--config", "site/weekly.toml").code == 0
+    assert len(pd.read_csv("site/lists/plan.csv")) == 3
+    Path("nrmab.toml").write_text(settings.replace("../", ""))
+    assert nrmab("plan", "--budget", 2).code == 0
+    assert len(pd.read_csv("lists/plan.csv")) == 2
+    assert "with a budget of 3" in nrmab("estimate", "--log", "log.csv").out
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("budgett = 3", "Did you mean 'budget'"),
+        ("budget = 2.5", "--budget"),
+        ("log = log.csv", "line 1"),
+        ("[estimate]\nrest = 1", "'rest'"),
+    ],
+)
+def test_mistakes_in_a_config_file(nrmab, text, message):
+    Path("nrmab.toml").write_text(text)
+    done = nrmab("plan", "--people", "people.csv")
+    assert (done.code, message in done.err) == (2, True)
+
+
+def test_people_without_a_network_are_isolated_and_keep_their_groups():
+    pd.DataFrame({"id": ["a", "b"], "ward": ["x", "y"]}).to_csv("people.csv", index=False)
+    instance = DataOptions(people=Path("people.csv"), group_column="ward").read().instance(0)
+    assert (instance.labels, instance.groups, len(instance.edges)) == (("a", "b"), ("x", "y"), 0)
