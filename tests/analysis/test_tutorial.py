@@ -2,6 +2,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -23,37 +24,55 @@ def clinic(nrmab):
     shutil.copytree(ROOT / "data" / "clinic", "data/clinic")
 
 
-def test_the_commands_run_and_print_what_the_page_shows(nrmab):
-    printed = ""
+@pytest.mark.filterwarnings("ignore:The fit did not settle")
+def test_the_page_runs_and_prints_what_it_shows(nrmab, monkeypatch, request):
+    printed, lists = "", []
     for line in "".join(blocks("sh")).replace("\\\n", "").splitlines():
         program, *arguments = shlex.split(line)
-        done = nrmab(*arguments)
-        assert (program, done.code) == ("nrmab", 0), done.err
-        printed += done.err + done.out
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        elif program != "nrmab":
+            subprocess.run(line, shell=True, check=True)
+        else:
+            done = nrmab(*arguments)
+            assert done.code == 0, done.err
+            printed += done.err + done.out
+        if arguments[0] == "plan" and "--out" not in arguments:
+            lists.append(set(pd.read_csv("plan/plan.csv")["person"]))
+        if "--states" in arguments:
+            forecast = pd.read_csv("plan/forecast.csv").set_index(["policy", "round"])["active"]
+            assert all(Path("plan", name).read_bytes()[:4] == b"\x89PNG" for name in ("forecast.png", "network.png"))
+            request.getfixturevalue("quick")  # The rest is checked for its words and rules alone.
+            monkeypatch.setattr(posterior, "_MOST_STRIDE", 1)
 
     # Sampled figures may move with NumPy's version. The words around them may not.
     for line in "".join(blocks("text")).splitlines():
-        if line.startswith(("Read", "In ", "Warning", "Active today", "Saved")):
+        if line.startswith(("Read", "Not ", "Planning round", "Left", "The log", "Active today: 11", "Saved")):
             assert line in printed
     low, high = re.search(r"Cascade probability: \S+ \(95% interval (\S+) to (\S+)\)", printed).groups()
     assert float(low) < CLINIC["CASCADE_PROB"] < float(high)
-    assert len(pd.read_csv("plan/plan.csv")) == CLINIC["BUDGET"]
-    forecast = pd.read_csv("plan/forecast.csv").set_index(["policy", "round"])["active"]
-    assert forecast["planner", 0] == pd.read_csv("data/clinic/today.csv", comment="#")["active"].sum()
+    assert forecast["planner", 0] == pd.read_csv("today.csv", comment="#")["active"].sum()
     assert forecast["planner", 12] > 3 * forecast["none", 12]
-    assert all(Path("plan", name).read_bytes().startswith(b"\x89PNG") for name in ("forecast.png", "network.png"))
+    first, second = lists
+    assert len(first) == len(second) == CLINIC["BUDGET"]
+    assert len(first & set(CLINIC["CALLED"])) >= 3
+    assert not second & {*CLINIC["CALLED"], CLINIC["LEAVER"], CLINIC["AWAY"]}
 
-
-@pytest.mark.filterwarnings("ignore:The fit did not settle")
-def test_the_python_example_runs(monkeypatch):
-    monkeypatch.setattr(posterior, "_MOST_STRIDE", 1)
     names = {}
     exec("".join(blocks("python")), names)
-    assert names["fitted"].cascade_prob == pytest.approx(CLINIC["CASCADE_PROB"], rel=0.2)
+    assert names["plan"].instance.cascade_probs[0] == pytest.approx(CLINIC["CASCADE_PROB"], rel=0.2)
+    assert names["plan"].lead("random").low > 0
+
+
+def test_the_page_quotes_the_clinics_files():
+    files = {path.name: path.read_text() for path in Path("data/clinic/week2").iterdir()}
+    assert blocks("toml") == [files["nrmab.toml"]]
+    for block, name in zip(blocks("csv"), ("new-rows.csv", "people.csv"), strict=True):
+        assert set(block.splitlines()) < set(files[name].splitlines())
 
 
 def test_the_clinic_is_what_its_script_writes(tmp_path):
     CLINIC["main"](tmp_path)
-    for name in ("contacts.csv", "people.csv", "log.csv", "today.csv"):
+    for name in ("contacts.csv", "people.csv", "log.csv", "today.csv", "week2/people.csv", "week2/new-rows.csv"):
         assert Path(name).read_text() == Path("data/clinic", name).read_text()
         assert Path(name).read_text().startswith("# SYNTHETIC")
