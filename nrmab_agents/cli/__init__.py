@@ -13,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 from nrmab_agents.terminal import note, say
 from nrmab_envs import NRMABError, __version__
 
-COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "estimate", "plan")
+COMMANDS = ("leaderboard", "report", "envs", "agents", "check", "train", "reproduce", "inspect", "estimate", "plan")
 
 
 class _Command(TyperCommand):

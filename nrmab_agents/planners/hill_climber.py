@@ -1,5 +1,6 @@
 """What `lookahead` and `planner` share: hill-climbing on beliefs, among the eligible, on the round's own edges."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -68,9 +69,9 @@ class HillClimber(Agent):
             parts.append(objective.climb(chances[rows], budget, allowed, floors, rest * self._rest_cost))
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
+    @abstractmethod
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         """The worth for an episode's last round, for the one before, and so on. The final one serves all others."""
-        raise NotImplementedError
 
     def _beliefs(self, view: View) -> Floats:
         checked_view(self, view)

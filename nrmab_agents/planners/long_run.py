@@ -12,8 +12,9 @@ import numpy as np
 
 from nrmab_agents.agent import Task
 from nrmab_agents.planners.fairness import GroupWeights
-from nrmab_agents.planners.node_sets import joined, merged, thin
+from nrmab_agents.planners.node_sets import joined, merged
 from nrmab_agents.planners.objective import LEAST_MISS, Cascades, Objective, Worth
+from nrmab_agents.planners.steps_back import thin
 from nrmab_envs import Rules
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.episodes import Episodes

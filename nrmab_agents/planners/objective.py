@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.planners.hill_climbing import Coverage, Floors, Picks, hill_climb
-from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, hazards_of, joined, merged, spread, trimmed
+from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, joined, merged, trimmed
+from nrmab_agents.planners.steps_back import hazards_of, spread
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components
