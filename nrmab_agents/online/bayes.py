@@ -1,0 +1,97 @@
+"""Bayesian learning of the whole model, network included, feeding the planner."""
+
+import numpy as np
+
+from nrmab_agents.agent import Task
+from nrmab_agents.inference import Chain
+from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
+from nrmab_agents.online.replanning import RunningPlanner
+from nrmab_agents.planners.simple import top_eligible
+from nrmab_envs import Instance, checks
+from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.checks import Bits, Floats
+
+EARLY_ROUNDS = 10  # In these, a round moves the posterior far, and a sweep is cheap.
+LONG_EPISODE = 100  # A sweep visits every round so far. Past this many, sweeps are spaced out to keep their cost level.
+RESAMPLE_AT = 1.15  # The factor by which the cascade probability must move for live edges to be drawn again.
+
+
+class Bayes(OnlineAgent):
+    """Learns on the job with the estimator's hierarchical model, and plans on its posterior mean.
+
+    What one node shows informs its guess at all the others, and it tells a node's own recovery from a neighbour's
+    doing. It takes treatment never to harm, and learns one cascade probability for all edges and rounds.
+
+    Attributes:
+        optimism: how many posterior standard deviations it adds to each node's response to treatment when inactive,
+            so that it tries nodes that it knows little of. This shrinks to 0 by the episode's end.
+        sweeps: the Gibbs sweeps in each round. The time of an episode is nearly in proportion.
+    """
+
+    handles = OnlineAgent.handles | {"report_prob"}
+
+    def __init__(self, optimism: float = 2.0, sweeps: int = 2) -> None:
+        self.optimism = checks.number("optimism", optimism, 0, 100)
+        self.sweeps = checks.whole_number("sweeps", sweeps, 1, 10_000)
+
+    def new_learner(self) -> EpisodeLearner:
+        return BayesLearner(self.task, self.optimism, self.sweeps)
+
+
+class BayesLearner(EpisodeLearner):
+    """One episode's Markov chain, beliefs and plan.
+
+    Attributes:
+        transitions: (n, 2, 2) posterior means, from round 1 on.
+        deviations: (n, 2, 2) their posterior standard deviations.
+        cascade_prob: its posterior mean.
+    """
+
+    def __init__(self, task: Task, optimism: float, sweeps: int) -> None:
+        self._known, self._horizon, self._optimism, self._sweeps = task.instance, task.horizon, optimism, sweeps
+        self._planner = RunningPlanner(task.instance.n)
+        self.transitions, self.deviations = np.zeros((2, task.instance.n, 2, 2))
+        self.cascade_prob = self._sampled_prob = 0.0
+
+    def step(self, row: Row, rng: np.random.Generator) -> Bits:
+        if row.round == 0:
+            return self._begin(row)
+        self._update_posterior(row, rng)
+        model = self._model(self.transitions)
+        if not 1 / RESAMPLE_AT < self._sampled_prob / self.cascade_prob < RESAMPLE_AT:
+            self._sampled_prob, self._filter = self.cascade_prob, BeliefFilter(model)
+            self._planner.sample_cascades(model, rng)
+        self._filter.instance = model  # It keeps its sample of live edges.
+        self._beliefs = self._filter.advance(
+            self._beliefs, row.round, row.states[None], row.treated[None], row.revealed[None]
+        )
+        hopeful, rounds_left = self.transitions.copy(), self._horizon - 1 - row.round
+        hopeful[:, 0, 1] += self._optimism * max(rounds_left, 0) / self._horizon * self.deviations[:, 0, 1]
+        return self._planner.choose(self._model(hopeful), self._beliefs[0], row.eligible, rounds_left, rng)
+
+    def _begin(self, row: Row) -> Bits:
+        """With no evidence yet, treat hubs: they are the best guess, and show the most about cascades."""
+        known, self._first_states = self._known, row.states.copy()
+        self._beliefs = np.where(row.states < 0, 0.5, row.states)[None]
+        reach = known.values * (1 + np.bincount(known.edges.ravel(), minlength=known.n))
+        return top_eligible(reach * (1 - self._beliefs[0]), row.eligible, known.budget)
+
+    def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
+        if row.round == 1:
+            self._chain = Chain(self._known.edges, self._known.n, rng)
+            self._chain.append(self._first_states, np.zeros_like(row.treated))
+        self._chain.reveal(row.revealed)
+        self._chain.append(row.states, row.treated)
+        if row.round % (1 + row.round // LONG_EPISODE):
+            return
+        early = row.round < EARLY_ROUNDS
+        latest = self._chain.run(self._sweeps * (4 if early else 1))
+        rate = 1 if early else 0.5  # Later posteriors differ by less than the noise of a few sweeps.
+        self.transitions += rate * (latest.transitions - self.transitions)
+        self.deviations += rate * (latest.deviations - self.deviations)
+        self.cascade_prob += rate * (latest.cascade_prob - self.cascade_prob)
+
+    def _model(self, transitions: Floats) -> Instance:
+        known = self._known
+        helpful = np.maximum.accumulate(transitions.clip(0, 1), axis=2)  # Rounding must not look like harm.
+        return Instance(known.edges, self.cascade_prob, helpful, known.values, known.budget, known.discount)
