@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view
-from nrmab_agents.planners.simple import top_eligible
 from nrmab_envs import InputError
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.gym.actions import top_k
 
 
 class Row(NamedTuple):
@@ -106,5 +106,5 @@ class IndexLearner(EpisodeLearner):
         self._states = row.states.copy()
         order = rng.permutation(self.nodes)  # Nodes not yet tried may tie, and their position should not decide.
         mask = np.empty_like(row.states)
-        mask[order] = top_eligible(self.indices(row.round, row.states, rng)[order], row.eligible[order], self.budget)
+        mask[order] = top_k(self.indices(row.round, row.states, rng)[order], self.budget, row.eligible[order])
         return mask

@@ -6,10 +6,10 @@ from nrmab_agents.agent import Task
 from nrmab_agents.inference import Chain
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
 from nrmab_agents.online.replanning import RunningPlanner
-from nrmab_agents.planners.simple import top_eligible
 from nrmab_envs import Instance, checks
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.gym.actions import top_k
 
 EARLY_ROUNDS = 10  # In these, a round moves the posterior far, and a sweep is cheap.
 LONG_EPISODE = 100  # A sweep visits every round so far. Past this many, sweeps are spaced out to keep their cost level.
@@ -52,6 +52,7 @@ class BayesLearner(EpisodeLearner):
         self._planner = RunningPlanner(task.instance.n)
         self.transitions, self.deviations = np.zeros((2, task.instance.n, 2, 2))
         self.cascade_prob = self._sampled_prob = 0.0
+        self._beliefs: Floats = np.zeros((1, task.instance.n))
 
     def step(self, row: Row, rng: np.random.Generator) -> Bits:
         if row.round == 0:
@@ -74,7 +75,7 @@ class BayesLearner(EpisodeLearner):
         known, self._first_states = self._known, row.states.copy()
         self._beliefs = np.where(row.states < 0, 0.5, row.states)[None]
         reach = known.values * (1 + np.bincount(known.edges.ravel(), minlength=known.n))
-        return top_eligible(reach * (1 - self._beliefs[0]), row.eligible, known.budget)
+        return top_k(reach * (1 - self._beliefs[0]), known.budget, row.eligible)
 
     def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
         if row.round == 1:

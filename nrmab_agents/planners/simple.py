@@ -45,7 +45,7 @@ class Random(Agent):
 
     def decide(self, view: View) -> Bits:
         shape = checked_view(self, view).states.shape
-        return top_eligible(self._rng.random(shape), view.eligible, self.task.instance.budget)
+        return top_k(self._rng.random(shape), self.task.instance.budget, view.eligible)
 
 
 class Degree(Agent):
@@ -66,13 +66,13 @@ class Degree(Agent):
         self._filter = BeliefFilter(instance)
 
     def act(self, states: Bits) -> Bits:
-        return self._choose(checked_states(self, states), True)
+        return self._choose(checked_states(self, states))
 
     def decide(self, view: View) -> Bits:
         view = checked_view(self, view)
         return self._choose(self._filter.update(view.round, view.states, view.treated, view.revealed), view.eligible)
 
-    def _choose(self, chances: NDArray[Any], eligible: NDArray[np.bool_] | bool) -> Bits:
+    def _choose(self, chances: NDArray[Any], eligible: NDArray[np.bool_] | None = None) -> Bits:
         # An inactive node scores at least 1, and an active one less than 1.
         scores = (1 - chances) * (self._degrees + 1) + chances * self._degrees / len(self._degrees)
-        return top_eligible(scores, eligible, self.task.instance.budget)
+        return top_k(scores, self.task.instance.budget, eligible)

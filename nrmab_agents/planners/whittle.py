@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
 from nrmab_agents.planners.belief_index import belief_indices
-from nrmab_agents.planners.simple import top_eligible
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.gym.actions import top_k
 
 
 class Whittle(Agent):
@@ -40,7 +40,7 @@ class Whittle(Agent):
         return np.where(states, self._indices[:, 1], self._indices[:, 0])
 
     def _choose(self, indices: Floats, eligible: NDArray[np.bool_] | bool) -> Bits:
-        return top_eligible(indices, eligible & (indices >= 0), self.task.instance.budget)  # Below 0, treatment harms.
+        return top_k(indices, self.task.instance.budget, eligible & (indices >= 0))  # Below 0, treatment harms.
 
 
 def whittle_indices(transitions: Floats, values: Floats, discount: float) -> Floats:
