@@ -22,4 +22,5 @@ def nrmab_register_agents() -> dict[str, str]:
         "wiql": "nrmab_agents.online.wiql:WIQL",
         "ucwhittle": "nrmab_agents.online.ucwhittle:UCWhittle",
         "thompson": "nrmab_agents.online.thompson:Thompson",
+        "bayes": "nrmab_agents.online.bayes:Bayes",
     }

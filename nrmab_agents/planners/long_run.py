@@ -22,7 +22,7 @@ from nrmab_envs.simulation.simulator import Simulator
 
 STEPS, FEWEST_STEPS = 60, 20
 ROWS = 8  # Episodes that are played side by side.
-MOST_WORK = 250_000_000  # Steps × rows × entries, beyond which a large instance takes fewer steps.
+MOST_WORK = 160_000_000  # Steps × rows × entries, beyond which a large instance takes fewer steps.
 
 
 class Habits(NamedTuple):

@@ -1,8 +1,6 @@
 """The recommended agent."""
 
-import math
 from itertools import islice
-from numbers import Real
 
 import numpy as np
 
@@ -32,9 +30,9 @@ class Planner(HillClimber):
     """
 
     def __init__(self, fairness: float = 0, quota: float = 0, effort: float = 1) -> None:
-        self.fairness = _number("fairness", fairness, 0, math.inf)
+        self.fairness = checks.number("fairness", fairness)
         self.quota = checks.probability("quota", quota)
-        self.effort = _number("effort", effort, 0.01, 100)
+        self.effort = checks.number("effort", effort, 0.01, 100)
 
     def fit(self, task: Task) -> None:
         if (self.fairness or self.quota) and task.instance.groups is None:
@@ -80,10 +78,3 @@ class Planner(HillClimber):
         # On a huge instance each of the last rounds' objectives costs seconds, for a gain of a thousandth.
         last_rounds = min(LAST_ROUNDS, 500_000 // task.instance.n, task.horizon)
         return [*islice(long_run.short_runs(), last_rounds), long_run.worth]
-
-
-def _number(name: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= min(high, 1e300):
-        bounds = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise InputError(f"{name} must be a finite number {bounds}, not {value!r}.")
-    return float(value)
