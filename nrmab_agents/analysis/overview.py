@@ -66,7 +66,7 @@ def network_figure(network: Network | Instance, title: str, doubts: int) -> Figu
     keys = figure.legends.pop().legend_handles  # Its own legend speaks of states and treatments.
     figure.legend(keys, _LEGEND, loc="lower center", ncols=len(_LEGEND), frameon=False, fontsize=11)
     if doubts:
-        figure.text(0.97, 0.92, f"{counted(doubts, 'warning')}: it may be misread", color=_CAUTION, ha="right")
+        figure.text(0.97, 0.928, f"{counted(doubts, 'warning')}: it may be misread", color=_CAUTION, ha="right")
     return figure
 
 

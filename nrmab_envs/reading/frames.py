@@ -96,7 +96,7 @@ def _parquet(source: Source) -> "pd.DataFrame":
     check_limit(source.name, values, "cells")  # A cell may hold a list.
     check_limit(source.name, sum(group.total_byte_size for group in groups), "bytes")
     # As a dictionary, a long text that fills a column is held once.
-    file = parquet.ParquetFile(io.BytesIO(source.content), read_dictionary=file.schema_arrow.names)
+    file = parquet.ParquetFile(io.BytesIO(source.content), read_dictionary=[column.path for column in file.schema])
     return file.read(use_threads=False).to_pandas(integer_object_nulls=True, use_threads=False)
 
 

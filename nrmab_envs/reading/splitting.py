@@ -22,6 +22,7 @@ _HASH_ROW = re.compile(r"\n *(#\w.*)")
 _HASH_NAME = re.compile(r"#(?<=[\t;|, ]#)\w")
 _SPACED_NUMBERS = re.compile(r"[\d.]+[ \t][-+\d.eE \t]+(#.*)?|[^\s,]+ +[^\s,]+ +\d,\d+")
 _SAMPLE = 200
+_STRETCH = 2**18
 
 
 def split_text(name: str, text: str, separator: str | None, *, hash_names: bool = False) -> Table:
@@ -51,9 +52,9 @@ def split_text(name: str, text: str, separator: str | None, *, hash_names: bool 
 def _check_size(name: str, content: bytes, separator: bytes) -> None:
     rows = max(1, content.count(b"\n"))
     check_shape(name, rows, 1 + round(content.count(separator) / rows))
-    for start in range(0, len(content), 2**20):  # One endless row among many short ones.
-        if content.find(b"\n", start, start + 2**20) < 0:
-            check_limit(name, content.count(separator, start, start + 2**20), "columns")
+    for start in range(0, len(content), _STRETCH):  # One endless row among many short ones.
+        if content.find(b"\n", start, start + _STRETCH) < 0:
+            check_limit(name, content.count(separator, start, start + _STRETCH), "columns")
 
 
 def _has_hash_names(text: str) -> bool:

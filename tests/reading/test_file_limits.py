@@ -1,6 +1,8 @@
 import contextlib
 import gzip
 import random
+import tracemalloc
+import zipfile
 
 import pytest
 
@@ -57,6 +59,9 @@ def test_files_that_cannot_be_opened(file, workbook, tmp_path):
         (read_graph, "a b {'p': 0.5}\nb c {'p': 1}\n"),
         (read_graph, '*Vertices 2\n1 "a"\n*Edges\n1 2 0.5\n'),
         (read_graph, "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 0.5\n2 3 1\n"),
+        (read_graph, "id,age,friend1,friend2\n1,9,2,3\n2,8,3,NA\n3,9,0,\n"),
+        (read_graph, "hh,person,club\n1,a,x\n1,b,y\n2,c,x\n"),
+        (read_graph, "dl n=2 format=fullmatrix\nlabels embedded\ndata:\na b\na 0 1\nb 1 0\n"),
         (read_people, "id;value;p01;active\na;1,5;50%;yes\nb;2;0,1;no\n"),
         (lambda path: read_log(path, "ab"), "date,id,state,action\n2024-01-05,a,1,0\n2024-01-12,b,0,\n"),
     ],
@@ -72,3 +77,36 @@ def test_damage_gives_a_result_or_an_input_error(file, read, text):
             damaged = damaged[:at] + patch + damaged[at + rng.choice([0, 1, 3, 100]) :]
         with contextlib.suppress(InputError):
             assert read(file(damaged)).summary.isprintable()
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("1,2,3,4,5,6\n" * 90_000, "cells"),
+        ("a,b\n" * 1000 + "1," * 400_000, "columns"),
+        ("*Vertices 2\n*Edgeslist\n1" + " 2" * 600_000, "edges"),
+        ("dl n=2 format=nodelist1\ndata:\n1" + " 2" * 600_000, "cells"),
+        ("person,group\n" + "".join(f"{i},1\n" for i in range(1000)), "edges"),
+    ],
+    ids=range(5),
+)
+def test_a_file_past_a_limit_is_refused_before_it_is_built(file, monkeypatch, text, unit):
+    monkeypatch.setitem(LIMITS, "cells", 500_000)
+    monkeypatch.setitem(LIMITS, "edges", 250_000)
+    read_graph(file("from,to\na,b"))  # What is imported on first use would count as well.
+    path = file(text)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=f"limit of [\\d,]+ {unit}"):
+            read_graph(path)
+        assert tracemalloc.get_traced_memory()[1] < 6 * len(text) + 2**21
+    finally:
+        tracemalloc.stop()
+
+
+def test_an_endless_row_of_a_workbook(workbook, tmp_path):
+    with zipfile.ZipFile(workbook(One=[["a", "b"]])) as book, zipfile.ZipFile(tmp_path / "wide", "w") as wide:
+        for member in book.namelist():
+            wide.writestr(member, book.read(member).replace(b"</row>", b"<c/>" * 3_000_000 + b"</row>"))
+    with pytest.raises(InputError, match="limit of 100,000 columns"):
+        read_graph(tmp_path / "wide")
