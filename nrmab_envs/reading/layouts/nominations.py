@@ -79,7 +79,7 @@ def _respondents(columns: Columns, candidates: Sequence[int], ends: Sequence[int
     """The columns that may hold the respondents, by their names or else because each row has its own value."""
     header = columns.table.header
     named = [i for i in candidates if words.is_person(header[i])]
-    if ends and len(candidates) == 2:
-        return [ends[0]]
+    if ends and set(candidates) <= set(ends):  # Only lists could explain more than the ends do.
+        return [ends[0]] if list_marks(columns, *ends) else []
     unique = [i for i in candidates[:200] if not words.contact_word(header[i]) and columns.is_unique(i)]
     return list(dict.fromkeys([*named, *(ends or ())[:1], *unique]))[:_MOST_RESPONDENT_COLUMNS]

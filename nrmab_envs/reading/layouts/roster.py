@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -154,7 +155,8 @@ def _without_codes(roster: Roster, is_survey: bool) -> Roster:
     found = list(filter(_CODE.fullmatch, roster.labels))
     if not found:
         return roster
-    highest = max((int(name[:18]) for name in roster.labels if name.isdecimal() and not is_code(name)), default=0)
+    ordinary = filterfalse(set(found).__contains__, filter(str.isdecimal, roster.labels))
+    highest = max((int(name[:18]) for name in ordinary), default=0)
     is_signed = sum(name.startswith("-") for name in found) > 5  # Hashes, say.
     odd = [name for name in found if (not is_signed if name.startswith("-") else int(name[:18]) > 1.2 * highest + 5)]
     if is_survey:
