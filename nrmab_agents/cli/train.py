@@ -100,10 +100,10 @@ def _learner(spec: str) -> Learner:
 
 def _instances(scenario: str, changes: dict[str, Any], seeds: range, files: DataOptions) -> list[Instance]:
     """The scenario's instances with its changes, on the user's network if there is one."""
-    if files.graph is None:
+    if files.source is None:
         return [make_instance(scenario, instance_seed=seed, **changes | files.settings()) for seed in seeds]
     if scenario != DEFAULT_ID:
-        raise InputError(f"{scenario} always stands for its own graph. With --graph, leave --env out.")
+        raise InputError(f"{scenario} always stands for its own graph. With --graph or --people, leave --env out.")
     inputs = files.read()
     instances = [make_instance(DEFAULT_ID, graph=inputs.instance(seed), **changes) for seed in seeds]
     for caution in inputs.cautions():

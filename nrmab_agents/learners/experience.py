@@ -1,4 +1,4 @@
-"""Gathering experience in twins.
+"""Gathering experience in twins, and replaying it.
 
 A round's reward is mostly the luck of nodes that the action never touched. So each round is played several times on
 the same coins: once as a reference, and once for each twin, which differs from the reference at a single node. What
@@ -8,7 +8,7 @@ That effect is still a matter of chance. A round costs far less to simulate than
 on other coins, to see how lucky its reward was.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ from nrmab_envs.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.agents import QLearner
+
+T = TypeVar("T")
 
 REFERENCE, GREEDY = 0, 1
 """Places along a `TwinBatch`'s second axis. The greedy twin does what the policy would, and those after it explore."""
@@ -105,3 +107,21 @@ class TwinEpisodes:
         states[changed] ^= flips_state
         masks[changed] ^= flips_mask
         return states, masks
+
+
+class ReplayBuffer(Generic[T]):
+    """Gives experience back in random order.
+
+    Once it is full, what is replayed makes room for what is new. Dropping the oldest instead would waste a third of
+    the experience, which would never be drawn, and count other parts several times.
+    """
+
+    def __init__(self, capacity: int, rng: np.random.Generator) -> None:
+        self._capacity, self._rng = capacity, rng
+        self._items: list[T] = []
+
+    def exchange(self, new: T) -> T:
+        """Add an item, and return one at random."""
+        self._items.append(new)
+        place = self._rng.integers(len(self._items))
+        return self._items.pop(place) if len(self._items) > self._capacity else self._items[place]

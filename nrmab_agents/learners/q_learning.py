@@ -1,6 +1,5 @@
 """The paper's Algorithm 2: deep Q-learning that hill-climbs, both to act and inside the TD target."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ import torch
 from torch import Tensor
 
 from nrmab_agents.agent import Task
-from nrmab_agents.learners.experience import GREEDY, REFERENCE, TwinBatch, TwinEpisodes
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinBatch, TwinEpisodes
 from nrmab_agents.learners.graph import RoundGraphs
 from nrmab_agents.learners.learner import Report
 from nrmab_agents.learners.networks import QNetwork
@@ -46,7 +45,7 @@ def q_learn(network: QNetwork, tasks: Sequence[Task], options: "QLearner", steps
     """Train `network` in place. The tasks take turns to play, and share one replay buffer."""
     rng = np.random.default_rng(tasks[0].seed)
     sources = [Source(task, options, network.device, rng) for task in tasks]
-    buffer: deque[tuple[Source, TwinBatch]] = deque(maxlen=max(1, options.buffer_size // options.batch_size))
+    buffer = ReplayBuffer[tuple[Source, TwinBatch]](options.buffer_size // options.batch_size, rng)
     optimiser, target = Adam(network.parameters()), FrozenQ(network)
     for source, task in zip(sources[1:], tasks[1:], strict=True):  # Or all would be in the same round at once.
         for _ in range(rng.integers(min(task.horizon, 30))):
@@ -55,9 +54,7 @@ def q_learn(network: QNetwork, tasks: Sequence[Task], options: "QLearner", steps
     for step in range(1, steps + 1):
         source = sources[step % len(sources)]
         played = source.play(target)
-        buffer.append((source, played))
-
-        source, batch = buffer[rng.integers(len(buffer))]
+        source, batch = buffer.exchange((source, played))
         loss = source.loss(batch, network, target)
         optimiser.descend(loss, options.learning_rate * (1 - (step - 1) / steps))
         if step % options.target_period == 0:

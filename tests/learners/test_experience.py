@@ -4,7 +4,7 @@ import numpy as np
 from oracles import all_states, cascade_matrix, next_state_distribution, random_instance
 
 from nrmab_agents import Task
-from nrmab_agents.learners.experience import GREEDY, REFERENCE, TwinEpisodes
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinEpisodes
 from nrmab_envs import Instance, Rules
 
 
@@ -55,3 +55,11 @@ def test_twins_meet_the_rounds_own_edges():
     episodes = twin_episodes(Instance([(0, 1)], None, transitions, [1, 1], 1, schedule=[[1], [0], [0]]))
     played = [episodes.step(np.zeros((50, 1), int)) for _ in range(4)]
     assert [(batch.round, batch.next_states[:, :, 1].mean()) for batch in played] == [(0, 1), (1, 0), (2, 0), (3, 1)]
+
+
+def test_a_full_buffer_replays_everything_once_in_random_order():
+    buffer = ReplayBuffer(5, np.random.default_rng(0))
+    replayed = [buffer.exchange(item) for item in range(200)][5:]
+    assert len(set(replayed)) == len(replayed)
+    assert set(replayed) >= set(range(150))
+    assert replayed != sorted(replayed)

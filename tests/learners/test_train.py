@@ -58,6 +58,13 @@ def test_it_trains_on_a_file(nrmab):
     assert fingerprint(load("ring.safetensors").task.instance) == fingerprint(expected)
 
 
+def test_it_trains_on_people_with_no_network_and_counts_them_as_one_instance(nrmab):
+    Path("people.csv").write_text("person,value,p00,p01,p10,p11\nA,1,0.1,0.5,0.6,0.9\nB,2,0.2,0.4,0.7,0.8\n")
+    finished = nrmab("train", "tabular:steps=2", "--people", "people.csv", "--instances", 3, "--out", "file")
+    assert finished.code == 0
+    assert load("file").task.instance.values.tolist() == [1, 2]
+
+
 def test_the_leaderboard_scores_the_checkpoint(nrmab):
     nrmab("train", "tabular:steps=50", "--env", f"{TINY}:nodes=6", "--out", "t.safetensors")
     finished = nrmab(
@@ -84,7 +91,7 @@ def test_tensorboard_can_read_the_logs(nrmab):
         (["dqn:steps=0"], "steps must be a whole number"),
         (["dqn", "--device", "tpu"], "Unknown device"),
         (["dqn", "--env", TINY, "--graph", "ring.txt"], "its own graph"),
-        (["dqn", "--people", "people.csv"], "Name one with --graph"),
+        (["dqn", "--separator", ";"], "Name one with --graph"),
         (["dqn", "--instances", 2], "trains on one instance, not 2"),
         (["gnn", "--instances", 0], "--instances must be a whole number"),
         (["gnn", "--env", TINY, "--env", "NRMAB-Tinny-v0"], "Did you mean"),
