@@ -88,6 +88,12 @@ def read_programme(
         if log is not None:
             records = read_log(log, labels, newcomers=True, **own)
             report(records.summary)
+            if isinstance(content, Network) and labels and not sheets and (others := records.labels[len(labels) :]):
+                warnings.warn(
+                    f"The log has people whom the network lacks: {listed(others, 5)}. If they are not misspelt, and "
+                    "simply have no contacts, list everyone in a sheet for --people.",
+                    stacklevel=1,
+                )
             labels = records.labels
     if isinstance(content, Network) and len(content.labels) and (others := labels[len(content.labels) :]):
         report(f"Not in the network, so kept with no contacts: {listed(others, 5)}.")

@@ -1,5 +1,6 @@
 """Who is in the programme, who may be treated, their groups, and the columns that a list carries."""
 
+import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 from datetime import date
@@ -23,7 +24,7 @@ class Roster:
     """Looks things up in a programme's tables. Arrays are (n,), for everyone whom any file names.
 
     Where tables differ, today's states outrank the sheet of people, that outranks each person's latest row in the log,
-    and that outranks a saved instance. But a no from any table makes a person ineligible.
+    and that outranks a saved instance. But any table can say that a person has left or is not eligible.
     """
 
     def __init__(self, programme: Programme) -> None:
@@ -40,8 +41,10 @@ class Roster:
         self._check_named("left", found)
         if programme.people:
             left[:] = False
+        for nodes, _ in found:
+            left[nodes] = False
         for nodes, gone in found:
-            left[nodes] = gone
+            left[nodes] |= gone
         if programme.people:
             absent = ~left
             absent[programme.nodes(programme.people.labels)] = False
@@ -79,9 +82,9 @@ class Roster:
         if not any(groups):
             return None
         names = dict.fromkeys(groups)
-        if len({name.casefold() for name in names}) < len(names):
+        if len({unicodedata.normalize("NFKC", name).casefold().strip(" .") for name in names}) < len(names):
             warnings.warn(
-                "Some groups' names differ only in case, and are kept apart. Spell each one way.", stacklevel=1
+                "Some groups' names differ only in case or form, and are kept apart. Spell each one way.", stacklevel=1
             )
         return [name or NO_GROUP for name in groups]
 
@@ -104,9 +107,7 @@ class Roster:
         return {_ATTACHMENT: saved} if any(saved.values()) else {}
 
     def _saved(self, mark: str) -> Flags:
-        content = self._programme.content
-        saved = content.attachments.get(_ATTACHMENT, {}) if isinstance(content, Instance) else {}
-        return np.isin(np.arange(self._n), saved.get(mark, []))
+        return _saved(self._programme.content, mark, self._n)
 
     def _long_gone(self) -> Flags:
         """Who is in the log, but neither in its last two rounds nor in today's states."""
@@ -130,3 +131,20 @@ class Roster:
     def _no_column(self, kind: str, heading: str) -> InputError:
         known = dict.fromkeys(name for details, _ in self._sources for name in details.table.header if name)
         return unknown(kind, heading, known)
+
+
+def saved_columns(instance: Instance) -> dict[str, Any]:
+    """What a fitted instance keeps of the roster, as columns for a sheet of its people."""
+    left, ineligible = (_saved(instance, mark, instance.n) for mark in ("left", "ineligible"))
+    columns = {
+        "group": instance.groups,
+        "eligible": np.where(ineligible, "no", "yes"),
+        "left": np.where(left, "yes", "no"),
+    }
+    needed = instance.groups is not None, ineligible.any(), left.any()
+    return {name: cells for (name, cells), is_needed in zip(columns.items(), needed, strict=True) if is_needed}
+
+
+def _saved(content: object, mark: str, n: int) -> Flags:
+    saved = content.attachments.get(_ATTACHMENT, {}) if isinstance(content, Instance) else {}
+    return np.isin(np.arange(n), saved.get(mark, []))

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +25,13 @@ class Timeline:
         round: its number or date, if there is a log.
         active: (T + 1, n) the states in the earlier rounds, and then in this one.
         treated: (T, n) the treatments in the earlier rounds.
+        last_day: of the round, if rounds are dates.
     """
 
     round: int | date | None
     active: Bits
     treated: Bits
+    last_day: date | None = None
 
     def lapsed(self, rounds: int) -> Flags:
         """(n,) who has been seen, but not in the latest `rounds` for which anyone has."""
@@ -85,12 +87,15 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
     if given is not None and not is_over:  # States that differ from the last round's must be a later round's.
         both = (given >= 0) & (active[-1] >= 0)
         is_over = bool((given != active[-1])[both].any())
-    if isinstance(day := names[last + is_over], date) and date.today() - day >= names[1] - names[0]:  # type: ignore[operator]
+    day, last_day = names[last + is_over], None
+    if isinstance(day, date):
+        last_day = day + (names[1] - names[0]) - timedelta(1)  # type: ignore[operator]
+    if last_day and last_day < date.today():
         report(f"By this computer's clock, the round of {day} is past. Check that the log is up to date.")
     if not is_over:
         states = active[-1] if given is None else np.maximum(given, active[-1])
         report(f"Planning round {names[last]}: the log's last, in which nobody has been treated yet.")
-        return Timeline(names[last], np.vstack([active[:-1], states]), treated[:-1])
+        return Timeline(names[last], np.vstack([active[:-1], states]), treated[:-1], last_day)
     if given is None:
         given = np.full(len(programme.labels), -1, np.int8)
         warnings.warn(
@@ -100,7 +105,7 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
             stacklevel=1,
         )
     report(f"Planning round {names[last + 1]}: the next after the log's last.")
-    return Timeline(names[last + 1], np.vstack([active, given]), treated)
+    return Timeline(names[last + 1], np.vstack([active, given]), treated, last_day)
 
 
 def find_today(

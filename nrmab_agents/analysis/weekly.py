@@ -4,13 +4,14 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nrmab_agents.analysis.doubts import collected
 from nrmab_agents.analysis.inputs import changed
-from nrmab_agents.analysis.model import Progress, build_model, day_of
+from nrmab_agents.analysis.model import Progress, build_model
 from nrmab_agents.analysis.planning import Plan, Settings, make_plan
 from nrmab_agents.analysis.programme import Programme, Report, read_programme
 from nrmab_agents.analysis.roster import Flags, Roster
@@ -96,7 +97,7 @@ def plan_from(
         programme = read_programme(**sources, options=options, report=note)
         roster, timeline = Roster(programme), find_timeline(programme, note)
         lapsed = timeline.lapsed(settings.left_after) if settings.left_after else False
-        present = roster.present(day_of(timeline.round), note, lapsed)
+        present = roster.present(timeline.last_day or date.today(), note, lapsed)
         eligible, groups = roster.eligible(), roster.groups()
         carried = {name: np.array(cells, object)[present] for name, cells in roster.columns(headings).items()}
         _check(programme, settings, present, groups is not None)

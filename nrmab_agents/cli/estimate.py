@@ -38,6 +38,7 @@ def estimate(
     from nrmab_agents.analysis.doubts import sheet_text, verdict_on
     from nrmab_agents.analysis.model import fit_programme
     from nrmab_agents.analysis.programme import read_programme
+    from nrmab_agents.analysis.roster import saved_columns
 
     check_outputs(out, (INSTANCE, PEOPLE), (files.graph, files.people, log))
     with terminal.working("Fitting") as progress:
@@ -48,7 +49,8 @@ def estimate(
 
     verdict = verdict_on(fitted.effect.low, fitted.effect.high)
     fitted.instance.save(out / INSTANCE)
-    write_atomically(out / PEOPLE, sheet_text(fitted.people, verdict, fitted.warnings))
+    sheet = fitted.people.assign(**saved_columns(fitted.instance))
+    write_atomically(out / PEOPLE, sheet_text(sheet, verdict, fitted.warnings))
     terminal.out.print()
     _show_effect(fitted, verdict)
     _show_model(fitted)

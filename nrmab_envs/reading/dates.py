@@ -62,10 +62,8 @@ def read_times(texts: Sequence[str], heading: str, day_first: bool | None, error
         is_a_count = texts[0].isdigit() and np.ptp(years) == 0 and not 1 <= numbers.min() <= numbers.max() <= 53
         if len(marks) == 1 and not is_a_count:
             return parts_of_years(years, numbers, marks.pop(), error)
-    if all(serials := [_SERIAL.fullmatch(text) for text in texts]):
-        return Times(np.array([int(serial[1]) + _SERIAL_ZERO for serial in serials if serial]), "day")
     counts = [_NUMBER.fullmatch(text) for text in texts]
-    if counts[0] and not _date(texts[0], ()):
+    if counts[0] and not all(_date(text, ()) for text, count in zip(texts, counts, strict=True) if count):
         if None in counts:
             raise error(counts.index(None), "is not a whole number, as the first round is. Give every row its round.")
         return Times(np.array([int(count[1]) for count in counts if count]), "number")
@@ -129,6 +127,8 @@ def _part_of_year(text: str) -> re.Match[str] | None:
 
 
 def _date(text: str, forms: Sequence[str]) -> date | None:
+    if serial := _SERIAL.fullmatch(text):
+        return date.fromordinal(int(serial[1]) + _SERIAL_ZERO)
     text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
     text = re.sub(r"[-/._, ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)", " ", text).replace("Sept ", "Sep ")
     for form in (*_CLEAR_DATES, *forms):

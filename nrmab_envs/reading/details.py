@@ -11,6 +11,7 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.reading.answers import UNKNOWN, answer, is_missing, read_answers
 from nrmab_envs.reading.dates import read_dates, without_clutter
 from nrmab_envs.reading.formatting import listed
+from nrmab_envs.reading.ids import canonical
 from nrmab_envs.reading.records import RecordOptions, candidates, find_column
 from nrmab_envs.reading.table import Table, factorize
 
@@ -43,7 +44,10 @@ class Details:
     def groups(self) -> list[str] | None:
         """Each person's group, or an empty string."""
         column = self._column("group")
-        return None if column is None else ["" if is_missing(text) else text for text in self.table.cells[:, column]]
+        if column is None:
+            return None
+        rows, texts = factorize(self.table.cells[:, column])
+        return np.array(["" if is_missing(text) else canonical(text) for text in texts], object)[rows].tolist()
 
     def eligible(self) -> tuple[Flags, list[str]] | None:
         """Who may be treated, and what is doubtful. Where only the exceptions are marked, a blank means yes."""

@@ -68,7 +68,7 @@ def read_log(
     chosen, known = RecordOptions.of(options), () if labels is None else labels
     source = open_records(path, "log", ("log", "rounds", "visits"), COLUMNS, chosen)
     person = person_column(source, known, chosen)
-    match = match_people(source, person, known, chosen)
+    match = match_people(source, person, known, chosen, path)
     if labels is not None:
         _check_strangers(source, person, match, len(labels), newcomers)
     table, rows, rounds, active_at, treated_at, used = find_entries(source, person, match.nodes, chosen)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from nrmab_envs.reading import ids
 from nrmab_envs.reading.formatting import counted, quoted
-from nrmab_envs.reading.records import IDS, PERSON, RecordOptions, candidates, several_columns
+from nrmab_envs.reading.options import as_list
+from nrmab_envs.reading.records import IDS, PERSON, RecordOptions, Records, candidates, several_columns
 from nrmab_envs.reading.table import Table, factorize, key
 
 _SAMPLE = 5000  # Rows enough to tell which of two columns names the network's people.
@@ -34,8 +35,13 @@ def person_column(table: Table, labels: Sequence[Hashable], options: RecordOptio
     return found[0]
 
 
-def match_people(table: Table, column: int, labels: Sequence[Hashable], options: RecordOptions) -> Match:
-    """Find each row's person among `labels`, and add those who are not there."""
+def match_people(
+    table: Table, column: int, labels: Sequence[Hashable], options: RecordOptions, source: Records
+) -> Match:
+    """Find each row's person among `labels`, and add those who are not there.
+
+    New labels are text, unless the table's `source` is a DataFrame that has them as integers.
+    """
     rows, names = _names(table, column, options)
     nodes, everyone = ids.match(names, labels), list(labels)
     recased = [
@@ -46,11 +52,12 @@ def match_people(table: Table, column: int, labels: Sequence[Hashable], options:
     lookalikes = []
     if strangers := np.flatnonzero(nodes < 0).tolist():
         new: dict[str, int] = {}
+        are_integers = _holds_integers(source, table.header[column])
         looks = {_look(str(label)): label for label in labels}
         for i in strangers:
             nodes[i] = new.setdefault(name := ids.canonical(names[i]), len(everyone))
             if nodes[i] == len(everyone):
-                everyone.append(name)
+                everyone.append(int(name) if are_integers and name.isdecimal() else name)
                 if (other := looks.setdefault(_look(name), name)) != name:
                     lookalikes.append((name, other))
 
@@ -70,12 +77,21 @@ def _names(table: Table, column: int, options: RecordOptions) -> tuple[NDArray[n
         raise table.error(
             int(np.argmax(rows == names.index(""))), column, "names nobody. Fill it in or remove the row."
         )
-    keys = [key(name) for name in table.header]
-    if options.within is None or key(options.within) not in keys:
-        return rows, names
-    places, groups = factorize(table.cells[:, keys.index(key(options.within))])
-    pairs, rows = np.unique(places * len(names) + rows, return_inverse=True)
-    return rows, [ids.qualified(groups[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    keys, wanted = [key(name) for name in table.header], [key(name) for name in as_list(options.within)]
+    for heading in reversed(wanted if set(wanted) <= set(keys) else []):
+        places, groups = factorize(table.cells[:, keys.index(heading)])
+        pairs, rows = np.unique(places * len(names) + rows, return_inverse=True)
+        names = [ids.qualified(groups[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    return rows, names
+
+
+def _holds_integers(source: Records, heading: str) -> bool:
+    import pandas as pd
+
+    if not isinstance(source, pd.DataFrame):
+        return False
+    kinds = dict(source.index.to_frame().dtypes) | dict(source.dtypes)
+    return pd.api.types.is_integer_dtype(kinds.get(heading))
 
 
 def _look(text: str) -> str:

@@ -138,7 +138,7 @@ def read_people(
     columns = {"person": person_column(table, labels, chosen)} | {m: at for m, at in found.items() if at is not None}
     if kind == "people" and chosen.value_column and "value" not in columns:
         raise no_column(table.name, table.header, ["value"], chosen)
-    match = match_people(table, columns["person"], labels, chosen)
+    match = match_people(table, columns["person"], labels, chosen, path)
     _check_repeats(table, columns["person"], match.nodes)
     people, doubts = tuple(match.labels[node] for node in match.nodes.tolist()), [*table_doubts(table), *match.warnings]
 

@@ -10,7 +10,7 @@ from nrmab_envs import checks
 from nrmab_envs.errors import InputError, unknown
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.opening import open_table
-from nrmab_envs.reading.options import ReadOptions, option
+from nrmab_envs.reading.options import ReadOptions, Several, option
 from nrmab_envs.reading.table import HEADER_SEARCH, Table, key
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class RecordOptions:
     encoding: str | None = None
     separator: str | None = None
     sheet: str | None = None
-    within: str | None = None
+    within: Several = None
     carry: str | None = None
 
     @classmethod
@@ -81,7 +81,7 @@ class RecordOptions:
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            if field.name != "step" and not isinstance(value := getattr(self, field.name), field.type):  # type: ignore[arg-type]
+            if field.name not in ("step", "within") and not isinstance(value := getattr(self, field.name), field.type):  # type: ignore[arg-type]
                 kind = "a string" if field.type == str | None else "True or False"
                 raise InputError(f"{field.name} must be {kind}, not {value!r}.")
         if self.step is not None:

@@ -98,6 +98,12 @@ def test_near_spellings_are_warned_of(file):
 
 def test_ids_within_villages(file):
     assert read_people(file("village,id\nN,1\nS,1\n"), within="village").labels == ("N:1", "S:1")
+    assert read_people(file("village,house,id\nN,2,1\n"), within="village,house").labels == ("N:2:1",)
+
+
+def test_a_frames_integer_ids_stay_integers():
+    frame = pd.DataFrame({"id": [7, 8], "value": 1})
+    assert read_people(frame).labels == read_people(frame.set_index("id")).labels == (7, 8)
 
 
 def test_a_newcomers_empty_transitions_are_the_mean():
@@ -117,7 +123,7 @@ def test_an_empty_eligible_cell_is_yes_only_among_exceptions(cells, eligible, do
 
 
 def test_leaving_is_a_yes_or_a_date_that_has_come(file):
-    people = read_people(file("id,gone\na,yes\nb,\nc,2025-03-03\nd,2025-03-04\ne,no"), left_column="gone")
+    people = read_people(file("id,gone\na,yes\nb,\nc,2025-03-03\nd,45720\ne,no"), left_column="gone")
     assert people.details.left(date(2025, 3, 3)).tolist() == [True, False, True, False, False]
     with pytest.raises(InputError, match="row 2, column 'left': 'moved' does not say whether"):
         read_people(file("id,left\na,moved")).details.left(date(2025, 3, 3))
