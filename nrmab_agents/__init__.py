@@ -9,7 +9,7 @@ from nrmab_agents.agent import Agent, Task, UnsupportedError, View
 from nrmab_agents.hooks import hookimpl
 from nrmab_agents.registry import make
 from nrmab_envs import __version__
-from nrmab_envs.lazy import lazy_names
+from nrmab_envs.internal import lazy_names
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.estimation import estimate
@@ -45,20 +45,4 @@ __all__ = [
     "upper_bound",
 ]
 
-__getattr__, __dir__ = lazy_names(
-    __name__,
-    {
-        "Learner": "learners.learner",
-        "Results": "evaluation.results",
-        "SB3VecEnv": "learners.sb3",
-        "Simulator": "blocks",
-        "check_agent": "conformance",
-        "estimate": "analysis.estimation",
-        "evaluate": "evaluation.harness",
-        "hill_climb": "blocks",
-        "load": "learners.checkpoint",
-        "plan": "analysis.weekly",
-        "top_k": "blocks",
-        "upper_bound": "planners.bound",
-    },
-)
+__getattr__, __dir__ = lazy_names(__name__)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pluggy
 
 from nrmab_agents.agent import Agent
-from nrmab_envs.plugins import GROUP
+from nrmab_envs.internal import GROUP
 
 hookspec = pluggy.HookspecMarker(GROUP)
 hookimpl = pluggy.HookimplMarker(GROUP)

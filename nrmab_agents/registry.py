@@ -11,9 +11,8 @@ from functools import cache, reduce
 from typing import Any
 
 from nrmab_agents.agent import Agent
-from nrmab_envs import plugins
-from nrmab_envs.errors import InputError, unknown
-from nrmab_envs.plugins import Plugin, PluginWarning, in_words
+from nrmab_envs import InputError
+from nrmab_envs.internal import Plugin, PluginWarning, in_words, plugins, unknown
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from nrmab_envs.build import make_instance
     from nrmab_envs.gym.budget import BudgetK
     from nrmab_envs.multiagent import aec_env, parallel_env
-    from nrmab_envs.reading import read_network
+    from nrmab_envs.reading import ReadingWarning, read_network
     from nrmab_envs.schedules import read_schedule
 
 __version__ = "0.2.0"
@@ -27,7 +27,9 @@ __all__ = [
     "Instance",
     "NRMABError",
     "NetworkUnavailableError",
+    "ReadingWarning",
     "Rules",
+    "__version__",
     "aec_env",
     "make_instance",
     "parallel_env",
@@ -36,17 +38,7 @@ __all__ = [
     "register_scenario",
 ]
 
-__getattr__, __dir__ = lazy_names(
-    __name__,
-    {
-        "BudgetK": "gym.budget",
-        "aec_env": "multiagent",
-        "make_instance": "build",
-        "parallel_env": "multiagent",
-        "read_network": "reading",
-        "read_schedule": "schedules",
-    },
-)
+__getattr__, __dir__ = lazy_names(__name__)
 
 builtin.nrmab_register_scenarios()
 plugins.load_scenarios(thorough=False)

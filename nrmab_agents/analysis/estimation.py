@@ -17,8 +17,7 @@ from nrmab_agents.analysis.posterior import STEPS, Posterior, Progress
 from nrmab_agents.analysis.spill_over import SpillOver
 from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.checks import Floats
-from nrmab_envs.networks.network import Network
-from nrmab_envs.reading import Log, read_graph, read_log
+from nrmab_envs.internal import Log, Network, read_graph, read_log
 
 if TYPE_CHECKING:
     import networkx as nx

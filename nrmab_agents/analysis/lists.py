@@ -13,8 +13,7 @@ from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.today import Today
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.instance import group_codes
-from nrmab_envs.reading.formatting import counted
+from nrmab_envs.internal import counted, group_codes
 
 Nodes = NDArray[np.int64]
 

@@ -14,8 +14,7 @@ from nrmab_agents.analysis.inputs import Inputs, changed, with_newcomers
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_agents.analysis.roster import Flags, Roster
 from nrmab_envs import InputError, Instance
-from nrmab_envs.networks.network import Network
-from nrmab_envs.reading.formatting import listed
+from nrmab_envs.internal import Network, listed
 
 Progress = Callable[[int, int], None]
 Worlds = Callable[[np.random.Generator, int], Iterator[Instance]]

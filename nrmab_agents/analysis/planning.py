@@ -20,8 +20,7 @@ from nrmab_agents.analysis.quota import Quota
 from nrmab_agents.analysis.today import Today
 from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance, Rules, checks
-from nrmab_envs.instance import group_codes
-from nrmab_envs.reading.formatting import listed
+from nrmab_envs.internal import group_codes, listed
 
 
 @dataclass(frozen=True)

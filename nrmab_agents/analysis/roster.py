@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_envs import InputError, Instance
-from nrmab_envs.errors import unknown
-from nrmab_envs.reading import Details
+from nrmab_envs.internal import Details, unknown
 
 Flags = NDArray[np.bool_]
 

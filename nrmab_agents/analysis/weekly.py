@@ -17,7 +17,7 @@ from nrmab_agents.analysis.programme import Programme, Report, read_programme
 from nrmab_agents.analysis.roster import Flags, Roster
 from nrmab_agents.analysis.today import find_timeline, find_today
 from nrmab_envs import InputError, Instance
-from nrmab_envs.reading.formatting import listed
+from nrmab_envs.internal import listed
 
 if TYPE_CHECKING:
     import networkx as nx

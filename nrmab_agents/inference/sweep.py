@@ -16,8 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.simulation.coins import uniform, word
-from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
+from nrmab_envs.internal import inlined, jit, jit_no_refcount, uniform, word
 
 Indices = NDArray[np.uint32]
 Counts = NDArray[np.int64]

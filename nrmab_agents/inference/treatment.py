@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.inference.population import NEARLY_NEVER, beta_shapes, draw_chances
 from nrmab_envs.checks import Floats
-from nrmab_envs.simulation.coins import uniform, word
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.internal import inlined, jit, uniform, word
 
 Counts = NDArray[np.int32]
 

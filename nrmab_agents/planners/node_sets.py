@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nrmab_envs.checks import Floats
-from nrmab_envs.simulation.coins import word
-from nrmab_envs.simulation.jit import jit
+from nrmab_envs.internal import jit, word
 
 Integers = NDArray[np.int64]
 Nodes = NDArray[np.int32]

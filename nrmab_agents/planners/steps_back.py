@@ -11,7 +11,7 @@ from scipy import sparse
 
 from nrmab_agents.planners.node_sets import NO_SETS, Integers, Nodes, NodeSets, expected_draws, merged, round_at_random
 from nrmab_envs.checks import Floats
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.internal import inlined, jit
 
 
 class Hazards(NamedTuple):

@@ -11,6 +11,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Viewer", "can_draw", "draw_network", "font_families"]
 
-__getattr__, __dir__ = lazy_names(
-    __name__, {"Viewer": "viewer", "can_draw": "fonts", "draw_network": "drawing", "font_families": "fonts"}
-)
+__getattr__, __dir__ = lazy_names(__name__)

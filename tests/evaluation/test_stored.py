@@ -41,7 +41,8 @@ def test_a_version_1_folder_can_be_reported_on_and_run_into(nrmab):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format_version": 99}, "newer NRMAB"), ({"envs": 3}, "damaged"), ({"episodes": 3}, "damaged")]
+    ("change", "message"),
+    [({"format_version": 99}, "newer NRMAB"), ({"envs": 3}, "damaged"), ({"episodes": 3}, "damaged")],
 )
 def test_an_unreadable_manifest_is_explained(change, message, nrmab):
     manifest = Path(shutil.copytree(STORED / "results-v1", "old")) / "run.json"
