@@ -31,7 +31,7 @@ def test_time_together_becomes_a_chance(path, keep_empty, hours):
 
 
 def test_numbered_rounds_without_durations(path):
-    path.write_text("week,a,b\n1,x,y\n1,y,x\n2,x,y\n")
+    path.write_text("week,source,target\n1,x,y\n1,y,x\n2,x,y\n")
     graph = read_schedule(path, 1, contact_length=1, scale=4)
     assert graph.edges["x", "y"]["cascade_schedule"] == pytest.approx(1 - np.exp([-0.5, -0.25]))
     with pytest.warns(UserWarning, match="one round.*from 1 to 2"):
