@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import inspect
+import warnings
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -60,34 +61,25 @@ def decider(agent: Agent) -> Callable[[View], Any]:
 
 
 def needs_only_states(agent: Agent) -> bool:
-    """Whether `act` is its policy: it has no `decide`, or one that is a helper from when `act` was the only method."""
+    """Whether `act` is its policy: it has no `decide`, or one that is a helper from when `act` was the only method.
+
+    Beside an `act`, and with no rules declared, `decide` is the policy if it takes one argument that is called `view`
+    or annotated as a `View`. If it takes one argument of another name, a warning says that it is passed over.
+    """
     if getattr(agent.decide, "__func__", None) is Agent.decide:
         return True
-    return type(agent).act is not Agent.act and not handled_rules(agent) and not _takes_a_view(agent)
-
-
-def _takes_a_view(agent: Agent) -> bool:
+    if type(agent).act is Agent.act or handled_rules(agent):
+        return False
     try:
         signature = inspect.signature(agent.decide)
         (name,) = signature.bind(None).arguments
-    except (TypeError, ValueError):
-        return False
-    if "view" in f"{name} {signature.parameters[name].annotation}".lower():
+    except (TypeError, ValueError):  # It could not be called with a view.
         return True
-    used_by_decide = _names_used(agent.decide)
-    reads_a_view = not used_by_decide.isdisjoint(field.name for field in dataclasses.fields(View))
-    is_called_by_act = "decide" in _names_used(agent.act) and "View" not in _names_used(agent.act)
-    return (reads_a_view and not is_called_by_act) or "decide" not in _names_used_elsewhere(type(agent))
-
-
-def _names_used_elsewhere(cls: type[Agent]) -> set[str]:
-    own = [base for base in cls.__mro__ if not base.__module__.startswith("nrmab_agents.")]
-    return {used for base in own for name, part in vars(base).items() if name != "decide" for used in _names_used(part)}
-
-
-def _names_used(function: Any) -> set[str]:
-    """The attributes and globals that a function mentions, in its comprehensions and lambdas too."""
-    code = function if inspect.iscode(function) else getattr(inspect.unwrap(function), "__code__", None)
-    if code is None:
-        return set()
-    return set(code.co_names).union(*(_names_used(inner) for inner in code.co_consts if inspect.iscode(inner)))
+    if "view" in f"{name} {signature.parameters[name].annotation}".lower():
+        return False
+    warnings.warn(
+        f"{type(agent).__name__}.decide({name}) is taken for a helper, so act is what plays. If decide is the policy, "
+        "call its argument `view`. If it is a helper, give it another name.",
+        stacklevel=2,
+    )
+    return True
