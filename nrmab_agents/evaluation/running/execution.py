@@ -69,10 +69,19 @@ def _score(source: AgentSource, job: Job) -> JobResult:
 
 
 def _rehearse(source: AgentSource, task: Task) -> None:
-    """Play a built-in agent on four nodes, so that the time to load its libraries and compiled code is not its own."""
-    if source.rehearsal:
-        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # The job will meet it again.
-            score(source.rehearsal(), Task(_TINY, horizon=2, device="cpu", rules=task.rules), 2)
+    """Play on four nodes first, so that loading our libraries and compiled code is not counted in the agent's time.
+
+    A built-in agent plays itself. For any other the planner stands in, since that is the code that plug-ins build on.
+    """
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # The job will meet it again.
+        agent = source.rehearsal() if source.rehearsal else _quick_planner()
+        score(agent, Task(_TINY, horizon=2, device="cpu", rules=task.rules), 2)
+
+
+def _quick_planner() -> Agent:
+    from nrmab_agents.planners.planner import Planner
+
+    return Planner(effort=0.01)
 
 
 def _seed_globals(seed: int) -> None:
