@@ -179,10 +179,35 @@ class DecidesOtherwise(Agent):
     def act(self, states):
         return 0 * states
 
+    def decide(self, view):
+        return First.act(self, view.states)
+
+
+class AnnotatesItsView(DecidesOtherwise):
+    def decide(self, v: View):
+        return First.act(self, v.states)
+
+
+class OnlyDecides(Agent):
     def decide(self, v):
         return First.act(self, v.states)
 
 
-@pytest.mark.parametrize("cls", [HelperOfStates, HelperOfTwo, HelperOfHelper, InheritsAHelper, DecidesOtherwise])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cls", [HelperOfTwo, InheritsAHelper, DecidesOtherwise, AnnotatesItsView, OnlyDecides])
 def test_a_helper_named_decide_is_told_from_the_real_thing(cls):
     assert score(cls(), Task(GROUPED), 2).episodes == score(First(), Task(GROUPED), 2).episodes
+
+
+@pytest.mark.parametrize("cls", [HelperOfStates, HelperOfHelper])
+def test_a_decide_that_could_be_either_is_passed_over_with_a_warning(cls):
+    with pytest.warns(UserWarning, match=r"taken for a helper.*call its argument `view`"):
+        assert score(cls(), Task(GROUPED), 2).episodes == score(First(), Task(GROUPED), 2).episodes
+
+
+@pytest.mark.parametrize("seeds", [range(100, 200), [3, 4], np.arange(2)])
+def test_an_env_that_draws_its_instances_is_refused(seeds):
+    env = gymnasium.make(TINY, instance_seed=seeds)
+    for given in (env, env.unwrapped, gymnasium.make(env.spec)):
+        with pytest.raises(InputError, match=r"new instance at each reset.*seeds="):
+            evaluate(given, "none")

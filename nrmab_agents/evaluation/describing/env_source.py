@@ -114,6 +114,12 @@ def _from_env(env: Any) -> EnvSource:
             f"evaluate plays the env's model itself, so it would ignore this env's {' and '.join(dropped)}. Pass "
             "env.unwrapped to score the model without them. For shorter episodes, make the env with horizon=."
         )
+    if core.spec and isinstance(core.spec.kwargs.get("instance_seed"), Iterable):
+        raise InputError(
+            "This env draws a new instance at each reset, but evaluate would score only its present one. Pass the id, "
+            f"and the instance seeds as seeds: evaluate({core.spec.id!r}, seeds=range(100, 110)). Options follow the "
+            "id, as in 'NRMAB-Relapse-v0:nodes=50'."
+        )
     source = _from_graph(core.spec.id if core.spec else DEFAULT_ID, core.instance)
     return replace(source, horizon=getattr(core, "horizon", None), rules=getattr(core, "rules", NO_RULES))
 
