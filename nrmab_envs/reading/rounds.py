@@ -50,7 +50,7 @@ def read_rounds(table: Table, column: int, year: int | None, people: Integers, o
     if unit == "month" and step:  # A step counts days, wherever rounds are dates.
         step = max(1, round(step / 30.44))
     spacing, places = "", times
-    if unit == "day" and step is None and _are_monthly(np.unique(times)):
+    if unit == "day" and step is None and _are_monthly(np.unique(found.values)):
         places, unit = _months(times), "month"
     elif unit == "day" and (period := _calendar(times, people, options)):
         places, unit, step, spacing = period
@@ -122,16 +122,18 @@ def _years(table: Table, column: int) -> Integers:
 
 def _calendar(days: Integers, people: Integers, options: RecordOptions) -> tuple[Integers, str, int, str] | None:
     """Each row's calendar week or month, the unit, the step and words for it, if people come on days of their own."""
-    visits = np.unique(people * 2**22 + days)
+    spacings = np.diff(np.unique(days))
+    if not (spacings % 7).any() and not options.week_start:
+        return None
+    visits = np.sort(people * 2**22 + days)
+    visits = visits[np.diff(visits, prepend=-1) > 0]  # Far quicker than np.unique, where most values are distinct.
     is_return, visited = np.diff(visits >> 22) == 0, visits % 2**22
 
     def gaps(places: Integers) -> Integers:
         return np.diff(places)[is_return]
 
     start, step = WEEKDAYS.index(options.week_start or "monday"), options.step
-    weeks, spacings = gaps((visited - 1 - start) // 7), np.diff(np.unique(days))
-    if not (spacings % 7).any() and not options.week_start:
-        return None
+    weeks = gaps((visited - 1 - start) // 7)
     if step is None:
         if not weeks.size or (weeks == 0).mean() > _MOST_REPEATS:
             return None
