@@ -127,7 +127,7 @@ def _worlds(inputs: Inputs, instance: Instance) -> Worlds | None:
 
 
 def _restricted(instance: Instance, present: Flags) -> Instance:
-    nodes, kept = np.flatnonzero(present), present[instance.edges].all(axis=1)
+    nodes, kept = np.flatnonzero(present).tolist(), present[instance.edges].all(axis=1)
     return changed(
         instance,
         edges=(np.cumsum(present) - 1)[instance.edges[kept]],

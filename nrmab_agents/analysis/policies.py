@@ -9,10 +9,10 @@ from nrmab_agents.analysis.quota import Quota
 from nrmab_agents.analysis.roster import Flags
 from nrmab_agents.planners.belief_index import belief_indices
 from nrmab_agents.planners.planner import Planner
-from nrmab_agents.planners.simple import top_eligible
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.internal import top_k
 
 POLICIES = {
     "planner": "this plan",
@@ -55,11 +55,11 @@ def whittle(instance: Instance, report_prob: float) -> Policy:
             indices = np.where(beliefs, known[:, 1], known[:, 0])
         else:
             indices = belief_indices(instance.transitions, instance.discount, report_prob, beliefs) * instance.values
-        return top_eligible(indices, eligible & (indices >= 0), instance.budget)
+        return top_k(indices, instance.budget, eligible & (indices >= 0))
 
     return Policy(choose)
 
 
 def at_random(budget: int, rng: np.random.Generator) -> Policy:
     """`budget` of the eligible, drawn by lot."""
-    return Policy(lambda _, eligible: top_eligible(rng.random(eligible.shape), eligible, budget), False)
+    return Policy(lambda _, eligible: top_k(rng.random(eligible.shape), budget, eligible), False)

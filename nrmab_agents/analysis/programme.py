@@ -67,7 +67,7 @@ class Programme:
 
     def names(self, which: NDArray[np.bool_]) -> str:
         """The first few of the people for whom `which` (n,) is true, in words."""
-        return listed([self.labels[node] for node in np.flatnonzero(which)], 5)
+        return listed([self.labels[node] for node in np.flatnonzero(which).tolist()], 5)
 
 
 def read_programme(

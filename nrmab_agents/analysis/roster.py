@@ -80,8 +80,8 @@ class Roster:
         groups = self._merged(found, [str(name) for name in saved or ()])
         if not any(groups):
             return None
-        names = dict.fromkeys(groups)
-        if len({unicodedata.normalize("NFKC", name).casefold().strip(" .") for name in names}) < len(names):
+        distinct = set(groups)
+        if len({unicodedata.normalize("NFKC", name).casefold().strip(" .") for name in distinct}) < len(distinct):
             warnings.warn(
                 "Some groups' names differ only in case or form, and are kept apart. Spell each one way.", stacklevel=1
             )
@@ -111,7 +111,9 @@ class Roster:
     def _long_gone(self) -> Flags:
         """Who is in the log, but neither in its last two rounds nor in today's states."""
         log, states = self._programme.log, self._programme.states
-        lapsed = log.recorded.any(axis=0) & ~log.recorded[-2:].any(axis=0) if log else self._saved("left")
+        lapsed = self._saved("left")
+        if log:
+            lapsed[:] = log.recorded.any(axis=0) & ~log.recorded[-2:].any(axis=0)
         if states:
             lapsed[self._programme.nodes(states.labels)] = False
         return lapsed

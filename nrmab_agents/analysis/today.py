@@ -36,7 +36,7 @@ class Timeline:
     def lapsed(self, rounds: int) -> Flags:
         """(n,) who has been seen, but not in the latest `rounds` for which anyone has."""
         seen = self.active[: -1 if (self.active[-1] < 0).all() else None] >= 0
-        return seen.any(axis=0) & ~seen[-rounds:].any(axis=0)
+        return np.asarray(seen.any(axis=0) & ~seen[-rounds:].any(axis=0))
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def plan_from(
         lapsed = timeline.lapsed(settings.left_after) if settings.left_after else False
         present = roster.present(timeline.last_day or date.today(), note, lapsed)
         eligible, groups = roster.eligible(), roster.groups()
-        carried = {name: np.array(cells, object)[present] for name, cells in roster.columns(headings).items()}
+        carried = {name: np.array(cells, object)[present].tolist() for name, cells in roster.columns(headings).items()}
         _check(programme, settings, present, groups is not None)
 
         model = build_model(programme, model_settings, settings.seed, note, progress)
