@@ -112,8 +112,8 @@ class BeliefFilter:
                 deviations = np.sqrt(means * (1 - means))
                 covariances += instance.cascade_probs * ((states[u] & states[v]).mean(axis=1) - means[u] * means[v])
                 spreads += instance.cascade_probs * deviations[u] * deviations[v]
-        covariances, spreads = (np.bincount(np.r_[u, v], np.tile(x, 2), instance.n) for x in (covariances, spreads))
-        with_neighbours = np.clip(covariances / np.maximum(spreads, 1e-300), 0, 1)
+        shared, most = (np.bincount(np.r_[u, v], np.tile(x, 2), instance.n) for x in (covariances, spreads))
+        with_neighbours = np.clip(shared / np.maximum(most, 1e-300), 0, 1)
         # Correlation fades beyond the nearest neighbours, the more so if it is weak. The two numbers are fitted.
         return with_neighbours * np.minimum(2.5 * with_neighbours, 0.8)
 
