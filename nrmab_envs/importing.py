@@ -20,9 +20,9 @@ def unfinished_imports() -> list[str]:
 def after_import(module: str, action: Callable[[], None]) -> None:
     """Call `action` as soon as one of the `unfinished_imports` has succeeded, before its `import` statement returns."""
     spec: Any = sys.modules[module].__spec__
-    plain = type(spec)
+    plain: Any = type(spec)
 
-    class Watched(plain):  # type: ignore[misc, valid-type]
+    class Watched(plain):
         def __setattr__(self, name: str, value: Any) -> None:
             finished = name == "_initializing" and not value
             if finished:

@@ -47,7 +47,7 @@ class Instance:
     attachments: Mapping[str, Any] = field(default_factory=dict, metadata={"fingerprint": False})
 
     # `dataclasses.replace` reads this and passes it on, which tells `__init__` which arguments are new.
-    _original: InitVar["Instance | None"] = property(lambda self: self)  # type: ignore[assignment]  # noqa: RUF009
+    _original: InitVar["Instance | None"] = property(lambda self: self)  # noqa: RUF009
 
     def __init__(
         self,

@@ -139,7 +139,7 @@ def attribute_key(name: str) -> str:
     return re.sub(r"(?<=\w)\s*[(\[][^(\[]{0,40}[)\]]$|[\W_]", "", name.casefold())
 
 
-def _schedule_of(edges: Sequence[tuple[Hashable, Hashable, Mapping[Any, Any]]]) -> Floats:
+def _schedule_of(edges: Sequence[tuple[Hashable, Hashable, Any]]) -> Floats:
     """(period, r) from each edge's attribute."""
     columns: list[Floats] = []
     for u, v, data in edges:

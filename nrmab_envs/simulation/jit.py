@@ -49,7 +49,7 @@ def _ingredients(value: Any, visited: set[int]) -> Iterator[Any]:
         yield from _function_ingredients(value.py_func, visited)
     elif isinstance(value, _Intrinsic):
         # It emits code through classes and operators that no name leads to, so take its modules' whole source.
-        modules = {getattr(used, "__module__", None) for used in value._defn.__globals__.values()}
+        modules = {getattr(used, "__module__", "") for used in value._defn.__globals__.values()}
         yield value._name, [_source(module) for module in sorted(filter(_is_ours, modules))]
     elif isinstance(value, FunctionType) and _is_ours(value.__module__):
         yield from _function_ingredients(value, visited)

@@ -80,7 +80,7 @@ def draw_live_edges(tables: EdgeTables, keys: Keys, rounds: NDArray, n: int, scr
         for i in range(0, thrown, simd.WORDS):
             bits = word_vector(stream, 1 + i)
             _note(live, offsets, count + i, bits, (bits & (first_likely - first_alias - 1)) + first_alias, offset)
-        count += thrown
+        count += thrown  # type: ignore[assignment]
         for i in range(0, likely, simd.WORDS):
             bits = word_vector(stream, i - likely - 1)
             _note(live, offsets, count + i, bits, simd.counting() + (first_likely + i), offset)
@@ -107,7 +107,7 @@ def _note(live: Words, offsets: Words, at: int, bits: Any, slots: Any, offset: n
 
 
 @inlined
-def _phase(starts: NDArray[np.int64], round_number: int) -> int:
+def _phase(starts: NDArray[np.int64], round_number: int) -> np.int64 | int:
     """The row of the schedule."""
     period = len(starts) - 1
     return np.int64(np.uint64(round_number) % np.uint64(period)) if period > 1 else 0
