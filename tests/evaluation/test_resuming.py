@@ -10,6 +10,7 @@ import pytest
 from unruly import First, is_gone, scores, wait_until
 
 from nrmab_agents import Results, evaluate
+from nrmab_agents.evaluation.describing.build import build_jobs
 from nrmab_envs import InputError
 
 TINY = "NRMAB-Tiny-v0"
@@ -40,7 +41,10 @@ def resume(folder):
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_has_its_folder_to_itself_and_once_stopped_leaves_no_worker_and_resumes(blow, tmp_path, unbroken):
     run = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    wait_until(lambda: (tmp_path / "pids").exists() and len(list(tmp_path.glob("results/jobs/*.json"))) == 10)
+    _, jobs = build_jobs(TINY, ["random", First], 3, 4)
+    before_the_hang = [(job.agent and job.agent.label, job.task.seed) for job in jobs].index(("First", 1))
+    wait_until((tmp_path / "pids").exists)
+    wait_until(lambda: len(list(tmp_path.glob("results/jobs/*.json"))) == before_the_hang, 10)
     with pytest.raises(InputError, match="Another run is writing"):
         evaluate(TINY, "none", 1, 1, out=tmp_path / "results")
     run.send_signal(blow)
@@ -86,6 +90,13 @@ def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path)
     (aside,) = (tmp_path / "earlier").iterdir()
     assert (aside / "summary.csv").read_bytes() == summary
     pd.testing.assert_frame_equal(Results.load(aside).summary(), second.summary())
+
+
+def test_the_first_rows_wait_for_no_other_env_and_no_quick_row_waits_for_a_learner():
+    manifest, jobs = build_jobs([TINY, f"{TINY}:budget=1"], ["tabular", "degree"], 2, 1)
+    keys, (first, second) = [job.key for job in jobs], manifest.envs.values()
+    assert set(keys[:8]) == {*first.bound_jobs, *first.jobs["none"], *first.jobs["whittle"], *first.jobs["degree"]}
+    assert set(keys[-4:]) == {*first.jobs["tabular"], *second.jobs["tabular"]}
 
 
 def test_someone_elses_files_are_not_overwritten(tmp_path):
