@@ -94,6 +94,22 @@ class Contacts:
         return Network.from_pairs(tuple(self.labels), self.pairs, self.probabilities, directed=warn)
 
 
+def without_absentees(weights: Floats) -> tuple[Floats, list[str]]:
+    """(r, c) a sparse matrix with 0 for each code that fills somebody's whole row or column, and a doubt."""
+    if min(weights.shape) < 6 or (weights == 0).mean() < 0.3:
+        return weights, []
+    is_code = np.isin(weights, list(_NO_TIE_CODES))
+    lines = (weights[is_code.sum(axis=1) >= weights.shape[1] - 1], weights.T[is_code.sum(axis=0) >= len(weights) - 1])
+    codes = sorted(_NO_TIE_CODES.intersection(np.concatenate(lines, axis=None)))
+    if not codes:
+        return weights, []
+    named = ",".join(f"{code:g}" for code in codes)
+    return np.where(np.isin(weights, codes), 0, weights), [
+        f"The values {named} fill whole rows or columns, and were taken as codes for no edge, as in RSiena's files. "
+        f"To confirm, pass {option('missing', named)}; if they are weights, {option('missing', '')}."
+    ]
+
+
 def without_codes(weights: Floats, options: ReadOptions) -> tuple[NDArray[np.bool_], list[str]]:
     """(r,) which of a matrix's non-zero cells are edges rather than codes for a missing answer, and doubts."""
     kept, doubts = weights > 0, []
@@ -104,14 +120,18 @@ def without_codes(weights: Floats, options: ReadOptions) -> tuple[NDArray[np.boo
     if negative := int((weights < 0).sum()):
         doubts.append(f"Negative numbers were taken as no edge, in {counted(negative, 'cell')}.")
     values, counts = np.unique(weights[kept], return_counts=True)
-    if not 1 < len(values) <= _MOST_CODES or values[0] != 1 or (values % 1).any():
+    is_far = len(values) > 1 and values[-1] in (99, 999, 9999) and values[-1] > 3 * values[-2]
+    if not is_far and (not 1 < len(values) <= _MOST_CODES or values[0] != 1 or (values % 1).any()):
         return kept, doubts
-    found = f"The cells hold the values 0, {', '.join(f'{value:g}' for value in values)}"
-    if set(values[1:]) <= _NO_TIE_CODES | {11} and (
-        codes := [f"{value:g}" for value in values if value in _NO_TIE_CODES]
+    shown = [f"{value:g}" for value in values[-_MOST_CODES:]]
+    found = f"The cells hold the values 0, {'..., ' * (len(values) > _MOST_CODES)}{', '.join(shown)}"
+    if (
+        values[0] == 1
+        and set(values[1:]) <= _NO_TIE_CODES | {11}
+        and (codes := [f"{value:g}" for value in values if value in _NO_TIE_CODES])
     ):
         doubts.append(
-            f"{found}. As in RSiena's files, {' and '.join(codes)} were taken as codes for no edge. To confirm, pass "
+            f"{found}. As in RSiena's files, {' and '.join(codes)} stood for no edge. To confirm, pass "
             f"{option('missing', ','.join(codes))}; if they are weights, {option('missing', '')}."
         )
         return kept & ~np.isin(weights, list(_NO_TIE_CODES)), doubts

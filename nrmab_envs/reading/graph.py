@@ -20,6 +20,7 @@ from nrmab_envs.reading.formats.matrix_market import read_matrix_market
 from nrmab_envs.reading.formats.networkx_rows import has_networkx_rows, split_networkx_rows
 from nrmab_envs.reading.formats.pajek import read_pajek
 from nrmab_envs.reading.formats.ucinet import read_ucinet
+from nrmab_envs.reading.formats.vna import read_vna
 from nrmab_envs.reading.formatting import counted, size
 from nrmab_envs.reading.frames import read_frame
 from nrmab_envs.reading.layouts.adjacency_list import without_colons
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 SHEETS = ("edges", "edgelist", "contacts", "network", "links", "ties", "nominations", "matrix")
 
-_READERS = {"mtx": read_matrix_market, "pajek": read_pajek, "dl": read_ucinet}
+_READERS = {"mtx": read_matrix_market, "pajek": read_pajek, "dl": read_ucinet, "vna": read_vna}
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?!(?i:utf))[\w-]+)""")
 _DECLARED = "the file says so"
 

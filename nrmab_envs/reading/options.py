@@ -10,7 +10,7 @@ from nrmab_envs.errors import InputError, unknown
 
 FORMATS = (
     *("edges", "matrix", "nominations", "adjlist", "memberships", "groups", "incidence", "sif"),  # Layouts of tables.
-    *("mtx", "pajek", "dl", "graphml", "gexf", "gml", "json"),
+    *("mtx", "pajek", "dl", "vna", "graphml", "gexf", "gml", "json"),
 )
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 

@@ -18,6 +18,7 @@ _NETWORK_TEXT = {
     "gexf": r"(?s)\s*+(?=<).*?<gexf\b",
     "gml": r"(\s|#.*|(Creator|Version)\b.*)*+graph\s*\[",
     "dl": r"(?i)\s*+dl[\s,]++((n|nr|nc|nm)[\s=]+\d|format\b)",
+    "vna": r"(?i)\s*+\*(node|tie) (data|properties)",
     "json": r'\s*+(\{\s*"|\[\s*[\[{])',
 }
 
@@ -61,7 +62,7 @@ _FOREIGN_TEXT = {
     r"(?i)\s*+(<\?xml|<!doctype)": "XML",
     r"(?i)(\s|//.*|#.*|/\*(?s:.*?)\*/)*+(strict )?(di)?graph\b[^\n,;]*\s*\{": "Graphviz DOT",
     r"(?i)\s*+nodedef>": "GUESS GDF",
-    r"(?i)\s*+\*(node|tie) (data|properties)": "NetDraw VNA",
+    r"(?:(?:# \S+\n)++(?:[^#\s,;|]+\n|[^#\s\d,;|]\w* [\d.]+\n)++){3}": "Large Graph Layout (LGL)",
     r"(?i)(\s|%.*)*+@relation\b": "Weka ARFF",
     r"(\s|#.*)*+LEDA\.GRAPH": "LEDA",
     r"\s*+\(tlp\b": "Tulip TLP",

@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"\n *(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```).*")  # "#REF!" is
 _SPACED_COMMENT = re.compile(r"\n *(?:#(?!\w)|%|//|```).*")
 _HASH_ROW = re.compile(r"\n *(#\w.*)")
 _HASH_NAME = re.compile(r"#(?<=[\t;|, ]#)\w")
-_SPACED_NUMBERS = re.compile(r"[\d.]+[ \t][-+\d.eE \t]+(#.*)?|[^\s,]+ +[^\s,]+ +\d,\d+")
+_SPACED_NUMBERS = re.compile(r"[\d.]+[ \t][-+\d.eE \t]+(#.*)?|[^\s,]+ +[^\s,]+ +\d,\d+|(\d+ ){2}\d+\t[\w \t]+")
 _SAMPLE = 200
 _STRETCH = 2**18
 

@@ -46,7 +46,19 @@ RIGHT = {
         "Name,Do you know [Ada],Do you know [Bo],Do you know [Cai] / Ada,No,Yes,No / Bo,Yes,No,No / Cai,No,No,No",
         "Ada-Bo Cai",
     ),
+    "a size above a matrix": ("3 / 0 1 0 / 1 0 1 / 0 1 0", "0-1 1-2"),
     # Edge lists and dyads.
+    "spaces and then tabs": ("20 501 502\t1A 1A / 40 502 503\t1A 2B / 60 503 504\t2B 2B", "501-502 502-503 503-504"),
+    "a named kind of tie": ("ego,alter,friend_tie / a,b,2 / b,c,0 / c,d,1 / d,e,1", "a-b c-d d-e"),
+    "contact tracing": (
+        "Index Case ID,Contact ID,Contact Name,Date / C1,K1,Ada,2024-01-05 / C1,K2,Bo,2024-01-05 / C2,K3,Cy,2024-01-06",
+        "C1-K1 C1-K2 C2-K3",
+    ),
+    "NetDraw": (
+        '*Node data / ID sex / a f / b m / "c d" f / e m / *Tie data / from to w / a b 1 / b "c d" 2',
+        "a-b b-c d e",
+    ),
+    "DL without a colon": ("DL N=3 / DATA / 0 1 0 / 1 0 0 / 0 0 0", "1-2 3"),
     "igraph": ('"","from","to","weight" / "1","a","b",2 / "2","b","c",1', "a-b b-c"),
     "statnet": ('".tail",".head","na" / 1,2,FALSE / 2,3,FALSE', "1-2 2-3"),
     "Gephi": (
@@ -91,6 +103,18 @@ RIGHT = {
     "boys and girls": (
         "aid,sex,mf1aid,mf2aid,ff1aid / 9101,1,9102,,9103 / 9102,1,,,9104 / 9103,2,9101,, / 9104,2,,,",
         "9101-9102 9101-9103 9102-9104",
+    ),
+    "friends of each sex": (
+        "id,malefriend1,malefriend2,femalefriend1,ffnid_2 / 1,2,,3, / 2,1,,,4 / 3,,,4, / 4,,,,",
+        "1-2 1-3 2-4 3-4",
+    ),
+    "households that are asked": (
+        "hhid,village,borrow1,borrow2 / H1,N,H2,H3 / H2,N,H4, / H3,N,, / H4,N,H1,",
+        "H1-H2 H1-H3 H1-H4 H2-H4",
+    ),
+    "a network's id is no group": (
+        "id,village,network_id / K1,N,K2 / K1,N,K3 / K2,N,K4 / K3,N,K1 / K4,N,K3",
+        "K1-K2 K1-K3 K2-K4 K3-K4",
     ),
     "details of each friend": (
         "id,friend1,friend1_close,friend2,friend2_close,n_friends / 1,4,1,5,2,2 / 2,6,2,,,1 / 3,7,1,8,1,2"
@@ -178,6 +202,41 @@ DOUBTFUL = {  # What is read, words of the warning, and then options and what th
         "1-2 2-3",
     ),
     "first cases": ("id,infector / 1,0 / 2,1 / 3,0 / 4,3", "1-2 3-4", "code for nobody", {"missing": 0}, "1-2 3-4"),
+    "seeds": (
+        "id,recruiter / 1,seed / 2,1 / 3,seed / 4,3 / 5,4",
+        "1-2 3-4 4-5",
+        "'seed' as a code for nobody",
+        {"missing": "seed"},
+        "1-2 3-4 4-5",
+    ),
+    "codes among long ids": (
+        "aid,mf1aid,mf2aid / 90000011,90000012,77777777 / 90000012,90000013,99959995 / 90000013,,",
+        "90000011-90000012 90000012-90000013",
+        "code for nobody",
+        {"missing": "77777777,99959995"},
+        "90000011-90000012 90000012-90000013",
+    ),
+    "codes in lists": (
+        "11,12,13,9999999 / 12,13 / 13,9999999 / 14,11,12",
+        "11-12 11-13 11-14 12-13 12-14",
+        "code for nobody",
+        {"missing": 9999999},
+        "11-12 11-13 11-14 12-13 12-14",
+    ),
+    "a pupil who left": (
+        "0 2 10 0 0 1 / 1 0 10 0 0 0 / 10 10 10 10 10 10 / 0 0 10 0 2 0 / 0 0 10 1 0 0 / 0 0 10 0 0 0",
+        "0-1 0-5 2 3-4",
+        "fill whole rows",
+        {"missing": 10},
+        "0-1 0-5 2 3-4",
+    ),
+    "minutes together": (
+        "i,j,minutes / a,b,30 / a,c,0 / b,c,5 / x,y,0 / x,z,9 / y,z,0",
+        "a-b b-c x-z y",
+        "Rows with 0",
+        {"tie": "minutes"},
+        "a-b b-c x-z y",
+    ),
     "a code in an edge list": (
         "ego,alter / 1,2 / 1,999 / 2,3 / 3,999",
         "1-2 1-999 2-3 3-999",
@@ -251,6 +310,10 @@ REFUSED = {  # The graphs that the advice must lead to, in its order.
         "id,friend1,friend2,enemy1 / 1,2,3,4 / 2,3,, / 3,,, / 4,,,2",
         ["1-2 1-3 1-4 2-3 2-4", "1-2 1-3 2-3 4", "1-4 2-4 3"],
     ),
+    "a question in unknown words": (
+        "id,friend1,friend2,lend1,lend2 / 1,2,3,4,5 / 2,3,,, / 3,,,, / 4,,,2, / 5,,,,",
+        ["1-2 1-3 1-4 1-5 2-3 2-4", "1-2 1-3 2-3 4 5", "1-4 1-5 2-4 3"],
+    ),
     "two ties": ("i,j,advice,loan / a,b,1,0 / a,c,0,1 / b,c,0,0", ["a-b c", "a-c b", "a-b a-c", "a-b a-c b-c"]),
     "lists with outsiders": ("1 2 3 4 / 2 3 / 3 4 5", ["1-2 1-3 1-4 2-3 3-4 3-5"]),
     "two kinds of group": ("name,club,team / Ada,x,p / Bo,x,q / Cai,y,q", ["Ada-Bo Cai", "Ada Bo-Cai"]),
@@ -300,7 +363,42 @@ def test_a_refusal_counts_each_reading_and_names_its_options(file, kind):
         ("id,alter1,alter2 / 1,Mum,Tom / 2,Mum,", {}, "Few of those who are named"),
         ("id,friend1,friend2 / 1,2,3 / 2,3,4 / 3,1,2", {"columns": "1,2"}, "'friend2' names people too"),
         ("name,age,class / Ada,9,5a / Bo,9,5a / Cai,10,5b", {}, "only a sheet of people"),
+        ("ego,alter / " + " / ".join(f"{i},{k}" for i in range(1, 7) for k in (1, 2, 3)), {}, "only to count"),
+        ("id,contact_id / " + " / ".join(f"{1 + i // 3},{1 + i}" for i in range(18)), {}, "only to count"),
+        ("from,to / " + " / ".join(f"P{i},E{(i + k) % 5}" for i in range(12) for k in (0, 1)), {}, "may hold groups"),
+        (",a,b,c / a,0,0.5,999 / b,2.5,0,0 / c,0,0,0", {}, "--missing 999"),
     ],
 )
 def test_what_is_implausible_is_warned_of(file, text, options, words):
     assert words in read(file, text, **options)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("household,name / H1,Ada / ,Bo / ,Cai / H2,Dev / ,Eli / H3,Fay", "Ada-Bo Ada-Cai Bo-Cai Dev-Eli Fay"),
+        ("ego,alter / a,b / ,c / ,d / b,c / ,d / c,a", "a-b a-c a-d b-c b-d"),
+    ],
+)
+def test_merged_cells_are_filled_from_above(file, text, expected):
+    graph, doubts = read(file, text)
+    assert graph == expected
+    assert "continue the row above" in doubts
+
+
+def test_first_cases_are_not_filled_from_above(file):
+    assert read(file, "from,to / a,b / ,c / ,d / b,e / ,f / e,g") == ("a-b b-e c d e-g f", "")
+
+
+@pytest.mark.parametrize("row", ['"{i}" {u} {v}', "{u},{v},{minutes}"])
+def test_small_numbers_in_columns_without_telling_names(file, row):
+    pairs = [(u, (u + step - 1) % 13 + 1) for u in range(1, 14) for step in (1, 2, 4)]
+    rows = [row.format(i=i, u=u, v=v, minutes=i % 7 + 1) for i, (u, v) in enumerate(pairs, 1)]
+    graph, doubts = read(file, " / ".join(["a,b,minutes"] * ("," in row) + rows))
+    assert set(graph.split()) == {"-".join(sorted(map(str, pair))) for pair in pairs}
+    assert not doubts
+
+
+def test_lgl_is_not_taken_for_edges_and_comments(file):
+    with pytest.raises(InputError, match="LGL"):
+        read(file, "# a / b 1 / c 2 / # b / c 1 / # c / d 1 / ")

@@ -58,7 +58,7 @@ def read_ucinet(name: str, text: str, options: ReadOptions) -> Contacts:
 
 
 def _read(name: str, text: str, options: ReadOptions) -> Contacts:
-    head, data = [*re.split(r"(?i)\bdata *:", text, maxsplit=1), None][:2]
+    head, data = [*re.split(r"(?im)\bdata *:|^ *data *$(?![\s\S]*\bdata *:)", text, maxsplit=1), None][:2]
     if head is None or data is None:
         raise ValueError("it has no DATA: section")
     embedded = {(side or "").casefold() for side in _EMBEDDED.findall(head)}

@@ -13,7 +13,7 @@ from nrmab_envs.reading.layouts.lists import entries
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, share
 from nrmab_envs.reading.layouts.roster import identify, is_code, refuse_spreadsheet_errors
 from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.table import Table
+from nrmab_envs.reading.table import Table, is_row_count
 
 _KEYED = re.compile(r"^([^\s:,;]+) ?:(?: +|$)(.*)", re.MULTILINE)
 
@@ -57,8 +57,9 @@ def _linked(table: Table, start: int, kind: str, options: ReadOptions) -> Contac
     rows, named = entries(table, columns, [""] * len(columns))
     # A row's first entry is its own person. With a blank beside it, it keeps those who have no contacts.
     named[(np.diff(rows, prepend=-1) > 0) & table.cells[rows, 0].astype(bool)] = ""
-    is_padded = start == 1 and bool(table.cells.astype(bool).all())
-    roster = identify(table, np.column_stack([table.cells[rows, 0], named]), options, is_survey=is_padded)
+    # Rows that are padded, or that have codes such as 9999999, are a survey's answers.
+    is_survey = start == 1 and (table.cells.astype(bool).all() or any(len(n) > 6 and is_code(n) for n in set(named)))
+    roster = identify(table, np.column_stack([table.cells[rows, 0], named]), options, is_survey=bool(is_survey))
     pairs = roster.codes[(roster.codes >= 0).all(axis=1)]
     return Contacts(kind, roster.labels, pairs, None, [*table.notes, *roster.notes], [*table.doubts, *roster.doubts])
 
@@ -74,6 +75,8 @@ def _fit(columns: Columns) -> Fit | None:
         return None
     known, lengths = share(named, ids), set(map(len, rows))
     is_ragged = len(lengths - {1}) > 1  # An edge list, too, may have rows with one name.
+    if lengths == {3} and 2 * len(named) < len(ids) and is_row_count(cells[:, 0]):
+        return Fit.POSSIBLE  # More likely the numbered rows of an edge list, as most are named by nobody.
     if known == 1 and is_ragged:
         return Fit.CLEAR
     if len(rows) >= 5 and ((known >= 0.5 and len(lengths) > 2) or (known == 1 and max(lengths) > 3)):

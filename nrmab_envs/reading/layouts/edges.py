@@ -10,7 +10,9 @@ from nrmab_envs.networks.network import PROBABILITY_NAMES
 from nrmab_envs.reading import cells
 from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.layouts import vocabulary as words
+from nrmab_envs.reading.layouts.blocks import filled_down
 from nrmab_envs.reading.layouts.contact_columns import overlooked
+from nrmab_envs.reading.layouts.end_doubts import numbered_apart, two_kinds
 from nrmab_envs.reading.layouts.header import split_counts
 from nrmab_envs.reading.layouts.nesting import nest_columns, nested
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, are_distinctive, find_column, share
@@ -29,7 +31,9 @@ def propose(columns: Columns) -> Iterator[Proposal]:
     if not columns.are_named:
         yield from _by_position(columns, columns.start)
     elif ends := words.named_ends(table.header):
-        yield Proposal("edges", Fit.CLEAR, f"columns {columns.names(sorted(ends))} are named as an edge's ends", ends)
+        reason = f"columns {columns.names(sorted(ends))} are named as an edge's ends"
+        doubt = two_kinds(columns, *ends, are_named=True) or numbered_apart(columns, *ends)
+        yield Proposal("edges", Fit.CLEAR, reason, ends, doubt)
     elif ends := _only_candidates(table):
         yield from _of_two(columns, *ends)
     else:
@@ -45,6 +49,8 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
     refuse_spreadsheet_errors(table, (u, v))
     if asker := _respondent(columns, u, v):
         u, v = asker
+    elif table.header and not table.cells[:, u].all() and not columns.is_unique(v):  # Else they are first cases.
+        table = filled_down(table, u, v)
     roster = identify(table, table.cells[:, [u, v]], options, is_survey=bool(asker))
     roster = nested(roster, table, slice(None), (u, v), options)
     kept = (roster.codes >= 0).all(axis=1)
@@ -113,7 +119,7 @@ def _by_position(columns: Columns, start: int) -> Iterator[Proposal]:
         reason = (
             "it has two columns" if body.width == 2 else f"columns {columns.names((u, v))} hold the same kind of name"
         )
-        yield Proposal("edges", Fit.LIKELY, reason, (u, v), _two_kinds(columns, u, v))
+        yield Proposal("edges", Fit.LIKELY, reason, (u, v), two_kinds(columns, u, v))
     elif is_even:  # Rows of many lengths list many contacts, and two of their columns would lose the rest.
         yield from (Proposal("edges", Fit.POSSIBLE, "", (start + u, start + u + 1)) for u in (0, 1))
 
@@ -138,7 +144,7 @@ def _of_two(columns: Columns, u: int, v: int) -> Iterator[Proposal]:
         and columns.is_unique(u)
         and not (words.is_person(names[1]) or words.contact_word(names[1]))
     )
-    fit, doubt = Fit.LIKELY, _two_kinds(columns, u, v)
+    fit, doubt = Fit.LIKELY, two_kinds(columns, u, v)
     if sum(map(words.is_attribute, names)) == 1 or sum(map(words.is_group, names)) == 1:
         fit = Fit.LIKELY if is_shared and are_distinctive(first & second) else Fit.POSSIBLE
     elif is_sheet and not (is_shared and are_distinctive(second)):
@@ -166,18 +172,6 @@ def _by_shared_names(columns: Columns) -> Iterator[Proposal]:
                 continue
         both, others = first | second, (columns.values(i) for i in eligible if i not in (u, v))
         if not any(are_distinctive(third) and share(third, both) >= 0.5 for third in others):  # Else two lose edges.
-            fit = Fit.LIKELY if is_twin or are_distinctive(shared) else Fit.POSSIBLE
+            is_only = len(eligible) == 2 and not subjects and len(shared) > max(11, 0.7 * len(both))  # Not a scale.
+            fit = Fit.LIKELY if is_twin or is_only or are_distinctive(shared) else Fit.POSSIBLE
             yield Proposal("edges", fit, f"columns {columns.names((u, v))} hold the same kind of name", (u, v))
-
-
-def _two_kinds(columns: Columns, u: int, v: int) -> str:
-    first, second = (set(columns.table.cells[:, end]) - {""} for end in (u, v))
-    rows = len(columns.table.cells)
-    if rows < 5 or min(len(first), len(second)) in (1, rows) or not columns.values(u).isdisjoint(columns.values(v)):
-        return ""
-    u, v = (u, v) if len(first) >= len(second) else (v, u)
-    return (
-        f"Nobody is in both columns {columns.names(sorted((u, v)))}, so one may hold groups, not people. To link each "
-        f"group's members, pass {Proposal('memberships', Fit.POSSIBLE, '', (u, v)).advice(columns.table)}; if all are "
-        f"people, {option('format', 'edges')}."
-    )

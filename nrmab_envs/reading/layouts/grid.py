@@ -87,6 +87,8 @@ def _trimmed(table: Table) -> Table:
     if table.width > 2 and filled[0] == 1 and _are_labels(table.cells[0][table.cells[0] != ""]):
         at = int(np.argmax(filled > 1))
         table = table.without_titles(at) if filled[at] >= table.width - 1 else table
+    if table.width == len(table.cells) - 1 > 2 and filled[0] < 3 and set(table.cells[0]) == {str(table.width), ""}:
+        table = table.taking(slice(1, None), f"took row {table.rows[0]} as the matrix's size")
     if table.cells[:, 1:].size and not table.cells[:1000, 0].any():
         table = dataclasses.replace(table, cells=table.cells[:, 1:])
     if len(table.cells) > 1 and _TOTAL.fullmatch(table.cells[-1, 0]):

@@ -8,7 +8,7 @@ import numpy as np
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.cells import MARKS, amounts
-from nrmab_envs.reading.contacts import Contacts
+from nrmab_envs.reading.contacts import Contacts, without_absentees
 from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.layouts import vocabulary as words
 from nrmab_envs.reading.layouts.grid import Grid, find_grid
@@ -21,7 +21,7 @@ _WIDEST_EDGE_LIST = 5
 
 def propose(grid: Grid) -> Iterator[Proposal]:
     """Whether a table is meant as an adjacency matrix, though perhaps a faulty one."""
-    values = grid.sample()
+    values, _ = without_absentees(grid.sample())
     if min(values.shape) < 2:
         return
     if grid.matches:
@@ -39,10 +39,11 @@ def read(table: Table, options: ReadOptions) -> Contacts:
         raise InputError(f"{table.name} is too small to be a matrix. Check its separator.")
     labels, row_nodes = _nodes(grid)
     weights = cell_weights(grid, options, row_nodes[:, None] == np.arange(len(grid.columns)))
+    weights, doubts = without_absentees(weights) if options.missing is None else (weights, [])
     rows, columns = np.nonzero(weights)
     pairs = np.column_stack([row_nodes[rows], columns])
     values = weights[rows, columns]
-    doubts = [*table.doubts]
+    doubts += table.doubts
     if len(labels) > min(weights.shape):
         odd = [label for i, label in enumerate(labels) if i >= weights.shape[1] or i not in row_nodes]
         doubts.append(f"Only a row or only a column is there for {listed(odd, 5)}. Each was taken as a person.")
@@ -121,6 +122,8 @@ def _fit_by_shape(grid: Grid, values: Floats) -> Fit | None:
     if n == 2:
         return Fit.CLEAR if is_binary and (has_no_loops or not (grid.across or grid.down)) else None
     if is_binary or has_no_loops or (is_symmetric and (n > _WIDEST_EDGE_LIST or len(set(values.diagonal())) == 1)):
+        return Fit.CLEAR
+    if n > 2 * _WIDEST_EDGE_LIST and len(set(values[:, 0])) < len(values):  # Its rows do not start with ids.
         return Fit.CLEAR
     return Fit.LIKELY if n > _WIDEST_EDGE_LIST else Fit.PLAUSIBLE if is_symmetric else None
 

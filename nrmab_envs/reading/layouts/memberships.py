@@ -11,11 +11,12 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.reading.contacts import Contacts, refuse_probabilities, without_codes
 from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.layouts import vocabulary as words
+from nrmab_envs.reading.layouts.blocks import filled_down
 from nrmab_envs.reading.layouts.grid import Grid, find_grid
 from nrmab_envs.reading.layouts.lists import entries, list_marks, with_blank_first
 from nrmab_envs.reading.layouts.matrix import cell_weights
 from nrmab_envs.reading.layouts.nesting import nest_columns, nested
-from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal
+from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, are_distinctive, share
 from nrmab_envs.reading.layouts.roster import Roster, identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.ties import find_ties, tied_rows
 from nrmab_envs.reading.limits import check_limit
@@ -46,7 +47,10 @@ def propose(columns: Columns) -> Iterator[Proposal]:
     if not people or not groups:
         return
     person = max(people, key=lambda i: (key(header[i]) != "name", len(columns.values(i))))
-    has_contacts = any(words.contact_word(header[i]) or key(header[i]) in ("treated", "p01") for i in others)
+    has_contacts = any(
+        words.contact_word(header[i]) or key(header[i]) in ("treated", "p01") or _names_others(columns, person, i)
+        for i in others[:200]
+    )
     has_household = any(words.is_household(header[series[0]]) for series in groups.values())
     for series in groups.values():
         is_home = words.is_household(header[series[0]])
@@ -61,6 +65,12 @@ def propose(columns: Columns) -> Iterator[Proposal]:
             (person, *series),
             doubt if others and columns.is_unique(person) and not is_home else "",
         )
+
+
+def _names_others(columns: Columns, person: int, column: int) -> bool:
+    named = columns.values(column)
+    is_shared = are_distinctive(named) and share(named, columns.values(person)) >= 0.5
+    return is_shared and columns.equal_share(person, column) < 0.1
 
 
 def propose_incidence(grid: Grid) -> Iterator[Proposal]:
@@ -84,6 +94,8 @@ def read(columns: Columns, chosen: Sequence[int], options: ReadOptions) -> Conta
     """Read a person from the first of the `chosen` columns, and their groups from the others."""
     table, (person, *series) = columns.table, chosen
     refuse_spreadsheet_errors(table, chosen)
+    if len(series) == 1:
+        columns = Columns(table := filled_down(table, series[0], person))
     marks = [
         ";|," if table.header and key(table.header[i]).endswith(("ps", "bs", "ts", "ms", "es")) else ";|"
         for i in series

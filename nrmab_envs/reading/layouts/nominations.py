@@ -37,7 +37,8 @@ def propose(columns: Columns) -> Iterator[Proposal]:
         return
     respondent = max(found, key=lambda i: max(((fit, len(series)) for fit, series in found[i]), default=()))
     best = max(fit for fit, _ in found[respondent])
-    choices = [series for fit, series in found[respondent] if fit == best]
+    # A question with an unknown name is still a question, and to pass it over would lose its edges.
+    choices = [series for fit, series in found[respondent] if fit == best or (fit >= Fit.LIKELY and len(series) > 1)]
     for contacts in [sorted(chain(*choices)), *choices]:
         chosen, fit = (respondent, *contacts), best
         is_pair = len(contacts) == 1 and not list_marks(columns, respondent, contacts[0])
@@ -82,4 +83,6 @@ def _respondents(columns: Columns, candidates: Sequence[int], ends: Sequence[int
     if ends and set(candidates) <= set(ends):  # Only lists could explain more than the ends do.
         return [ends[0]] if list_marks(columns, *ends) else []
     unique = [i for i in candidates[:200] if not words.contact_word(header[i]) and columns.is_unique(i)]
+    if not any(words.is_person(words.stem(name).removesuffix("s")) for name in header):  # Households may be asked.
+        unique += [i for i, name in enumerate(header[:200]) if words.is_household(name) and columns.is_unique(i)]
     return list(dict.fromkeys([*named, *(ends or ())[:1], *unique]))[:_MOST_RESPONDENT_COLUMNS]

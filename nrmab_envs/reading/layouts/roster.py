@@ -18,6 +18,7 @@ NOBODY = -1
 
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 _CODE = re.compile(r"0|-\d+|9+[5-9]|8{2,}|7{2,}|6{3,}|5{3,}|9995+9995")  # The last is one of Add Health's.
+_DIGIT = re.compile(r"\d")
 _ROUNDED = re.compile(r"\d[.,]\d{2,5}E\+1\d")
 
 
@@ -80,7 +81,7 @@ def identify(table: Table, cells: Texts, options: ReadOptions, *, is_survey: boo
     if options.missing is None or options.missing_codes:
         roster = _without_placeholders(roster, is_survey, table.header)
     if options.missing is None:
-        roster = _without_codes(roster, is_survey)
+        roster = _without_codes(_without_words(roster) if is_survey else roster, is_survey)
     return _one_case(roster, options.ignore_case)
 
 
@@ -151,6 +152,20 @@ def _without_placeholders(roster: Roster, is_survey: bool, header: Sequence[str]
     return roster
 
 
+def _as_codes(roster: Roster, gone: list[str]) -> Roster:
+    doubt = f"Took {listed(gone)} as a code for nobody. To confirm, pass {option('missing', ','.join(gone[:20]))}"
+    return roster.without(gone, doubt=f"{doubt}; if it is a person, {option('missing', '')}.")
+
+
+def _without_words(roster: Roster) -> Roster:
+    """Where respondents and most contacts are numbered, a word such as "seed" or "imported" would become a hub."""
+    is_word = np.array([not _DIGIT.search(name) for name in roster.labels], bool)
+    asked, named = (np.unique(codes[codes >= 0]) for codes in (roster.codes[:, 0], roster.codes[:, 1:]))
+    if not is_word.any() or not asked.size or is_word[asked].mean() > 0.1 or 2 * is_word[named].sum() > len(named):
+        return roster
+    return _as_codes(roster, [roster.labels[i] for i in np.setdiff1d(np.flatnonzero(is_word), asked)])
+
+
 def _without_codes(roster: Roster, is_survey: bool) -> Roster:
     found = list(filter(_CODE.fullmatch, roster.labels))
     if not found:
@@ -162,9 +177,12 @@ def _without_codes(roster: Roster, is_survey: bool) -> Roster:
     if is_survey:
         typical = np.count_nonzero(roster.codes[:, 1:] >= 0) / len(roster.labels)
         unasked = [name for name in found if not roster.uses(name)[0]]
-        gone = [name for name in unasked if name in ("0", *odd) or roster.uses(name).sum() > 5 + 3 * typical]
-        doubt = f"{listed(gone)} was taken as a code for nobody. To confirm, pass {option('missing', ','.join(gone))}"
-        return roster.without(gone, doubt=f"{doubt}; if it is a person, {option('missing', '')}.")
+        gone = [
+            name
+            for name in unasked
+            if name in ("0", *odd) or len(name) > 4 or roster.uses(name).sum() > 5 + 3 * typical
+        ]
+        return _as_codes(roster, gone)
     if odd := [name for name in odd if roster.uses(name).sum() > 1 or not roster.uses(name).all()]:
         return roster.saying(
             doubt=f"{listed(odd)} was kept as a name. If it is a code for nobody, pass "

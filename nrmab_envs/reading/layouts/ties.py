@@ -12,7 +12,7 @@ from nrmab_envs.reading.cells import amounts
 from nrmab_envs.reading.formatting import counted, size
 from nrmab_envs.reading.layouts.proposal import column_names, find_column
 from nrmab_envs.reading.layouts.roster import Roster
-from nrmab_envs.reading.layouts.vocabulary import is_attribute, is_group, is_person, is_tie
+from nrmab_envs.reading.layouts.vocabulary import is_amount, is_attribute, is_group, is_person, is_tie
 from nrmab_envs.reading.options import ReadOptions, as_list, option
 from nrmab_envs.reading.table import Table
 
@@ -28,7 +28,8 @@ def find_ties(table: Table, roster: Roster, used: Collection[int], options: Read
     found = {}
     for column in others:
         name = names[column]
-        if is_tie(name) or not (is_attribute(name) or is_group(name) or is_person(name) or (table.header and not name)):
+        is_other = is_attribute(name) or is_group(name) or is_person(name) or (table.header and not name)
+        if is_tie(name) or is_amount(name) or not is_other:
             values = _amounts(table, column, options)
             if is_attribute(name) or not is_tie(name):  # A blank weight is unknown, but a blank tie is none.
                 values[table.cells[:, column] == ""] = np.nan

@@ -17,6 +17,8 @@ _END_NAMES = [  # The likeliest come first.
     *([noun + a, noun + b] for noun in NOUNS for a, b in ("12", "ab", "ij")),
     *([noun, other] for noun in NOUNS for other in ("contact", "friend", "partner", "neighbor", "neighbour")),
     *(pair.split("-") for pair in ["infector-infectee", "infector-infected", "tail-head", "tails-heads"]),
+    *([case + "id", "contactid"] for case in ("case", "index", "indexcase")),
+    *(pair.split("-") for pair in ["indexcase-contact", "respondent-nominee", "respondent-alter"]),
 ]
 _AFFIX = re.compile(r"^(node|person|id)(?=source|target|from|to)|(?<=.)(nodeid|node|person|id|name|label)$")
 _ID = "(?:id|ids|name|no|nr|num|number|code|label)"
@@ -26,15 +28,15 @@ _PERSON = re.compile(
     rf"|(?:record|study|unique|index|line|your|full|first|[aipsu]){_ID}|line"
 )
 _CONTACT = re.compile(
-    r"\b(?:[mf](?=f\b)|friend|contact|alter(?!n)|nom(?=s?\b|in)|partner|peer|neighbo|infector|infected ?by|source"
+    r"\b(?:[mf](?=f(?:[an]?id)?\b)|friend|contact|alter(?!n)|nom(?=s?\b|in)|partner|peer|neighbo|infector|source"
     r"|parent|mother|father|spouse|sibling|recruiter|referr|advi[cs]|colleague|buddy|boss|supervisor|manager|mentor"
-    r"|knows|talk|named|enem|dislike|connections|ances)|(?<=best)friend"
+    r"|infected ?by|knows|talk|named|enem|dislike|connections|ances)|(?:(?<=best)|(?<=male)|(?<=close))friend"
 )
 _NESTS = (
-    "household|hhold|hh|family|compound|village|vill?|community|class|classroom|school|site|cluster|network|net|ward"
+    "household|hhold|hh|family|compound|village|vill?|community|class|classroom|school|site|cluster|ward"
     "|group|team|district|town|city|cohort|camp|clinic|facility|department|dept"
 )
-_NEST = re.compile(rf"(?:id)?(?:{_NESTS}){_ID}?")
+_NEST = re.compile(rf"(?:id)?(?:{_NESTS}|network|net){_ID}?")
 _GROUP = re.compile(
     rf"(?:id)?(?:{_NESTS}|house|home|club|event|meeting|session|room|workplace|organi[sz]ation|org|company|board"
     rf"|committee|project|course|venue|place|location|affiliation|activity|church|movie|film|paper)(?:e?s)?{_ID}?"
@@ -119,7 +121,12 @@ def is_row_number(name: str) -> bool:
 
 def is_tie(name: str) -> bool:
     """Whether a column is named like the presence or strength of a tie."""
-    return bool(_TIE.fullmatch(key(name)))
+    return bool(_TIE.fullmatch(key(name))) or (_words(name).endswith(" tie") and not is_attribute(name))
+
+
+def is_amount(name: str) -> bool:
+    """Whether a column is named like a fact that may also measure a tie, as minutes spent together do."""
+    return _words(name).rpartition(" ")[2] in ("minutes", "hours", "closeness", "score", "total", "count", "weight")
 
 
 def are_automatic(names: Sequence[str]) -> bool:
