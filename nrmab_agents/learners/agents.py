@@ -39,12 +39,12 @@ class QLearner(Learner):
     handles = frozenset({"report_prob", "rest"})
     requires = ("torch",)
 
-    steps: int = 600
+    steps: int = 700
     batch_size: int = 16
     twins: int = 7
     repeats: int = 7
     exploration: float = 0.4
-    buffer_size: int = 2048
+    buffer_size: int = 1024
     target_period: int = 20
     learning_rate: float = 0.004
     width: int = 32
