@@ -13,11 +13,6 @@ from nrmab_envs.internal import BeliefFilter, top_k
 EVERY_RULE = frozenset({"report_prob", "rest", "hidden_model"})
 
 
-def top_eligible(scores: NDArray[Any], eligible: NDArray[np.bool_] | bool, budget: int) -> Bits:
-    """Ones at the `budget` eligible nodes of highest score along the last axis, or at all of them if they are fewer."""
-    return top_k(np.where(eligible, scores, -np.inf), budget) & eligible
-
-
 class NoTreatment(Agent):
     """Treats nobody: the zero of relative gain."""
 
