@@ -25,19 +25,21 @@ MOST_WORK = 160_000_000  # Steps × rows × entries, beyond which a large instan
 
 
 class Habits(NamedTuple):
-    """Averages (n,) over the rounds played.
+    """Weighted averages (n,) over the rounds played.
 
-    Amounts are in units of the round's mean stake. Otherwise the first round, in which one node can wake a whole
-    network, would drown the others.
+    A round's weight is one over its mean stake. Otherwise the first, in which one node can wake a whole network, would
+    drown the others. For a node that is active in it, a round counts for still less. A node that stays active would
+    always be worth waking late in an episode, when it no longer needs it, and must not seem sure of treatment early on.
     """
 
-    unit: Floats  # 1 in those units.
+    weight: Floats  # The next four are sums, to be divided by this or by each other.
     stake: Floats  # What hangs on the node's coin.
     gain_if_inactive: Floats  # What treatment gains in either state, counting 0 where it is not worth its price.
     gain_if_active: Floats
     saving: Floats  # The price that it would be worth paying if the node were inactive, less that if it were active.
+    round_weight: Floats  # Whatever the node's state. The next is to be divided by it.
     surplus: Floats  # By how much treatment beats its price in the node's real state, or else 0.
-    miss: Floats  # The chance that its coin fails.
+    miss: Floats  # The plain mean chance that its coin fails.
 
 
 class LongRun:
@@ -87,7 +89,7 @@ class LongRun:
             masks, latest = self._choose(objective)
             averages += max(0.25 if step < steps / 4 else 0.08, 1 / (step + 1)) * (latest - averages)
             self._habits = Habits(*averages)
-            self.rest_cost = self._habits.surplus / self._habits.unit
+            self.rest_cost = self._habits.surplus / self._habits.round_weight
             self._play(masks)
             self.values = self._task.instance.values * self._weights
             worth = self._back_up(objective)
@@ -140,14 +142,16 @@ class LongRun:
         lifts = instance.transitions[:, :, 1] - instance.transitions[:, :, 0]
         inactive, active = (lifts[:, state] * stakes for state in (0, 1))
         treats_inactive, treats_active = ((gain > price) & eligible for gain in (inactive, active))
-        unit = 1 / np.maximum(stakes.mean(axis=1, keepdims=True), 1e-30 * self.values.max() + 1e-200)
+        round_weight = 1 / np.maximum(stakes.mean(axis=1, keepdims=True), 1e-30 * self.values.max() + 1e-200)
+        weight = round_weight * np.where(states, 0.05, 1)
         latest = Habits(
-            unit=np.broadcast_to(unit, stakes.shape),
-            stake=unit * stakes,
-            gain_if_inactive=unit * inactive * treats_inactive,
-            gain_if_active=unit * active * treats_active,
-            saving=unit * (price * treats_inactive - price * treats_active),
-            surplus=unit * np.maximum(np.where(states, active, inactive) - price, 0),
+            weight=weight,
+            stake=weight * stakes,
+            gain_if_inactive=weight * inactive * treats_inactive,
+            gain_if_active=weight * active * treats_active,
+            saving=weight * (price * treats_inactive - price * treats_active),
+            round_weight=np.broadcast_to(round_weight, stakes.shape),
+            surplus=round_weight * np.maximum(np.where(states, active, inactive) - price, 0),
             miss=misses,
         )
         return masks, np.array([amounts.mean(axis=0) for amounts in latest])
@@ -158,5 +162,5 @@ class LongRun:
         usual_lifts = np.array([habits.gain_if_inactive, habits.gain_if_active]) / np.maximum(habits.stake, 1e-300)
         misses = np.maximum(1 - instance.transitions[:, :, 0] - usual_lifts.T, LEAST_MISS)
         own, shared = thin(objective.sets, misses, habits.miss, repeats * self._cascades.entries, self._rng)
-        own += objective.alone * (misses[:, 0] - misses[:, 1]) + price_level * habits.saving / habits.unit
+        own += objective.alone * (misses[:, 0] - misses[:, 1]) + price_level * habits.saving / habits.weight
         return Worth(np.maximum(self.values + self._discount * own, 0), shared.scaled(self._discount))
