@@ -144,10 +144,9 @@ def test_extreme_values_and_certain_edges_give_no_warning(values, chance):
 
 def test_the_best_of_many_lasting_nodes_is_not_put_off():
     # Late in an episode it would be woken at once whenever it lapsed. That is no reason to leave it for later.
-    rng = np.random.default_rng(0)
-    transitions = np.ones((60, 2, 2))
-    transitions[:, 0] = np.column_stack([np.full(60, 0.003), np.linspace(0.9, 0.3, 60)])
-    transitions[:, 1, 0] = np.where(np.arange(60) < 12, 0.995, rng.uniform(0.5, 0.9, 60))
-    agent = nrmab_agents.make("planner")
-    agent.fit(Task(Instance(list(nx.complete_graph(60).edges), 0.005, transitions, np.ones(60), budget=1)))
-    assert agent.act(np.zeros((1, 60))).argmax() < 3
+    instance = make_instance(nodes=120, edges=2100, profile="relapse", cascade_prob=0.008, budget=1, instance_seed=103)
+    transitions = instance.transitions.copy()
+    transitions[:, 1] = 1 - 0.5 * np.random.default_rng(0).random((120, 1)) ** 2
+    task = Task(dataclasses.replace(instance, transitions=transitions))
+    none, whittle, planner = (mean_reward(name, task, 300) for name in ("none", "whittle", "planner"))
+    assert planner - none > 1.04 * (whittle - none)
