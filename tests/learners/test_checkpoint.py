@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from oracles import all_states, random_instance
 
-from nrmab_agents import Task, load
+from nrmab_agents import Task, View, load
 from nrmab_agents.learners import checkpoint_file
 from nrmab_envs import InputError, Rules
 from nrmab_envs.migrations import Migrations
@@ -42,11 +42,30 @@ def test_it_acts_the_same_in_a_new_process(fitted, path):
     assert json.loads(out) == fitted.act(STATES).tolist()
 
 
-def test_version_1_files_still_give_the_same_actions(name, brief):
+def as_text(masks):
+    return " ".join("".join(map(str, mask)) for mask in masks)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_files_still_give_the_same_actions(name, brief, version):
     brief()  # Skips if the learner's libraries are missing.
-    expected = json.loads((STORED / "checkpoint-v1.json").read_text())[name]
-    masks = load(STORED / f"checkpoint-v1-{name}.safetensors", "cpu").act(STATES)
-    assert ["".join(map(str, mask)) for mask in masks] == expected.split()
+    expected = json.loads((STORED / f"checkpoint-v{version}.json").read_text())[name]
+    assert as_text(load(STORED / f"checkpoint-v{version}-{name}.safetensors", "cpu").act(STATES)) == expected
+
+
+@pytest.mark.parametrize("name", ["gnn"])
+def test_a_stored_version_2_file_keeps_its_rules_groups_and_schedule(brief):
+    brief()
+    loaded = load(STORED / "checkpoint-v2-gnn.safetensors", "cpu")
+    task, instance = loaded.task, loaded.task.instance
+    assert (task.seed, task.horizon, task.rules) == (3, 7, Rules(report_prob=0.5, rest=1))
+    assert list(instance.groups) == list("aabbc")
+    assert instance.schedule.tolist() == [[0.9, 0, 0, 0.9, 0, 0], [0, 0.9, 0.9, 0, 0.9, 0.9]]
+
+    expected = json.loads((STORED / "checkpoint-v2.json").read_text())["gnn by round"]
+    nobody, eligible = np.zeros_like(STATES), np.ones(STATES.shape, bool)
+    views = [View(round=t, states=STATES, eligible=eligible, treated=nobody, revealed=nobody - 1) for t in (0, 1)]
+    assert [as_text(loaded.decide(view)) for view in views] == expected
 
 
 @pytest.mark.parametrize("name", ["gnn"])
