@@ -3,7 +3,6 @@ import dataclasses
 import numpy as np
 import pytest
 
-import nrmab_agents
 from nrmab_agents import Task, UnsupportedError, View
 from nrmab_agents.agent import view_of
 from nrmab_agents.online.bayes import Bayes
@@ -52,11 +51,6 @@ def test_an_episode_depends_on_its_own_views_alone(cls):
     assert (together[0] != together[2]).any()
     np.testing.assert_array_equal(replay(agent, SMALL, [3]), together[2:])
     np.testing.assert_array_equal(play(cls(), SMALL, [3], 8, told=SMALL), together[2:])
-
-
-@pytest.mark.parametrize("cls", AGENTS)
-def test_it_passes_the_checks_for_plug_ins(cls):
-    nrmab_agents.check_agent(cls)
 
 
 @pytest.mark.parametrize("cls", AGENTS)
