@@ -113,7 +113,7 @@ def main() -> None:
     given = parser.parse_args()
 
     truths = [make_instance(given.env, instance_seed=given.first_seed + each) for each in range(given.logs)]
-    unlinked = [dataclasses.replace(truth, cascade_probs=0) for truth in truths]
+    unlinked = [dataclasses.replace(truth, cascade_probs=0 * truth.cascade_probs) for truth in truths]
     print(f"{given.env}, {given.logs} logs of {given.rounds} rounds.\n\nSpill-over shown: no cascade, with the cascade")
     for name, world in WORLDS.items():
         without, with_it = (spill_over_rate(each, given.rounds, **world) for each in (unlinked, truths))

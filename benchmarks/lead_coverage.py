@@ -15,7 +15,6 @@ from false_alarms import TARGETS, play
 
 import nrmab_agents
 from nrmab_agents.analysis.estimation import fit
-from nrmab_agents.analysis.weekly import plan
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.checks import Bits
 from nrmab_envs.reading import Log
@@ -39,7 +38,7 @@ def measure(truth: Instance, log: Log, seed: int, horizon: int = 12, episodes: i
     """The forecast lead with its interval, and the true lead, for one log."""
     fitted, states = fit(truth, log, seed=seed), np.maximum(log.active[-1], 0)
     today = pd.DataFrame({"person": list(truth.labels), "active": states})
-    lead, low, high = plan(graph=fitted.instance, states=today, horizon=horizon, seed=seed).lead("random")
+    lead, low, high = nrmab_agents.plan(graph=fitted.instance, states=today, horizon=horizon, seed=seed).lead("random")
     true = true_lead(fitted.instance, truth, states, horizon, episodes, seed)
     return {"forecast": lead, "low": low, "high": high, "true": true, "held": float(low <= true <= high)}
 

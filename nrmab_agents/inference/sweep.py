@@ -20,6 +20,7 @@ from nrmab_envs.internal import inlined, jit, jit_no_refcount, uniform, word
 
 Indices = NDArray[np.uint32]
 Counts = NDArray[np.int64]
+Bit = int | np.uint8
 
 UNKNOWN, ABSENT = -1, -2
 OUTSIDE = 2
@@ -32,7 +33,7 @@ def redraw_rounds(rounds: Counts, graph: tuple, arrays: tuple, model: tuple, key
     starts = graph[0]
     n, most = len(starts) - 1, 0
     for v in range(n):
-        most = max(most, np.int64(starts[v + 1] - starts[v]))
+        most = max(most, np.int64(starts[v + 1] - starts[v]))  # type: ignore[assignment]
     all_dead = np.ones(most + 1)  # The chance that so many edges are all dead.
     for count in range(most):
         all_dead[count + 1] = all_dead[count] * (1 - model[2])
@@ -76,7 +77,7 @@ def _redraw_round(
                 edges_left[g] = 0
             for i in range(active):
                 edges_left[group[neighbours[open_entries[i]]]] += 1
-            sourced = np.int64(edges_left[0])
+            sourced = np.int64(edges_left[0])  # type: ignore[assignment]
 
         fails = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 0)
         succeeds = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 1)
@@ -92,7 +93,7 @@ def _redraw_round(
         edges_left[0] = 0 if coin[v] else sourced
         for i in range(active):
             entry = open_entries[i]
-            g = group[neighbours[entry]] if stranded else np.uint32(0)
+            g = group[neighbours[entry]] if stranded else np.uint32(0)  # type: ignore[assignment]
             left, drawn = edges_left[g], drawn + 1
             now_live = left == 1 or uniform(key, drawn) * (1 - all_dead[left] if left else 1.0) < cascade_prob
             is_live[edges[entry]] = now_live
@@ -150,7 +151,7 @@ def count_outcomes(edges: Indices, arrays: tuple, model: tuple, key: np.uint64) 
 
 
 @inlined
-def _chance(transitions: Floats, habits: Floats, v: int, state: int, action: int, coin: int) -> float:
+def _chance(transitions: Floats, habits: Floats, v: int, state: Bit, action: int, coin: Bit) -> float:
     """The chance of an action and a coin's outcome, given the state. An unknown action is either."""
     untreated, treated = transitions[v, state, 0], transitions[v, state, 1]
     if not coin:

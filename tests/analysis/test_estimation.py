@@ -64,7 +64,7 @@ def test_files_graphs_and_instances_give_one_estimate(short_chains, tmp_path):
     assert from_graph.instance.budget == TRUTH.budget
 
 
-def test_a_person_without_rows_gets_the_population_and_the_widest_interval(short_chains):
+def test_a_person_without_rows_gets_the_population_and_the_widest_interval():
     log = simulate_log(TRUTH, 100, 0, seed=0)
     fitted = nrmab_agents.estimate(TRUTH, log[log["person"] != 3])
     people = fitted.people.set_index("person")

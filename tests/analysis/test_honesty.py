@@ -22,7 +22,8 @@ from nrmab_agents.analysis.spill_over import find_spill_over
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "false_alarms.py"))
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+BENCHMARK = runpy.run_path(str(BENCHMARKS / "false_alarms.py"))
 play, spill_over_rate, warning_rate = BENCHMARK["play"], BENCHMARK["spill_over_rate"], BENCHMARK["warning_rate"]
 VILLAGES = [make_instance(profile="spillover", budget=5, cascade_prob=0.05, instance_seed=100 + i) for i in range(20)]
 UNLINKED = [dataclasses.replace(village, cascade_probs=0) for village in VILLAGES]
@@ -104,6 +105,17 @@ def test_a_trial_with_fixed_arms_shows_its_effect():
     fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
     assert 0.1 < fitted.effect.low < 0.2 < fitted.effect.high
     assert not fitted.warnings
+
+
+def test_the_interval_of_a_plans_lead_holds_the_true_lead(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    measure, rows = runpy.run_path(str(BENCHMARKS / "lead_coverage.py"))["measure"], []
+    for seed in range(100, 105):
+        truth = make_instance(nodes=40, edges=60, profile="relapse", budget=3, cascade_prob=0.1, instance_seed=seed)
+        rows.append(measure(truth, play(truth, 30, seed), seed, horizon=4))
+    leads = pd.DataFrame(rows)
+    assert leads["held"].sum() >= 4
+    assert leads["forecast"].mean() == pytest.approx(leads["true"].mean(), rel=0.3)
 
 
 def test_raw_rates_are_the_logs_own():
