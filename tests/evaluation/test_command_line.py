@@ -11,6 +11,7 @@ from nrmab_agents.builtin import nrmab_register_agents
 from nrmab_agents.registry import agent_class, registry
 from nrmab_agents.specs import format_spec, parse_spec
 from nrmab_agents.text import csv_text
+from nrmab_envs import Instance, Rules, register_scenario
 from nrmab_envs.scenarios import SCENARIOS
 
 SMALL = ("--seeds", 2, "--episodes", 2, "--workers", 1)
@@ -54,6 +55,17 @@ def test_without_india_the_default_run_says_so_and_uses_the_synthetic_twin(nrmab
 def test_env_all_runs_every_scenario(nrmab):
     assert nrmab("leaderboard", "--env", "all", "--agents", "whittle", "--horizon", 2, *SMALL).code == 0
     assert pd.read_csv("results/summary.csv")["env"].tolist() == list(SCENARIOS)
+
+
+@pytest.mark.usefixtures("install")  # It forgets new scenarios afterwards.
+def test_a_scenario_registered_in_a_script_is_listed_and_scored_under_its_own_rules(nrmab):
+    def pair(instance_seed):  # A node is active just after it is treated, and only the first is worth anything.
+        return Instance([(0, 1)], 0.0, [[[0, 1], [0, 1]]] * 2, [1, 0], 1)
+
+    register_scenario("Pair-v0", pair, about="Two nodes", rules=Rules(rest=1), horizon=6)
+    assert "Two nodes" in nrmab("envs").out
+    assert nrmab("leaderboard", "--env", "Pair-v0", "--agents", "whittle", *SMALL).code == 0
+    assert pd.read_csv("results/summary.csv")["cumulative_reward"].tolist() == [3]
 
 
 def test_listings(nrmab):

@@ -79,6 +79,11 @@ def test_informed_agents_are_unranked_and_regret_is_against_the_planner(results)
     assert rows(results, LIMITED)["regret"].isna().all()
 
 
+@pytest.mark.parametrize("name", ["none", "random", "degree"])
+def test_agents_that_need_no_model_are_no_references(name):
+    assert not score(make(name), Task(GROUPED, horizon=2, rules=Rules(hidden_model=True)), 1).informed
+
+
 def test_measures_of_fairness_match_a_replay(results):
     states, masks, _ = replay(make("whittle"), GROUPED, Rules())
     parts = (slice(0, 2), slice(2, 5), slice(5, 10))
