@@ -1,6 +1,7 @@
 """Fitting the model with and without its network, and keeping only as much cascade as the log supports."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,8 @@ def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tupl
     if test.rules_out(low) or (test.shared_shocks and test.estimate < estimate / 2):
         return alone, alone, Interval(0.0, 0.0, min(high, test.high))
     half = min(len(alone.cascade_probs), len(linked.cascade_probs)) // 2
-    either = Posterior._make(map(np.concatenate, zip(alone.thinned(half), linked.thinned(half), strict=True)))
+    halves: list[Any] = list(zip(alone.thinned(half), linked.thinned(half), strict=True))
+    either = Posterior._make(np.concatenate(pair) for pair in halves)
     if high < _CLEAR * low:
         return linked, either, Interval(estimate, 0.0, high)
     return alone, either, Interval(0.0, 0.0, high)
