@@ -17,7 +17,7 @@ Counts = NDArray[np.int64]
 
 def group_sums(groups: Counts, amounts: NDArray[np.number]) -> Floats:
     """(batch, groups) the sums of `amounts` (batch, n) over the nodes of each of `groups` (n,)."""
-    return np.array([np.bincount(groups, row) for row in amounts]).reshape(len(amounts), groups.max() + 1)
+    return np.array([np.bincount(groups, row) for row in amounts], float).reshape(len(amounts), groups.max() + 1)
 
 
 class GroupWeights:

@@ -56,7 +56,7 @@ def trimmed(sets: NodeSets, entries: int, rng: np.random.Generator) -> NodeSets:
     sizes = np.diff(sets.starts)
     chances = expected_draws(sets.weights, sizes, entries)
     for _ in range(4):  # What heavy sets cannot use goes to the others.
-        chances *= entries / max(np.minimum(chances, 1) @ sizes, 1e-300)
+        chances *= entries / max(float(np.minimum(chances, 1) @ sizes), 1e-300)
     chances = np.minimum(chances, 1)
     return merged(sets.scaled(round_at_random(chances, rng) / np.maximum(chances, 1e-300)))
 
@@ -64,12 +64,12 @@ def trimmed(sets: NodeSets, entries: int, rng: np.random.Generator) -> NodeSets:
 def expected_draws(weights: Floats, sizes: Integers, entries: int) -> Floats:
     """How often to draw each set for `entries` in all. Large ones cost more, and are less often left to win."""
     rates = weights / sizes
-    return rates * (entries / max(rates @ sizes, 1e-300))
+    return rates * (entries / max(float(rates @ sizes), 1e-300))
 
 
 def round_at_random(expected: Floats, rng: np.random.Generator) -> Integers:
     """Whole numbers with these means, whose running total is never out by 1."""
-    return np.diff(np.floor(np.cumsum(expected) + rng.random()).astype(np.int64), prepend=0)
+    return np.diff(np.floor(np.cumsum(expected) + rng.random()), prepend=0).astype(np.int64)
 
 
 @jit

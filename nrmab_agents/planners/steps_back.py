@@ -38,11 +38,11 @@ def spread(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Genera
     # Sets can grow a hundredfold, so a small trial tells how many can be afforded.
     trial = expected_draws(sets.weights, sizes, entries // 32 + 1)
     counts = round_at_random(trial, rng)
-    growth = max(len(_spread(*sets[:2], counts, *hazards, rng)[1]) / max(counts @ sizes, 1), 1)
+    growth = max(len(_spread(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
     expected = trial * (32 / growth)
     counts = round_at_random(expected, rng)
     weights = np.repeat(_each_weighs(sets.weights, expected, counts), counts)
-    return merged(NodeSets(*_spread(*sets[:2], counts, *hazards, rng), weights))
+    return merged(NodeSets(*_spread(sets.starts, sets.nodes, counts, hazards, rng), weights))
 
 
 def thin(
@@ -76,11 +76,10 @@ def _spread(
     starts: Integers,
     nodes: Nodes,
     counts: Integers,
-    edge_starts: Integers,
-    neighbours: Nodes,
-    totals: Floats,
+    hazards: Hazards,
     rng: np.random.Generator,
 ) -> tuple[Integers, Nodes]:
+    edge_starts, neighbours, totals = hazards
     n = len(edge_starts) - 1
     new_starts, found = np.zeros(counts.sum() + 1, np.int64), np.empty(2 * n + 1024, np.int32)
     last_in, draw = np.zeros(n, np.int32), 0
