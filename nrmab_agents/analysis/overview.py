@@ -70,7 +70,7 @@ def network_figure(network: Network | Instance, title: str, doubts: int) -> Figu
         title=_drawable(f"{title}: {size(network.labels, network.edges)}"),
         labels={node: network.labels[node] for node in named},
     )
-    keys = figure.legends.pop().legend_handles  # Its own legend speaks of states and treatments.
+    keys = [key for key in figure.legends.pop().legend_handles if key]  # Its own legend speaks of treatments.
     figure.legend(keys, _LEGEND, loc="lower center", ncols=len(_LEGEND), frameon=False, fontsize=11)
     if doubts:
         figure.text(0.97, 0.928, f"{counted(doubts, 'warning')}: it may be misread", color=_CAUTION, ha="right")

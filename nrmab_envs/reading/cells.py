@@ -59,10 +59,11 @@ def amounts(texts: Texts, missing: Collection[str] = ()) -> Floats:
     like; and infinity for any other text.
     """
     codes, distinct = factorize(texts)
-    return np.array([0 if text in missing else _amount(text.casefold()) for text in distinct], np.float64)[codes]
+    return np.array([0 if text in missing else _amount(text) for text in distinct], np.float64)[codes]
 
 
 def _amount(text: str) -> float:
+    text = unicodedata.normalize("NFKC", text).casefold()
     if text in _BLANKS or text in NO or text == "unchecked":
         return 0
     if text in MISSING:

@@ -112,7 +112,8 @@ def without_absentees(weights: Floats) -> tuple[Floats, list[str]]:
 
 def without_codes(weights: Floats, options: ReadOptions) -> tuple[NDArray[np.bool_], list[str]]:
     """(r,) which of a matrix's non-zero cells are edges rather than codes for a missing answer, and doubts."""
-    kept, doubts = weights > 0, []
+    kept = weights > 0
+    doubts: list[str] = []
     if options.missing is not None:
         return kept & ~np.isin(weights.astype(str), [f"{code}.0" for code in options.missing_codes]), doubts
     if unknown := int(np.isnan(weights).sum()):

@@ -59,5 +59,5 @@ def match(names: Sequence[str], labels: Sequence[Hashable]) -> NDArray[np.int64]
             index = {}
             for i, text in enumerate(map(form, texts)):
                 index[text] = -1 if text in index else i
-            found[lost] = [index.get(form(names[i]), -1) for i in lost]
+            found[lost] = [index.get(form(names[i]), -1) for i in lost.tolist()]
     return found

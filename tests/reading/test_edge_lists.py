@@ -128,6 +128,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(file, content, hint,
     [
         ("", "is empty"),
         ("from,to\n", "no rows below"),
+        ("i,j,tie\na,b,1\na,c,0\nb,c,maybe\n", "row 4, column 'tie': 'maybe' does not say"),
+        ("name,s1,s2,s3\na,1,0,1\nb,0,1,oops\nc,1,1,0\nd,0,0,1\n", "'oops' is not a weight"),
         ("from,to\n,a\n,b\n", "no row with names in both"),
         ("target,probability\na,0.5\nb,0.1\n", "which two columns"),
         ("A x B y\nB y C z\n", "which two columns"),

@@ -28,6 +28,7 @@ RIGHT = {
     "logical": (",a,b,c / a,FALSE,TRUE,FALSE / b,TRUE,FALSE,FALSE / c,FALSE,FALSE,FALSE", "a-b c"),
     "Stata's matrix": ("id,m1,m2,m3,m4 / 1,.,1,0,0 / 2,1,.,1,0 / 3,0,1,.,1 / 4,0,0,1,.", "1-2 2-3 3-4"),
     "padded with spaces": ("  0  1  0  0 /   0  0  1  0 /   0  0  0  0 /   1  0  0  0", "0-1 0-3 1-2"),
+    "weights like labels": ("0,0,1,3 / 0,0,1,0 / 1,1,0,0 / 3,0,0,0", "0-2 0-3 1-2"),
     "trailing commas": ("0,1,0, / 1,0,1, / 0,1,0,", "0-1 1-2"),
     "lower triangle": (",a,b,c / a / b,1 / c,0,2", "a-b b-c"),
     "titles and totals": (
@@ -122,6 +123,8 @@ RIGHT = {
         "1-4 1-5 2-6 3-5 3-7 3-8",
     ),
     "floats for blanks": ("id,friend1,friend2 / 1,2,3.0 / 2,3, / 3,1,4.0 / 4,,", "1-2 1-3 2-3 3-4"),
+    "floats as respondents": ("id,friend1,friend2 / 1.0,2.0,3.0 / 2.0,3.0, / 3.0,,", "1.0-2.0 1.0-3.0 2.0-3.0"),
+    "small and large ids": ("id,friend1,friend2 / 2,1,150 / 1,150, / 150,,", "1-150 1-2 150-2"),
     "friends by name": ("id,name,friend_1,friend_2 / 1,Ada,Bo,Cai / 2,Bo,Ada, / 3,Cai,,", "Ada-Bo Ada-Cai"),
     "Qualtrics": (
         "StartDate,ResponseId,Q1,Q2_1,Q2_2 / Start Date,Response ID,Your name,Friends - 1,Friends - 2"

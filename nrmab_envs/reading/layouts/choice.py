@@ -114,7 +114,7 @@ def _read(proposal: Proposal, table: Table, columns: Columns, options: ReadOptio
 
 
 def _refusal(proposals: Sequence[Proposal], table: Table, columns: Columns, options: ReadOptions) -> InputError:
-    readings = []
+    readings: list[str] = []
     if proposals and proposals[0].fit >= Fit.LIKELY:  # A reading that explains far less would only lose edges.
         proposals = [proposal for proposal in proposals if proposals[0].fit - proposal.fit < LEAD]
     for proposal in proposals[:_MOST_SHOWN]:

@@ -53,7 +53,7 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
         table = filled_down(table, u, v)
     roster = identify(table, table.cells[:, [u, v]], options, is_survey=bool(asker))
     roster = nested(roster, table, slice(None), (u, v), options)
-    kept = (roster.codes >= 0).all(axis=1)
+    kept = np.asarray((roster.codes >= 0).all(axis=1))
     if not kept.any():
         raise InputError(
             f"{table.name} has no row with names in both columns {table.column_name(u)} and "

@@ -139,7 +139,7 @@ def _matches(across: list[str], down: list[str]) -> list[int]:
     exact = {canonical(name): row for row, name in enumerate(down) if name}
     mangled = {re.sub(r"^(?=[\d_])", "X", re.sub(r"[^\w.]", ".", name)): row for name, row in exact.items()}
     matches = [exact.get(canonical(name), mangled.get(name, -1)) for name in across]
-    if is_row_count(down) or all(len(name) < 3 for name in down):
+    if not exact.keys().isdisjoint("12345"):
         asked = [re.fullmatch(r".*(?:___|/|\[)(\w+)\]?", name) for name in across]  # friend1 is not about person 1.
     else:
         asked = [re.fullmatch(r".*?(?:_+|/|\[| - |\.|(?<=[A-Za-z])(?=\d+$))([^_/\[\].]+)\]?", name) for name in across]
@@ -152,4 +152,5 @@ def _are_labels(line: Texts) -> bool:
 
 
 def _are_bits(cells: Texts) -> bool:
-    return min(cells.shape) > 2 and set(cells[:50, :50].flat) == {"0", "1"}
+    """Whether there are too many 0s and 1s for margins of numbers to be the weights of a small matrix."""
+    return min(cells.shape) > 5 and set(cells[:50, :50].flat) == {"0", "1"}

@@ -41,11 +41,11 @@ def find_header(table: Table, options: ReadOptions) -> Table:
             elif (ends := named_ends(row)) and (options.header or not _resembles_other_rows(candidate, at, ends)):
                 return _under_header(candidate, at)
     table = without_title_block(table)
-    at = next((at for at in range(min(HEADER_SEARCH, len(table.cells) - 1)) if names_columns(table, at)), None)
     if len(table.cells) > 2 and table.cells[2, 0].startswith(QUALTRICS):
-        at = 0
-    if at is not None:
-        return _under_header(table, at)
+        return _under_header(table, 0)
+    for at in range(min(HEADER_SEARCH, len(table.cells) - 1)):
+        if names_columns(table, at):
+            return _under_header(table, at)
     if _counts(table) is None and (options.header or wanted or _starts_with_header(table)):
         return _under_header(table, 0)
     names = table.cells[0, :2]

@@ -139,8 +139,10 @@ def read_incidence(table: Table, options: ReadOptions) -> Contacts:
 
 def _flag_columns(grid: Grid) -> list[int]:
     """Those of the body's columns that hold only yes and no, and are not named as facts about people."""
-    values = np.isin(grid.sample(), (0, 1)).all(axis=0)
+    values = np.asarray(np.isin(grid.sample(), (0, 1)).all(axis=0))
     is_dated = len({words.stem(name) for name in grid.across}) == 1  # Such as day1, day2, ...
+    if is_dated and values.mean() > 0.5:  # A slip in one column of a series is then reported, not skipped.
+        return list(range(len(grid.across)))
     return [
         i
         for i, name in enumerate(grid.across)
@@ -193,7 +195,7 @@ def link_members(name: str, roster: Roster, people: NDArray[np.int64], groups: N
     sizes = np.bincount(belongs.indices, minlength=1)
     check_limit(name, int((sizes * (sizes - 1) // 2).sum()), "edges")
     shared = sparse.triu(belongs @ belongs.T, 1)
-    notes = [f"linked the members of {counted(np.count_nonzero(sizes), 'group')}, the largest of {sizes.max():,}"]
+    notes = [f"linked the members of {counted(int(np.count_nonzero(sizes)), 'group')}, the largest of {sizes.max():,}"]
     doubts = list(roster.doubts)
     if sizes.max() > _LARGE_GROUP:
         doubts.append(f"All {sizes.max():,} members of the largest group were linked. Check that it is one group.")

@@ -94,7 +94,7 @@ def _twins(labels: Sequence[str], form: Callable[[str], str]) -> list[str]:
     """The labels that have the same `form` as another, side by side. Hashes spare a copy of millions of labels."""
     hashes = np.fromiter(map(hash, map(form, labels)), np.int64, len(labels))
     _, which, counts = np.unique(hashes, return_inverse=True, return_counts=True)
-    return sorted((labels[i] for i in np.flatnonzero(counts[which] > 1)), key=form)
+    return sorted((labels[i] for i in np.flatnonzero(counts[which] > 1).tolist()), key=form)
 
 
 def _one_spelling(roster: Roster) -> Roster:

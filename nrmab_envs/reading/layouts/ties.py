@@ -34,7 +34,10 @@ def find_ties(table: Table, roster: Roster, used: Collection[int], options: Read
             if is_attribute(name) or not is_tie(name):  # A blank weight is unknown, but a blank tie is none.
                 values[table.cells[:, column] == ""] = np.nan
             values[(roster.codes < 0).any(axis=1)] = 1
-            if not np.isinf(values).any() and (values > 0).any() and not (values > 0).all():
+            is_read = not np.isinf(values).any() or (
+                is_tie(name) and (values == 0).any() and np.isinf(values).mean() < 0.5
+            )
+            if is_read and (values > 0).any() and not (values > 0).all():
                 found[column] = values
     if not found:
         return [], ""
