@@ -1,6 +1,7 @@
 """When two spellings name the same person."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
@@ -24,6 +25,13 @@ def canonical(text: str) -> str:
         return text
     number = Decimal(text.replace(",", "."))
     return str(int(number)) if number == int(number) else text
+
+
+def plainest(text: str) -> str:
+    """An id without what may be a slip: leading zeros, a last full stop, double spaces or full-width characters."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    return text.lstrip("0") if text.isdecimal() else " ".join(text.rstrip(".").split())
 
 
 def is_placeholder(text: str) -> bool:

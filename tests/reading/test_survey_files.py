@@ -67,6 +67,7 @@ RIGHT = {
         "0-1 1-2",
     ),
     "R's times": ("V1,V2,V3 / 20,501,502 / 40,502,503 / 40,501,502 / 60,503,504", "501-502 502-503 503-504"),
+    "node 0 is no padding": ("id,person1,person2 / 1,2,3 / 2,3,0 / 3,1,4 / 4,1,2", "0-3 1-2 1-4 2-3"),
     "classes beside people": ("t,i,j,Ci,Cj / 20,1,2,1A,1A / 40,2,3,1A,2B", "1-2 2-3"),
     "a diary": (
         "day,part_id,cnt_id,cnt_age / 1,K01,K02,30 / 1,K02,K03,4 / 2,K03,K04,9 / 2,K04,K01,50",
@@ -357,6 +358,9 @@ def test_a_refusal_counts_each_reading_and_names_its_options(file, kind):
     ("text", "options", "words"),
     [
         ("from,to / 007,8 / 7,9", {}, "'007', '7' were kept as two"),
+        ("from,to / Bo.,Al / Bo,Cy", {}, "'Bo.', 'Bo' were kept as two"),
+        ("from,to / \uff11,2 / 1,3", {}, "'1' were kept as two"),
+        ("from,to / Al  Ng,Bo / Al Ng,Cy", {}, "'Al Ng' were kept as two"),
         ("from,to / 9.19801E+11,12 / 9.19802E+11,12", {}, "rounded by a spreadsheet"),
         ("from,to / a,b / #x,a / b,c", {}, "skipped as a comment"),
         ("from,to / a,a / b,b / c,c / c,d", {}, "4 rows gave only"),

@@ -1,6 +1,6 @@
 """Which of a table's columns name a respondent's contacts, among those that hold ages, answers and the like."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from itertools import chain
 
@@ -118,9 +118,11 @@ def _fit(columns: Columns, respondent: int, series: list[int], named: dict[int, 
 
 
 def _is_full(cells: Texts, people: set[str]) -> bool:
-    """Whether every cell names somebody. A 0 does so unless it only ever fills up a row."""
+    """Whether every cell names somebody. A 0 does so unless it only ever fills up a row, and more often than a hub."""
     is_zero = cells == "0"
     is_padding = cells.shape[1] > 1 and bool(is_zero.any()) and bool((is_zero[:, :-1] <= is_zero[:, 1:]).all())
+    if is_padding and not is_zero[:, :-1].any():
+        is_padding = is_zero.sum() > max(Counter(cells[~is_zero]).values())
     return all(canonical(text) in people or (text == "0" and not is_padding) for text in cells.flat)
 
 

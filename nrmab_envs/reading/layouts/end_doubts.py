@@ -15,11 +15,11 @@ def two_kinds(columns: Columns, u: int, v: int, *, are_named: bool = False) -> s
     starts, ends = columns.table.cells[:_SAMPLE, [u, v]].T
     if not all(map(is_placeholder, set(starts) & set(ends))):
         return ""  # This settles most files without a pass over all their rows.
+    if are_named and (len(starts) < 20 or max(len(set(starts)), len(set(ends))) > 0.6 * len(starts)):
+        return ""
     first, second = (set(columns.table.cells[:, end]) - {""} for end in (u, v))
     rows = len(columns.table.cells)
     if rows < 5 or min(len(first), len(second)) in (1, rows) or not columns.values(u).isdisjoint(columns.values(v)):
-        return ""
-    if are_named and (rows < 20 or max(len(first), len(second)) > 0.6 * rows):
         return ""
     u, v = (u, v) if len(first) >= len(second) else (v, u)
     return (

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs.networks.network import PROBABILITY_NAMES
 from nrmab_envs.reading.formatting import listed, quoted
-from nrmab_envs.reading.ids import canonical, is_placeholder, qualified, shape
+from nrmab_envs.reading.ids import canonical, is_placeholder, plainest, qualified, shape
 from nrmab_envs.reading.options import ReadOptions, option
 from nrmab_envs.reading.table import Table, Texts, factorize, key
 
@@ -106,10 +106,10 @@ def _one_spelling(roster: Roster) -> Roster:
         )
     if twins := _twins(roster.labels, canonical):
         roster = roster.renamed(list(map(canonical, roster.labels)), f"took ids such as {listed(twins[:2])} as one")
-    padded = {name.lstrip("0"): name for name in roster.labels if name.startswith("0") and name.isdecimal()}
-    if padded and (bare := next(filter(padded.__contains__, roster.labels), None)):
+    odd = {plain: name for name in roster.labels if (plain := plainest(name)) != name}
+    if odd and (bare := next(filter(odd.__contains__, roster.labels), None)):
         return roster.saying(
-            doubt=f"{listed([padded[bare], bare])} were kept as two people. If they are one, write them the same way."
+            doubt=f"{listed([odd[bare], bare])} were kept as two people. If they are one, write them the same way."
         )
     return roster
 
