@@ -13,7 +13,7 @@ READING = "Reading ambiguous files"
 
 _FORMATS = (
     "A table's layout: edges, matrix, nominations, adjlist, memberships, groups, incidence or sif. "
-    "Or mtx, pajek, dl, graphml, gexf, gml or json."
+    "Or mtx, pajek, dl, vna, graphml, gexf, gml or json."
 )
 _COLUMNS = "An edge's two ends, or a person and then their contacts or groups. By name, or by position from 1."
 

@@ -47,10 +47,20 @@ RIGHT = {
         "Name,Do you know [Ada],Do you know [Bo],Do you know [Cai] / Ada,No,Yes,No / Bo,Yes,No,No / Cai,No,No,No",
         "Ada-Bo Cai",
     ),
+    "numbered like ends": (
+        "ID," + ",".join(f"id{i}" for i in range(1, 7)) + " / 1,0,1,0,0,0,0 / 2,0,0,1,0,0,0 / 3,1,0,0,0,0,0"
+        " / 4,0,0,0,0,1,0 / 5,0,0,0,0,0,0 / 6,0,0,0,0,0,0",
+        "1-2 1-3 2-3 4-5 6",
+    ),
+    "facts and no row names": (
+        "sex,age,V1,V2,V3,V4,V5 / 1,30,0,1,0,0,0 / 0,41,0,0,1,0,0" + " / 1,25,0,0,0,0,0" * 3,
+        "V1-V2 V2-V3 V4 V5",
+    ),
     "a size above a matrix": ("3 / 0 1 0 / 1 0 1 / 0 1 0", "0-1 1-2"),
     # Edge lists and dyads.
     "spaces and then tabs": ("20 501 502\t1A 1A / 40 502 503\t1A 2B / 60 503 504\t2B 2B", "501-502 502-503 503-504"),
     "a named kind of tie": ("ego,alter,friend_tie / a,b,2 / b,c,0 / c,d,1 / d,e,1", "a-b c-d d-e"),
+    "a scale of words": ("ego,alter,frequency / a,b,Daily / a,c,Never / b,d,Weekly", "a-b b-d c"),
     "contact tracing": (
         "Index Case ID,Contact ID,Contact Name,Date / C1,K1,Ada,2024-01-05 / C1,K2,Bo,2024-01-05 / C2,K3,Cy,2024-01-06",
         "C1-K1 C1-K2 C2-K3",
@@ -105,6 +115,16 @@ RIGHT = {
     "boys and girls": (
         "aid,sex,mf1aid,mf2aid,ff1aid / 9101,1,9102,,9103 / 9102,1,,,9104 / 9103,2,9101,, / 9104,2,,,",
         "9101-9102 9101-9103 9102-9104",
+    ),
+    "dates from and to": (
+        "id,infector,from,to / " + " / ".join(f"{i},{i // 2 or ''},2024-01-0{i},2024-01-1{i}" for i in range(1, 6)),
+        "1-2 1-3 2-4 2-5",
+    ),
+    "outbreaker": ("id,ances,onset / 1,NA,0 / 2,1,4 / 3,1,5 / 4,3,9", "1-2 1-3 3-4"),
+    "lists in words": ('name,friends / Al,"Bo, Cy and Di" / Bo,Cy & Di / Cy, / Di,', "Al-Bo Al-Cy Al-Di Bo-Cy Bo-Di"),
+    "ordinals": (
+        "Pupil,1st pick,2nd pick / Al,Bo,Cy / Bo,Cy, / Cy,Di,Ed / Di,Al, / Ed,,",
+        "Al-Bo Al-Cy Al-Di Bo-Cy Cy-Di Cy-Ed",
     ),
     "friends of each sex": (
         "id,malefriend1,malefriend2,femalefriend1,ffnid_2 / 1,2,,3, / 2,1,,,4 / 3,,,4, / 4,,,,",
@@ -206,6 +226,14 @@ DOUBTFUL = {  # What is read, words of the warning, and then options and what th
         "1-2 2-3",
     ),
     "first cases": ("id,infector / 1,0 / 2,1 / 3,0 / 4,3", "1-2 3-4", "code for nobody", {"missing": 0}, "1-2 3-4"),
+    "infectors first": ("infector,id / 0,1 / 1,2 / 0,3 / 3,4", "1-2 3-4", "code for nobody", {"missing": 0}, "1-2 3-4"),
+    "imported cases": (
+        "from,to / Imported,a / a,b / Imported,c",
+        "Imported-a Imported-c a-b",
+        "kept as a name",
+        {"missing": "Imported"},
+        "a-b c",
+    ),
     "seeds": (
         "id,recruiter / 1,seed / 2,1 / 3,seed / 4,3 / 5,4",
         "1-2 3-4 4-5",
@@ -373,6 +401,18 @@ def test_a_refusal_counts_each_reading_and_names_its_options(file, kind):
         ("ego,alter / " + " / ".join(f"{i},{k}" for i in range(1, 7) for k in (1, 2, 3)), {}, "only to count"),
         ("id,contact_id / " + " / ".join(f"{1 + i // 3},{1 + i}" for i in range(18)), {}, "only to count"),
         ("from,to / " + " / ".join(f"P{i},E{(i + k) % 5}" for i in range(12) for k in (0, 1)), {}, "may hold groups"),
+        (" / ".join(f"{i} {1 + i // 4}" for i in range(1, 25)), {}, "may hold groups"),
+        ("village_i,i,village_j,j / N,1,N,2 / N,2,N,3 / S,1,S,3 / S,2,S,3", {}, "--within village_i"),
+        (
+            "ego,alter,talks / " + " / ".join(f"{i},{j},{i * j % 3}" for i in range(5) for j in range(12) if i != j),
+            {},
+            "Rows with 0 in column 'talks'",
+        ),
+        (
+            "id,friend1,friend2,helper / " + " / ".join(f"{i},{i % 30 + 1},,{(i + 4) % 30 + 1}" for i in range(1, 31)),
+            {},
+            "'helper' names people too",
+        ),
         (",a,b,c / a,0,0.5,999 / b,2.5,0,0 / c,0,0,0", {}, "--missing 999"),
     ],
 )
@@ -409,3 +449,9 @@ def test_small_numbers_in_columns_without_telling_names(file, row):
 def test_lgl_is_not_taken_for_edges_and_comments(file):
     with pytest.raises(InputError, match="LGL"):
         read(file, "# a / b 1 / c 2 / # b / c 1 / # c / d 1 / ")
+
+
+@pytest.mark.parametrize("contact", ["yes", "0712 345 67{}"])
+def test_a_column_called_contact_may_name_nobody(file, contact):
+    with pytest.raises(InputError, match="does not show"):
+        read(file, "name,contact,age / " + " / ".join(f"{n},{contact.format(i)},30" for i, n in enumerate("abcde")))

@@ -9,9 +9,10 @@ from nrmab_envs.reading.cells import is_number
 from nrmab_envs.reading.contacts import Contacts, refuse_probabilities
 from nrmab_envs.reading.ids import canonical
 from nrmab_envs.reading.layouts.header import names_columns, without_title_block
+from nrmab_envs.reading.layouts.identity import identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.lists import entries
+from nrmab_envs.reading.layouts.nobody import is_code
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, share
-from nrmab_envs.reading.layouts.roster import identify, is_code, refuse_spreadsheet_errors
 from nrmab_envs.reading.options import ReadOptions
 from nrmab_envs.reading.table import Table, is_row_count
 
@@ -91,9 +92,19 @@ def _records(table: Table, options: ReadOptions) -> Table:
     if options.header is False:
         return table
     table = without_title_block(table)
-    if len(table.cells) > 1 and (options.header or _starts_with_counts(table) or names_columns(table, 0)):
+    if len(table.cells) > 1 and (
+        options.header or _starts_with_counts(table) or names_columns(table, 0) or _starts_with_strangers(table)
+    ):
         return table.taking(slice(1, None), f"took row {table.rows[0]} as a header")
     return table
+
+
+def _starts_with_strangers(table: Table) -> bool:
+    """Whether the first row is full of words that never recur, while the others name people who have rows."""
+    first, rest = table.cells[0], table.cells[1:]
+    if len(rest) < 5 or not all(first) or any(map(is_number, first)) or not set(first).isdisjoint(rest.flat):
+        return False
+    return share(set(rest[:, 1:].flat) - {""}, set(rest[:, 0])) >= 0.9
 
 
 def _starts_with_counts(table: Table) -> bool:

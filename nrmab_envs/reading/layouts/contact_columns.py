@@ -1,5 +1,6 @@
 """Which of a table's columns name a respondent's contacts, among those that hold ages, answers and the like."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from itertools import chain
@@ -7,12 +8,13 @@ from itertools import chain
 from nrmab_envs.reading.ids import canonical
 from nrmab_envs.reading.layouts import vocabulary as words
 from nrmab_envs.reading.layouts.lists import list_marks, split
+from nrmab_envs.reading.layouts.nobody import is_code
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, are_distinctive, share
-from nrmab_envs.reading.layouts.roster import is_code
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.table import Texts, is_row_count, key
 
 _SAMPLE = 2000
+_COUNT = re.compile("(?<!s|e)s$|(?<!anc)es$")  # "friends" may count them, but "boss" and "ances" do not.
 _SCALE = set(map(str, range(11)))  # Answers and counts look like the lowest of small ids.
 
 
@@ -27,7 +29,8 @@ def contact_series(columns: Columns, respondent: int, candidates: Sequence[int])
             named[column] = _named(columns, respondent, column)
     series = [_without_details(columns, respondent, group, named) for group in grouped.values()]
     found = [(fit, each) for each in series if (fit := _fit(columns, respondent, each, named))]
-    if not found and len(series) > 1 and (fit := _fit(columns, respondent, list(named), named)):
+    has_scale = len(columns.values(respondent)) > len(_SCALE) and any(each <= _SCALE for each in named.values() if each)
+    if not found and len(series) > 1 and not has_scale and (fit := _fit(columns, respondent, list(named), named)):
         return [(min(fit, Fit.LIKELY), list(named))]  # Such as first, second, third.
     return found
 
@@ -53,7 +56,8 @@ def overlooked(columns: Columns, used: Collection[int]) -> str:
         is_contact = is_telling and share(values, ids) >= 0.5
         # Unlike the numbers of an edge list's rows, respondents are the people named, and never name themselves.
         is_asked = words.is_person(name) and not same and share(values, ids) >= 0.7 and ids <= values | {"0"}
-        if is_contact or (is_asked and len(values) > 7):
+        is_choice = len(used) > 2 and same < 0.1 and values <= ids and len(values) > max(len(_SCALE), len(ids) / 3)
+        if is_contact or is_choice or (is_asked and len(values) > 7):
             missed.append(column)
     return (
         f"Column {columns.names(missed)} names people too, but was not read. To read it, list the respondents' column "
@@ -106,7 +110,7 @@ def _fit(columns: Columns, respondent: int, series: list[int], named: dict[int, 
         and is_row_count(table.cells[:, respondent])
     ):
         return _fit_beside_numbers(columns, respondent, series, people) if is_worded else None
-    if is_worded and (is_series or are_distinctive(people) or not key(name).endswith("s")):  # "friends" may count them.
+    if is_worded and (is_series or are_distinctive(people) or not _COUNT.search(key(name))):
         return Fit.CLEAR if known >= 0.2 else Fit.LIKELY if is_series else None
     if known < 0.5 or any(len(named[column]) > 2 and not named[column] & ids for column in series):
         return None

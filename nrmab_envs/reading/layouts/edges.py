@@ -12,11 +12,12 @@ from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.layouts import vocabulary as words
 from nrmab_envs.reading.layouts.blocks import filled_down
 from nrmab_envs.reading.layouts.contact_columns import overlooked
-from nrmab_envs.reading.layouts.end_doubts import numbered_apart, two_kinds
+from nrmab_envs.reading.layouts.end_doubts import numbered_apart, row_labels, two_kinds
 from nrmab_envs.reading.layouts.header import split_counts
+from nrmab_envs.reading.layouts.identity import identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.nesting import nest_columns, nested
+from nrmab_envs.reading.layouts.nobody import is_code
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, are_distinctive, find_column, share
-from nrmab_envs.reading.layouts.roster import identify, is_code, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.ties import find_ties, tied_rows
 from nrmab_envs.reading.layouts.unnamed_ends import likely_ends
 from nrmab_envs.reading.options import ReadOptions, option
@@ -30,10 +31,12 @@ def propose(columns: Columns) -> Iterator[Proposal]:
     table = columns.table
     if not columns.are_named:
         yield from _by_position(columns, columns.start)
-    elif ends := words.named_ends(table.header):
+    elif ends := columns.ends:
         reason = f"columns {columns.names(sorted(ends))} are named as an edge's ends"
         doubt = two_kinds(columns, *ends, are_named=True) or numbered_apart(columns, *ends)
         yield Proposal("edges", Fit.CLEAR, reason, ends, doubt)
+    elif ends := words.named_ends(table.header):
+        yield Proposal("edges", Fit.POSSIBLE, "", ends)
     elif ends := _only_candidates(table):
         yield from _of_two(columns, *ends)
     else:
@@ -98,6 +101,8 @@ def _probability_column(table: Table, u: int, v: int, options: ReadOptions) -> i
 def _respondent(columns: Columns, u: int, v: int) -> tuple[int, int] | None:
     """The ends, if one has a row for each person and the other names some of those, as in an outbreak's line list."""
     header = columns.table.header
+    if header and words.contact_word(header[u]) and any(map(is_code, columns.values(u) - columns.values(v))):
+        u, v = v, u  # Only then, as people are otherwise numbered in the order of the file.
     if header and words.is_person(header[u]) and words.contact_word(header[v]) and columns.is_unique(u):
         named = [name for name in columns.values(v) if not is_code(name)]
         return (u, v) if share(named, columns.values(u)) >= 0.5 else None
@@ -119,7 +124,7 @@ def _by_position(columns: Columns, start: int) -> Iterator[Proposal]:
         reason = (
             "it has two columns" if body.width == 2 else f"columns {columns.names((u, v))} hold the same kind of name"
         )
-        yield Proposal("edges", Fit.LIKELY, reason, (u, v), two_kinds(columns, u, v))
+        yield Proposal("edges", Fit.LIKELY, reason, (u, v), two_kinds(columns, u, v) or row_labels(columns, u, v))
     elif is_even:  # Rows of many lengths list many contacts, and two of their columns would lose the rest.
         yield from (Proposal("edges", Fit.POSSIBLE, "", (start + u, start + u + 1)) for u in (0, 1))
 

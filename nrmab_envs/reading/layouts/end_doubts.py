@@ -22,11 +22,7 @@ def two_kinds(columns: Columns, u: int, v: int, *, are_named: bool = False) -> s
     if rows < 5 or min(len(first), len(second)) in (1, rows) or not columns.values(u).isdisjoint(columns.values(v)):
         return ""
     u, v = (u, v) if len(first) >= len(second) else (v, u)
-    return (
-        f"Nobody is in both columns {columns.names(sorted((u, v)))}, so one may hold groups, not people. To link each "
-        f"group's members, pass {Proposal('memberships', Fit.POSSIBLE, '', (u, v)).advice(columns.table)}; if all are "
-        f"people, {option('format', 'edges')}."
-    )
+    return _may_be_groups(f"Nobody is in both columns {columns.names(sorted((u, v)))}", columns, u, v)
 
 
 def numbered_apart(columns: Columns, u: int, v: int) -> str:
@@ -46,4 +42,20 @@ def numbered_apart(columns: Columns, u: int, v: int) -> str:
         f"Column {columns.names([v])} seems only to count the contacts of the people in column {columns.names([u])}, "
         "but equal numbers were taken as the same person. Give each contact an id of their own; if they have one, "
         f"pass {option('format', 'edges')}."
+    )
+
+
+def row_labels(columns: Columns, u: int, v: int) -> str:
+    """A doubt if each numbered person has one of a few numbers, perhaps their own, which may be their group's."""
+    people, labels = columns.table.cells[:_SAMPLE, [u, v]].T
+    if len(people) < 20 or 2 * len(set(labels)) > len(people) or not is_row_count(people) or all(people != labels):
+        return ""
+    return _may_be_groups("Each person has one row", columns, u, v)
+
+
+def _may_be_groups(sign: str, columns: Columns, person: int, group: int) -> str:
+    advice = Proposal("memberships", Fit.POSSIBLE, "", (person, group)).advice(columns.table)
+    return (
+        f"{sign}, so column {columns.names([group])} may hold groups, not people. To link each group's members, pass "
+        f"{advice}; if all are people, {option('format', 'edges')}."
     )

@@ -58,6 +58,10 @@ def find_grid(table: Table) -> Grid | None:
     if len(rest.cells) <= _MOST_ROWS_PER_COLUMN and (grid := _by_labels(rest, first)):
         return grid
 
+    facts = table.width - len(rest.cells)  # Such as sex and age, bound to the left of a matrix without row names.
+    if 0 < facts < len(rest.cells) and are_automatic(first[facts:]) and all(map(is_attribute, first[:facts])):
+        return Grid(rest, list(range(facts, table.width)), first[facts:].tolist(), [])
+
     is_distinct = len(set(first[1:])) == len(first) - 1 and all(first[1:])
     has_corner = not first[0] or is_person(first[0])
     is_tall = len(table.cells) == table.width + 1 > 3 and len(set(first)) == table.width

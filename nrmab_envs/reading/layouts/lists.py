@@ -26,7 +26,7 @@ def list_marks(columns: Columns, respondent: int, column: int, *, assume: bool =
         return ""
     ids = columns.values(respondent)
     written = "".join(islice(ids, 100_000))
-    marks = "".join(mark for mark in ";|,\n" if mark not in written)
+    marks = "".join(mark for mark in ";|,\n&" if mark not in written.replace(" and ", "&"))
     shapes = {shape(name) for name in islice(ids, _SAMPLE) if re.search(r"\d", name)}
     for tried in filter(None, (marks, *(marks + extra for extra in " /" if extra not in written))):
         lists = [each for text in texts[:_SAMPLE] if canonical(text) == text and (each := split(text, tried)) != [text]]
@@ -37,7 +37,8 @@ def list_marks(columns: Columns, respondent: int, column: int, *, assume: bool =
 
 
 def split(text: str, marks: str) -> list[str]:
-    """The names in a cell."""
+    """The names in a cell. The mark & stands for "and" too."""
+    text = text.replace(" and ", "&") if "&" in marks else text
     pieces = re.split(f"[{re.escape(marks)}]", _BRACKETS.sub(r"\1", text))
     return [name for piece in pieces if (name := piece.strip(" '\""))]
 

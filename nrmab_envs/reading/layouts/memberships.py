@@ -13,11 +13,12 @@ from nrmab_envs.reading.formatting import counted, listed
 from nrmab_envs.reading.layouts import vocabulary as words
 from nrmab_envs.reading.layouts.blocks import filled_down
 from nrmab_envs.reading.layouts.grid import Grid, find_grid
+from nrmab_envs.reading.layouts.identity import identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.lists import entries, list_marks, with_blank_first
 from nrmab_envs.reading.layouts.matrix import cell_weights
 from nrmab_envs.reading.layouts.nesting import nest_columns, nested
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, are_distinctive, share
-from nrmab_envs.reading.layouts.roster import Roster, identify, refuse_spreadsheet_errors
+from nrmab_envs.reading.layouts.roster import Roster
 from nrmab_envs.reading.layouts.ties import find_ties, tied_rows
 from nrmab_envs.reading.limits import check_limit
 from nrmab_envs.reading.options import ReadOptions, option

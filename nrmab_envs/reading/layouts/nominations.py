@@ -10,10 +10,10 @@ from nrmab_envs.reading.formatting import counted
 from nrmab_envs.reading.ids import is_placeholder
 from nrmab_envs.reading.layouts import vocabulary as words
 from nrmab_envs.reading.layouts.contact_columns import contact_series, overlooked
+from nrmab_envs.reading.layouts.identity import identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.layouts.lists import entries, list_marks, with_blank_first
 from nrmab_envs.reading.layouts.nesting import nest_columns, nested
 from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal
-from nrmab_envs.reading.layouts.roster import identify, refuse_spreadsheet_errors
 from nrmab_envs.reading.options import ReadOptions
 
 _MOST_RESPONDENT_COLUMNS = 8
@@ -30,7 +30,7 @@ def propose(columns: Columns) -> Iterator[Proposal]:
         columns.is_unique(columns.start) and any(map(is_placeholder, table.cells[:1000, -1]))
     ):
         return
-    ends = words.named_ends(table.header) if columns.are_named else None
+    ends = columns.ends
     candidates = [i for i, name in enumerate(table.header) if words.may_name_people(name)]
     found = {i: contact_series(columns, i, candidates) for i in _respondents(columns, candidates, ends)}
     if not any(found.values()):

@@ -1,5 +1,6 @@
 """What a layout says about a table, and the facts about its columns that all layouts draw on."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -8,7 +9,7 @@ from typing import Any
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.ids import canonical, is_placeholder
-from nrmab_envs.reading.layouts.vocabulary import are_automatic
+from nrmab_envs.reading.layouts.vocabulary import are_automatic, named_ends
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.table import Table
 
@@ -24,6 +25,9 @@ class Fit(IntEnum):
 
 
 LEAD = 2
+
+_DATE = re.compile(r"(19|20)\d\d([-/])\d\d\2\d\d([ T].*)?|\d\d?[-/.]\d\d?[-/.](19|20)\d\d( .*)?")
+_ADDRESS = re.compile(r"\+?[\d ()-]{9,}|\S+@\S+")
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,22 @@ class Columns:
         """Whether there is a header, and it says more than V1, V2, V3 do."""
         names = self.table.header[self.start :]
         return bool(names) and not (len(names) > 2 and are_automatic(names))
+
+    @property
+    def ends(self) -> tuple[int, int] | None:
+        """The columns that are named as an edge's ends, unless they hold dates, answers or ways to reach somebody."""
+        ends = named_ends(self.table.header) if self.are_named else None
+        if ends is None or len(self.table.cells) < 5:
+            return ends
+        first, second = ({text for text in self.table.cells[:1000, end] if not is_placeholder(text)} for end in ends)
+        if not first or not second:
+            return ends
+        are_answers = first | second <= {"0", "1"} and self.table.width > 5
+        are_facts = set(map(str.casefold, second)) <= {"yes", "no", "true", "false"} or all(
+            map(_DATE.fullmatch, second)
+        )
+        are_phones = all(map(_ADDRESS.fullmatch, second)) and not any(re.search(r"[\d@]", name) for name in first)
+        return None if are_answers or are_facts or are_phones else ends
 
     def values(self, column: int) -> set[str]:
         """The column's canonical values, without blanks and placeholders."""

@@ -16,6 +16,7 @@ from nrmab_envs.reading.layouts.vocabulary import is_amount, is_attribute, is_gr
 from nrmab_envs.reading.options import ReadOptions, as_list, option
 from nrmab_envs.reading.table import Table
 
+_NO_TIE = {"never", "none", "not at all", "no contact", "no tie", "no relationship", "stranger"}
 _EVERY_ROW = option("tie", "")
 
 
@@ -52,7 +53,8 @@ def find_ties(table: Table, roster: Roster, used: Collection[int], options: Read
         raise _several(table, roster, choices, options)
     if choices and (named or flags):
         return choices, _negative(table, choices[0], found[choices[0]])
-    if unsure := choices or (flags if table.header else [i for i in zeros if i == others[0]]):
+    mostly = [i for i in zeros if (found[i] == 0).mean() > 0.5]
+    if unsure := choices or (flags or mostly if table.header else [i for i in zeros if i == others[0]]):
         column, name = unsure[0], table.column_name(unsure[0])
         if is_full or (not table.header and flags):
             return [column], f"Rows with 0 in column {name} were taken as no edge. To keep them, pass {_EVERY_ROW}."
@@ -87,14 +89,26 @@ def lists_all_pairs(roster: Roster) -> bool:
     """Whether nearly all the pairs within each connected part are listed, as they are in a table of dyads."""
     from scipy import sparse
 
-    edges = Network.from_pairs(roster.labels, roster.codes[(roster.codes >= 0).all(axis=1)]).edges
+    pairs = roster.codes[(roster.codes >= 0).all(axis=1)]
+    asked, named = (np.unique(end) for end in pairs.T)
+    crossed = len(asked) * len(named) - len(np.intersect1d(asked, named))
+    if min(len(asked), len(named)) > 4 and len(pairs) >= 0.9 * crossed <= len(np.unique(pairs, axis=0)):
+        return True  # Only some answered, but each about everyone.
+    edges = Network.from_pairs(roster.labels, pairs).edges
     links = sparse.coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(len(roster.labels),) * 2)
     sizes = np.bincount(sparse.csgraph.connected_components(links, directed=False)[1])
     return bool(sizes.max() > 2 and len(edges) >= 0.9 * (sizes * (sizes - 1) // 2).sum())
 
 
 def _amounts(table: Table, column: int, options: ReadOptions) -> Floats:
-    return amounts(table.cells[:, column], options.missing_codes)
+    """The column's `amounts`. On a scale of words, such as never, weekly and daily, all but the lowest count as 1."""
+    texts, name = table.cells[:, column], table.header[column] if table.header else ""
+    values = amounts(texts, options.missing_codes)
+    if np.isinf(values).any() and (is_tie(name) or is_amount(name) or options.tie):
+        scale = set(texts[np.isinf(values)])
+        if lowest := [text for text in scale if text.casefold() in _NO_TIE]:
+            return np.where(np.isin(texts, lowest), 0, np.where(np.isinf(values), 1, values))
+    return values
 
 
 def _negative(table: Table, column: int, values: Floats) -> str:

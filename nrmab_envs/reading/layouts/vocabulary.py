@@ -18,7 +18,10 @@ _END_NAMES = [  # The likeliest come first.
     *([noun, other] for noun in NOUNS for other in ("contact", "friend", "partner", "neighbor", "neighbour")),
     *(pair.split("-") for pair in ["infector-infectee", "infector-infected", "tail-head", "tails-heads"]),
     *([case + "id", "contactid"] for case in ("case", "index", "indexcase")),
-    *(pair.split("-") for pair in ["indexcase-contact", "respondent-nominee", "respondent-alter"]),
+    *(
+        pair.split("-")
+        for pair in ["indexcase-contact", "respondent-nominee", "respondent-alter", "primarycase-secondarycase"]
+    ),
 ]
 _AFFIX = re.compile(r"^(node|person|id)(?=source|target|from|to)|(?<=.)(nodeid|node|person|id|name|label)$")
 _ID = "(?:id|ids|name|no|nr|num|number|code|label)"
@@ -30,7 +33,7 @@ _PERSON = re.compile(
 _CONTACT = re.compile(
     r"\b(?:[mf](?=f(?:[an]?id)?\b)|friend|contact|alter(?!n)|nom(?=s?\b|in)|partner|peer|neighbo|infector|source"
     r"|parent|mother|father|spouse|sibling|recruiter|referr|advi[cs]|colleague|buddy|boss|supervisor|manager|mentor"
-    r"|infected ?by|knows|talk|named|enem|dislike|connections|ances)|(?:(?<=best)|(?<=male)|(?<=close))friend"
+    r"|classmate|infected ?by|knows|talk|named|enem|dislike|connections|ances)|(?:(?<=best)|(?<=male)|(?<=close))friend"
 )
 _NESTS = (
     "household|hhold|hh|family|compound|village|vill?|community|class|classroom|school|site|cluster|ward"
@@ -44,11 +47,13 @@ _GROUP = re.compile(
 _HOUSEHOLD = re.compile("(?:id)?(?:house|hh|family|home)")
 _ATTRIBUTE = re.compile(
     r"\b(?:ages?|sex|gender|female|male|race|ethnicity|religion|income|edu|educ|education|job|occupation|height|bmi|grade|score|size|status"
-    r"|dates?|time|timestamp|days?|week|month|year|wave|round|hours?|minutes?|seconds?|duration|onset|start|end"
-    r"|type|kind|relation|relationship|layer|role|rank|order|weight|values?|count|total|freq|frequency|strength"
+    r"|dates?|time|timestamp|days?|week|month|year|wave|round|hours?|minutes?|second(?! )|seconds|duration|onset"
+    r"|start|end|type|kind|relation|relationship|layer|role|rank|order|weight|values?|count|total|freq|frequency|strength"
     r"|close|closeness|distance|lat|lon|latitude|longitude|phone|outcome|complete|same|active|treated|state|degree"
-    r"|directed|mutual|reciprocal|prob|probability)\b|^(?:n|num|number|no of|has|is|any) [a-z]{3}|^p \d\d$"
+    r"|rating|interval|directed|mutual|reciprocal|prob|probability)\b"
+    r"|^(?:n|num|number|no of|has|is|any) [a-z]{3}|^p \d\d$"
 )
+_AMOUNTS = {"minutes", "hours", "closeness", "score", "rating", "total", "count", "weight", "relation", "relationship"}
 _TIE = re.compile(
     r"(?:is|has|edge|tie|n|num|total)?(?:(?:tie|edge|link|weight|value|strength|count|freq|frequency|duration)s?\d*"
     r"|(?:tied|linked|connected|connection|friend|friendship|advice|know|contact|nominated|interaction|present)s?)|[nwy]"
@@ -76,7 +81,7 @@ def stem(name: str) -> str:
     words = _words(name)
     if re.fullmatch(r"q \d+ \d+( text)?", words):  # A survey's question and item.
         return "".join(words.split()[:2])
-    return re.sub(r"\d+|(?<= )[a-z]$| ", "", words)
+    return re.sub(r"\d+( (st|nd|rd|th)\b)?|^(first|second|third|fourth|fifth) (?!name)|(?<= )[a-z]$| ", "", words)
 
 
 def is_person(name: str) -> bool:
@@ -101,7 +106,8 @@ def is_household(name: str) -> bool:
 
 def is_nest(name: str) -> bool:
     """Whether a column is named like something that people may be numbered within."""
-    return bool(_NEST.fullmatch(key(name.rpartition("/")[2])))
+    own = re.sub(r"^(ego|source|from) | (i|1|a|ego|source|from)$", "", _words(name.rpartition("/")[2]))
+    return bool(_NEST.fullmatch(key(own)))
 
 
 def is_attribute(name: str) -> bool:
@@ -126,7 +132,7 @@ def is_tie(name: str) -> bool:
 
 def is_amount(name: str) -> bool:
     """Whether a column is named like a fact that may also measure a tie, as minutes spent together do."""
-    return _words(name).rpartition(" ")[2] in ("minutes", "hours", "closeness", "score", "total", "count", "weight")
+    return _words(name).rpartition(" ")[2] in _AMOUNTS
 
 
 def are_automatic(names: Sequence[str]) -> bool:
