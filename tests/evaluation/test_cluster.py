@@ -18,15 +18,16 @@ distributed = pytest.importorskip("distributed")
 TINY = "NRMAB-Tiny-v0"
 
 
-@pytest.fixture
-def client(tmp_path):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
     """A scheduler and two workers, each a process on 127.0.0.1, that cannot import the tests' own modules."""
-    address_file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
+    folder = tmp_path_factory.mktemp("cluster")
+    address_file, dask = folder / "scheduler.json", [sys.executable, "-m", "dask"]
     shared = ["--host", "127.0.0.1", "--scheduler-file", address_file, "--no-dashboard"]
     shared += ["--dashboard-address", "127.0.0.1:0"]
     worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *shared]
     commands = [[*dask, "scheduler", "--port", "0", *shared], worker, worker]
-    processes = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
+    processes = [subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) for command in commands]
     try:
         with distributed.Client(scheduler_file=str(address_file), timeout=90, set_as_default=False) as connected:
             connected.wait_for_workers(2, timeout=90)
@@ -35,29 +36,6 @@ def client(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
-
-
-def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tmp_path):
-    agents = [f"unruly:Waits:folder={tmp_path}", "unruly:Dies"]
-
-    def kill_the_worker_that_is_waiting():
-        wait_until((tmp_path / "pids").exists)
-        (tmp_path / "go").touch()
-        psutil.Process(int((tmp_path / "pids").read_text().split()[0])).parent().kill()
-
-    with ThreadPoolExecutor() as threads:
-        killing = threads.submit(kill_the_worker_that_is_waiting)
-        options = ["--seeds", 2, "--episodes", 3, "--scheduler", client.scheduler.address]
-        done = nrmab("leaderboard", "--env", TINY, "--agents", ",".join(agents), *options)
-        killing.result()
-
-    assert done.code == 1, done.err
-    assert len(client.nthreads()) == 1
-    assert sorted((tmp_path / "fits").read_text().split()) == ["0", "1", "1"]
-    local = evaluate(TINY, agents, 2, 3, workers=1).summary()
-    assert local["status"].tolist() == ["ok", "failed"]
-    pd.testing.assert_frame_equal(scores(Results.load("results").summary()), scores(local), check_exact=True)
-    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()), 10)
 
 
 def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
@@ -97,3 +75,27 @@ def test_an_absent_scheduler_is_explained(nrmab, monkeypatch):
             "leaderboard", "--env", TINY, "--agents", "none", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}"
         )
     assert done.code == 2 and "No Dask scheduler answers" in done.err
+
+
+# This one goes last, because it leaves the shared cluster a worker short.
+def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tmp_path):
+    agents = [f"unruly:Waits:folder={tmp_path}", "unruly:Dies"]
+
+    def kill_the_worker_that_is_waiting():
+        wait_until((tmp_path / "pids").exists)
+        (tmp_path / "go").touch()
+        psutil.Process(int((tmp_path / "pids").read_text().split()[0])).parent().kill()
+
+    with ThreadPoolExecutor() as threads:
+        killing = threads.submit(kill_the_worker_that_is_waiting)
+        options = ["--seeds", 2, "--episodes", 3, "--scheduler", client.scheduler.address]
+        done = nrmab("leaderboard", "--env", TINY, "--agents", ",".join(agents), *options)
+        killing.result()
+
+    assert done.code == 1, done.err
+    assert len(client.nthreads()) == 1
+    assert sorted((tmp_path / "fits").read_text().split()) == ["0", "1", "1"]
+    local = evaluate(TINY, agents, 2, 3, workers=1).summary()
+    assert local["status"].tolist() == ["ok", "failed"]
+    pd.testing.assert_frame_equal(scores(Results.load("results").summary()), scores(local), check_exact=True)
+    wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()), 10)

@@ -100,7 +100,7 @@ def test_every_way_to_name_an_env_or_an_agent():
 
 @pytest.mark.real_network
 def test_india_matches_the_known_figures():
-    summary = evaluate("NRMAB-India-v0", ["none", "whittle", "lookahead", "planner"], workers=1).summary()
+    summary = evaluate("NRMAB-India-v0", ["none", "whittle", "lookahead", "planner"], 3, workers=1).summary()
     rows = summary.set_index("agent")
     assert 0.69 < rows.loc["none", "final_active_fraction"] < 0.71
     assert rows.loc[["whittle", "lookahead"], "final_active_fraction"].min() >= 0.82
