@@ -56,7 +56,7 @@ class Details:
         answers = read_answers(self.table, column, "eligible")
         if not (answers == 1).any():
             return answers != 0, []
-        unsure = [self.labels[row] for row in np.flatnonzero(answers == UNKNOWN)]
+        unsure = [self.labels[row] for row in np.flatnonzero(answers == UNKNOWN).tolist()]
         warning = f"{self.table.name} does not say whether these are eligible, so they are not: {listed(unsure, 5)}."
         return answers == 1, [warning] * bool(unsure)
 

@@ -27,7 +27,7 @@ def person_column(table: Table, labels: Sequence[Hashable], options: RecordOptio
     """Of the columns that may name people, the one that matches most `labels`, or else the id rather than the name."""
     found = candidates(table, "person", PERSON, options)
     if len(found) > 1:
-        hits = [(ids.match(table.cells[:_SAMPLE, column], labels) >= 0).sum() for column in found]
+        hits = [(ids.match(table.cells[:_SAMPLE, column].tolist(), labels) >= 0).sum() for column in found]
         found = [column for column, count in zip(found, hits, strict=True) if count == max(hits)]
     found = [column for column in found if key(table.header[column]) in IDS] or found
     if len(found) > 1:

@@ -90,7 +90,7 @@ class People:
         rows = self.rows_of(labels)
         rest = np.setdiff1d(np.arange(len(self.labels)), rows)
         others = [self.labels[row] for row in rest]
-        if missing := [labels[node] for node in np.flatnonzero(rows < 0)]:
+        if missing := [labels[node] for node in np.flatnonzero(rows < 0).tolist()]:
             hint = f" Its rows for {listed(others, 3)} match nobody: check the spelling." if others else ""
             raise InputError(
                 f"{self.name} has no row for {counted(len(missing), 'node')} of the network: {listed(missing, 5)}. "

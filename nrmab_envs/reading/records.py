@@ -129,7 +129,7 @@ def candidates(table: Table, meaning: str, synonyms: Collection[str], options: R
     """
     keys, named = [key(name) for name in table.header], options.heading(meaning)
     exact = [i for i, name in enumerate(table.header) if name == named]
-    wanted = [{key(named)}] if named else []
+    wanted: list[Collection[str]] = [{key(named)}] if named else []
     wanted += [{meaning}, synonyms] if not named or meaning == "person" else [{meaning}]
     return next(filter(None, [exact, *([i for i, name in enumerate(keys) if name in names] for names in wanted)]), [])
 

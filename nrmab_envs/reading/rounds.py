@@ -42,6 +42,7 @@ class Rounds:
 def read_rounds(table: Table, column: int, year: int | None, people: Integers, options: RecordOptions) -> Rounds:
     """Read the rounds in `column`, beside the column `year` if there is one. `people` (r,) says whose each row is."""
     codes, found = _times(table, column, year, options.day_first)
+    unit: str
     times, unit, step = found.values[codes], found.unit, options.step
 
     def error(row: int, fault: str) -> InputError:
@@ -122,7 +123,7 @@ def _years(table: Table, column: int) -> Integers:
 
 def _calendar(days: Integers, people: Integers, options: RecordOptions) -> tuple[Integers, str, int, str] | None:
     """Each row's calendar week or month, the unit, the step and words for it, if people come on days of their own."""
-    spacings = np.diff(np.unique(days))
+    spacings = np.diff(np.unique(days)).astype(np.int64)
     if not (spacings % 7).any() and not options.week_start:
         return None
     visits = np.sort(people * 2**22 + days)

@@ -11,6 +11,9 @@ import pytest
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import read_graph, read_network
 
+# The sample has a person called NA on purpose. Warnings are asserted in test_survey_files.py.
+pytestmark = pytest.mark.filterwarnings("ignore::nrmab_envs.reading.ReadingWarning", "ignore:.*in each direction")
+
 CLEAN = "source,target,probability\nZoé 1,007,0.25\n007,NA,0.5\nNA,Q 4,0.125\n"
 CHANCES = {frozenset(["Zoé 1", "007"]): 0.25, frozenset(["007", "NA"]): 0.5, frozenset(["NA", "Q 4"]): 0.125}
 SEMICOLONS = CLEAN.replace(",", ";")

@@ -10,6 +10,8 @@ import scipy.io
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import read_graph, read_network
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*in each direction")
+
 
 def write_matrix_market(graph, path):
     with path.open("wb") as file:
