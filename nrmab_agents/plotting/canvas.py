@@ -73,12 +73,12 @@ def in_seconds(axis: Any, shortest: float, longest: float) -> None:
     axis.set_major_formatter(lambda seconds, _: _round_duration(seconds))
 
 
-def percent(share: float, position: int | None = None) -> str:
+def percent(share: float, position: float | None = None) -> str:
     """A tick's label, for an axis of shares."""
     return f"{100 * share:g}%"
 
 
-def compact(number: float, position: int | None = None) -> str:
+def compact(number: float, position: float | None = None) -> str:
     """A tick's label that fits a narrow margin, such as "2.5k"."""
     unit, size = ("M", 1e6) if abs(number) >= 1e6 else ("k", 1e3) if abs(number) >= 1e3 else ("", 1)
     return f"{number / size:g}{unit}"

@@ -95,7 +95,7 @@ class RunManifest:
 
     def _is_whole(self) -> bool:
         lists = [env.jobs[agent] for env in self.envs.values() for agent in (*self.agents, "none", "whittle")]
-        is_even = all(len(each) == len(self.seeds) for each in (*lists, self.first_episode_seeds))
+        is_even = {*map(len, lists), len(self.first_episode_seeds)} == {len(self.seeds)}
         return bool(self.rows()) and is_even and all(key.isalnum() for key in self.job_keys())
 
 
