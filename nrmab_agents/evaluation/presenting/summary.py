@@ -81,7 +81,7 @@ def _ranked_rows(run: Run, label: str) -> list[dict[str, Any]]:
 
 def _means(results: list[JobResult]) -> dict[str, float]:
     """The mean over the seeds of each measure that all of them have."""
-    found = [{**result.episodes, **result.measures} for result in results]
+    found: list[dict[str, Any]] = [{**result.episodes, **result.measures} for result in results]
     return {name: float(np.mean([each[name] for each in found])) for name in found[0] if all(name in f for f in found)}
 
 
