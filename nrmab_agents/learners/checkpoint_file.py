@@ -61,7 +61,7 @@ def encode(agent: str, options: Mapping[str, Any], task: Task, weights: Weights)
             "rules": task.rules.in_force,
         }
     )
-    arrays = _arrays(dataclasses.replace(task.instance, labels=None, attachments=None), weights)
+    arrays = _arrays(dataclasses.replace(task.instance, labels=range(task.instance.n), attachments={}), weights)
     arrays["checksum"] = np.frombuffer(_checksum(description, arrays), np.uint8)
     return safetensors.numpy.save(arrays, metadata={"nrmab": description})
 

@@ -86,8 +86,9 @@ class _LocalTerms(torch.autograd.Function):
 class _Gains(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, graph: Graph, masks: Bits, direct: Tensor, strength: Tensor, weights: Tensor) -> Tensor:
-        gains, *slopes = head_kernels.gains(*graph.coverage, *_on_host(direct, strength, weights), masks)
-        ctx.slopes = [graph.floats(slope) for slope in (masks, *slopes)]
+        terms: list[Any] = [*graph.coverage, *_on_host(direct, strength, weights), masks]
+        gains, by_strength, by_weights = head_kernels.gains(*terms)
+        ctx.slopes = [graph.floats(masks), graph.floats(by_strength), graph.floats(by_weights)]
         return graph.floats(gains)
 
     @staticmethod

@@ -48,7 +48,7 @@ class Style:
 
     def outline(self, size: float) -> str:
         """The marker as the `points` of an SVG polygon about the origin."""
-        marker = MarkerStyle(self.marker)  # type: ignore[arg-type]
+        marker = MarkerStyle(self.marker)
         # It is traced large, or a circle would come out with few corners.
         (corners,) = marker.get_path().to_polygons(marker.get_transform() + Affine2D().scale(100))
         return " ".join(f"{x:.1f},{-y:.1f}" for x, y in np.asarray(corners) * size / 100)

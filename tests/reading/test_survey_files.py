@@ -455,3 +455,10 @@ def test_lgl_is_not_taken_for_edges_and_comments(file):
 def test_a_column_called_contact_may_name_nobody(file, contact):
     with pytest.raises(InputError, match="does not show"):
         read(file, "name,contact,age / " + " / ".join(f"{n},{contact.format(i)},30" for i, n in enumerate("abcde")))
+
+
+@pytest.mark.parametrize("last_row", ["", " / a,e,0"])
+def test_siena_codes_in_an_edge_list_are_doubted(last_row, file):
+    text = f"from,to,tie / a,b,1 / b,c,1 / c,d,9 / d,e,10{last_row}"
+    assert "missing='9,10'" in read(file, text)[1]
+    assert read(file, text, missing="9,10", tie=3) == ("a-b b-c d e", "")

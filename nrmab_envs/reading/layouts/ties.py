@@ -26,7 +26,7 @@ def find_ties(table: Table, roster: Roster, used: Collection[int], options: Read
         return [find_column(table, name) for name in as_list(options.tie)], ""
     names = table.header or [""] * table.width
     others = [i for i in range(table.width) if i not in used] if table.header else range(max(used) + 1, table.width)
-    found = {}
+    found, coded = {}, ""
     for column in others:
         name = names[column]
         is_other = is_attribute(name) or is_group(name) or is_person(name) or (table.header and not name)
@@ -40,8 +40,10 @@ def find_ties(table: Table, roster: Roster, used: Collection[int], options: Read
             )
             if is_read and (values > 0).any() and not (values > 0).all():
                 found[column] = values
+            elif is_read and not coded and (values == 1).any():
+                coded = _siena_codes(table, column, values)
     if not found:
-        return [], ""
+        return [], coded
 
     # Where nearly all pairs are listed, a blank means no tie. Elsewhere it is an edge whose weight is unknown.
     is_full = lists_all_pairs(roster)
@@ -116,6 +118,8 @@ def _negative(table: Table, column: int, values: Floats) -> str:
     name = table.column_name(column)
     if unknown := int((values < 0).sum()):
         return f"{counted(unknown, 'row')} with a negative number in column {name} gave no edge."
+    if coded := _siena_codes(table, column, values):
+        return coded
     top = np.unique(values[values > 0])[-2:]
     if top[-1] in (8, 9, 88, 98, 99, 999) and len(top) == 2 and top[0] <= top[-1] / 3:
         return (
@@ -123,6 +127,18 @@ def _negative(table: Table, column: int, values: Floats) -> str:
             f"missing answer, pass {option('missing', f'{top[-1]:g}')}."
         )
     return ""
+
+
+def _siena_codes(table: Table, column: int, values: Floats) -> str:
+    """A doubt about RSiena's 9 (missing) and 10 (cannot be a tie) in a column that otherwise has only 0 and 1."""
+    codes = np.unique(values[(values > 0) & (values != 1)])
+    if not len(codes) or not set(codes) <= {9, 10} or not (values == 1).any():
+        return ""
+    listed = ",".join(f"{code:g}" for code in codes)
+    return (
+        f"Column {table.column_name(column)} has the stray values {listed} among its 1s, and those rows were taken as "
+        f"edges. If they are codes for no answer, pass {option('missing', listed)} and {option('tie', column + 1)}."
+    )
 
 
 def _several(table: Table, roster: Roster, choices: list[int], options: ReadOptions) -> InputError:
