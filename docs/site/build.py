@@ -19,10 +19,12 @@ OTHER_PAGES = {
     "CHANGELOG.md": "changelog",
     "CONTRIBUTING.md": "contributing",
     "data/README.md": "data",
+    "plugins/nrmab-pagerank/README.md": "example-plugin",
 }
 CONTENTS = {
     "Start": "ideas gallery results",
-    "For researchers": "scenarios environments rules libraries pettingzoo agents learners online leaderboard plugins",
+    "For researchers": "scenarios environments rules libraries pettingzoo agents learners online leaderboard plugins "
+    "example-plugin",
     "For analysts": "your-own-data weekly file-formats records estimation",
     "Reference": "api commands performance paper theory data changelog",
     "Development": "contributing architecture",

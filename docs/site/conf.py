@@ -1,5 +1,8 @@
 """Sphinx's settings."""
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 from nrmab_envs import __version__
 
 project = "NRMAB"
@@ -16,3 +19,5 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Docstrings give arrays' shapes, which say more than their types.
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
+
+lexers["csv"] = TextLexer()

@@ -29,11 +29,12 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
     Args:
         env: an environment of this package. If it is a `BudgetK`, this one takes its place.
         actions: the encoding.
-            "mask": a `MultiBinary(n)` whose `sample` and `contains` know the budget.
-            "scores": `Box(-1, 1, (n,))`. The k eligible nodes with the highest scores are treated.
-            "sequential": `Discrete(n)`, k steps a round. This round's picks so far follow the observation. A repeated
-                pick is wasted. The round's last pick earns its reward, and the others earn 0. The horizon still
-                counts rounds.
+
+            - "mask": a `MultiBinary(n)` whose `sample` and `contains` know the budget.
+            - "scores": `Box(-1, 1, (n,))`. The k eligible nodes with the highest scores are treated.
+            - "sequential": `Discrete(n)`, k steps a round. This round's picks so far follow the observation. A repeated
+              pick is wasted. The round's last pick earns its reward, and the others earn 0. The horizon still counts
+              rounds.
         over_budget: for an action that asks for too many nodes, or for resting ones. "trim" leaves out the resting,
             keeps a random k of the others, and warns once. "raise" refuses it.
         ties: who wins between equal scores. "lottery" draws lots, and "first" takes the lower index. By default it is
