@@ -1,4 +1,4 @@
-"""Time and memory on ScaleFree at 10,000, 100,000 and 1,000,000 nodes, with a budget of 1% of the nodes.
+"""Time and memory on ScaleFree at up to a million nodes, and on Households, with a budget of 1% of the nodes.
 
 Each size runs in a new process, so that its peak memory is its own. Needs the `learn` extra for the gnn's line.
 """
@@ -38,11 +38,11 @@ def peak_memory() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
 
 
-def measure(nodes: int) -> str:
+def measure(scenario: str, nodes: int) -> str:
     """One row of the table."""
     for name in ("whittle", "planner"):  # Load the compiled code.
         nrmab_agents.make(name).fit(Task(nrmab_envs.make_instance(SCENARIO)))
-    env, build = timed(lambda: gymnasium.make(SCENARIO, nodes=nodes, budget=nodes // 100))
+    env, build = timed(lambda: gymnasium.make(scenario, nodes=nodes, budget=nodes // 100))
     task = Task(env.unwrapped.instance)  # type: ignore[attr-defined]
     whittle, planner = nrmab_agents.make("whittle"), nrmab_agents.make("planner")
     _, whittle_fit = timed(lambda: whittle.fit(task))
@@ -57,7 +57,8 @@ def measure(nodes: int) -> str:
     _, planner_fit = timed(lambda: planner.fit(task))
     _, decision = timed(lambda: planner.act(state[None]))
     return (
-        f"| {nodes:,} | {build:.2f} s | {1e3 * np.median(steps):.2f} ms | {1e3 * whittle_fit:.1f} ms | {env_memory} "
+        f"| {scenario.split('-')[1]}, {nodes:,} "
+        f"| {build:.2f} s | {1e3 * np.median(steps):.2f} ms | {1e3 * whittle_fit:.1f} ms | {env_memory} "
         f"| {planner_fit:.1f} s | {1e3 * decision:.1f} ms | {peak_memory()} |"
     )
 
@@ -84,9 +85,9 @@ if __name__ == "__main__":
     print(describe_machine())
     print("\n| nodes | build | step | whittle fit | peak memory | planner fit | planner decision | with planner |")
     print("|--:" * 8 + "|")
-    for size in (10_000, 100_000, 1_000_000):
+    for case in [*((SCENARIO, 10**power) for power in (4, 5, 6)), ("NRMAB-Households-v0", 100_000)]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            print(pool.apply(measure, [size]), flush=True)
+            print(pool.apply(measure, case), flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         time_reading(Path(scratch))
         compare_agents(Path(scratch))
