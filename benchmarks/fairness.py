@@ -17,8 +17,8 @@ def main() -> None:
         "NRMAB-Equity-v0", [*OTHERS, *specs["fairness"], *specs["quota"]], out="results/fairness"
     )
     rows = results.summary().set_index("agent")
-    print(rows[["relative_gain", "relative_gain_low", "relative_gain_high", "worst_group_active_fraction"]].round(3))
-    points = rows[["worst_group_active_fraction", "relative_gain"]] * (100, 1)
+    print(rows.filter(regex="^relative_gain|^worst_group").round(3).to_string())
+    points = rows[["worst_group_active_fraction", "relative_gain"]] * [100, 1]
 
     figure, (axes,) = canvas.panels(1, 1, (6.8, 4.2))
     canvas.name_axes(axes, "worst group's active share (%)", "relative gain", "The price of fairness on Equity")
