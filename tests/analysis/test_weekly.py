@@ -88,7 +88,7 @@ def test_the_ineligible_are_on_no_list_but_still_pass_activity_on():
     ids=["marked", "struck off", "unseen"],
 )
 def test_those_who_left_are_in_neither_the_list_nor_the_forecast(options):
-    made = plan(log_of("100000", " 00000", " 00000"), graph=nx.path_graph("abcdef"), cascade_prob=0.1, **options)
+    made = plan(log_of("100000", " 00000", " 00000"), graph=nx.path_graph("abcdef"), cascade_prob=0.01, **options)
     assert (list(made.instance.labels), made.instance.values.tolist()) == (list("bcdef"), [5, 4, 3, 2, 1])
     assert made.instance.edges.tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]
     assert [*made.ranking["person"], *made.reserves["person"]] == list("bcd")

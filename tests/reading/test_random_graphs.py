@@ -150,6 +150,11 @@ def weight(i, rng):
     return [rng.randint(1, 5)]
 
 
+def node_link(graph, rng):
+    nodes, links = [{"id": v} for v in graph], [{"source": u, "target": v} for u, v in graph.edges]
+    return json.dumps({"directed": False, "graph": {}, "nodes": nodes, rng.choice(["links", "edges"]): links})
+
+
 LAYOUTS = {
     "bare edges": edge_list(""),
     "bare weights": edge_list("", after=weight),
@@ -191,7 +196,7 @@ LAYOUTS = {
     "households": memberships("groups"),
     "Pajek project": pajek,
     "UCINET": ucinet,
-    "node-link": lambda graph, rng: json.dumps(nx.node_link_data(graph, edges=rng.choice(["links", "edges"]))),
+    "node-link": node_link,
     "D3": d3,
 }
 
