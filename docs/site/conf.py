@@ -14,6 +14,7 @@ html_theme = "furo"
 html_title = f"NRMAB {__version__}"
 
 myst_heading_anchors = 4
+smartquotes = False  # Or a flag such as --people would get a dash.
 default_role = "code"  # Docstrings mark code as Markdown does.
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Docstrings give arrays' shapes, which say more than their types.
