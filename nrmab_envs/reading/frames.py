@@ -54,7 +54,7 @@ def read_data_file(source: Source) -> Table:
     except ImportError:
         raise InputError(
             f"{source.name} is in {source.container} format, which needs an extra: "
-            "pip install 'nrmab[formats]'. Or save it as CSV."
+            'pip install ".[formats]" in a clone of NRMAB. Or save it as CSV.'
         ) from None
     except Exception as error:  # Each library lets through whatever its parser raises.
         raise InputError(

@@ -60,7 +60,7 @@ def test_parquet_lists_and_the_missing_extra(tmp_path, monkeypatch):
     write_parquet(pd.DataFrame({"person": ["a", "b", "c"], "contacts": [["b", "c"], ["c"], []]}), tmp_path / "lists")
     assert edges(read_network(tmp_path / "lists")) == "a-b a-c b-c"
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"Parquet format.*nrmab\[formats\]"):
+    with pytest.raises(InputError, match=r"Parquet format.*\.\[formats\]"):
         read_network(tmp_path / "lists")
 
 
