@@ -175,11 +175,11 @@ def checked_states(agent: Agent, states: ArrayLike) -> Bits:
     return checks.bits("states", array, array.shape)
 
 
-def in_chunks(decide: Callable[[Bits], Bits], states: Bits, rows: int) -> Bits:
-    """`decide(states)`, taking `rows` states at a time to keep the memory small."""
-    masks = np.empty_like(states)
-    for start in range(0, len(states), rows):
-        masks[start : start + rows] = decide(states[start : start + rows])
+def in_chunks(decide: Callable[..., Bits], rows: int, *batches: NDArray[Any]) -> Bits:
+    """The masks `decide(*batches)`, taking `rows` rows of each (batch, n) array at a time to keep the memory small."""
+    masks = np.empty(batches[0].shape, np.int8)
+    for start in range(0, len(masks), rows):
+        masks[start : start + rows] = decide(*(batch[start : start + rows] for batch in batches))
     return masks
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from nrmab_agents.agent import Agent
 from nrmab_envs import InputError
-from nrmab_envs.internal import Plugin, PluginWarning, in_words, plugins, unknown
+from nrmab_envs.internal import in_words, plugins, unknown
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Registry:
     agents: dict[str, Registered] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
-    def add(self, plugin: Plugin) -> None:
+    def add(self, plugin: plugins.Plugin) -> None:
         """Take what a plug-in offers. Whatever goes wrong is noted, and leaves the others be."""
         distribution, version = plugin.distribution, plugin.version
         try:
@@ -59,7 +59,7 @@ def registry() -> Registry:
     for plugin in plugins.installed():
         found.add(plugin)
     for problem in found.problems:
-        warnings.warn(problem, PluginWarning, stacklevel=2)
+        warnings.warn(problem, plugins.PluginWarning, stacklevel=2)
     return found
 
 
@@ -128,7 +128,7 @@ def _loaded(target: type[Agent] | str) -> object:
     return reduce(lambda owner, name: getattr(owner, name, None), path.split("."), sys.modules.get(module))
 
 
-def _offers(plugin: Plugin) -> dict[Any, Any]:
+def _offers(plugin: plugins.Plugin) -> dict[Any, Any]:
     if not plugin.implements(plugins.AGENTS_HOOK):
         return {}
     results = plugin.call(plugins.AGENTS_HOOK)

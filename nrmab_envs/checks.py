@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs.errors import InputError, unknown
 
 Bits = NDArray[np.int8]
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:

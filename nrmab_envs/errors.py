@@ -33,3 +33,8 @@ def unknown_argument(owner: str, name: str, known: Iterable[str]) -> UnknownArgu
     """As `unknown`, for a keyword argument. It includes Python's own words for that, which clients look for."""
     advice = str(unknown("argument", name, known)).removeprefix(f"Unknown argument {name!r}.")
     return UnknownArgumentError(f"{owner} got an unexpected keyword argument {name!r}.{advice}")
+
+
+def in_words(error: BaseException) -> str:
+    """An error from anyone's code, for a message. Ours speak for themselves, and others need their type."""
+    return str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"

@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING
 from nrmab_envs.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nrmab_envs import instance_file, plugins, reading
+    from nrmab_envs import instance_file, plugins
     from nrmab_envs.atomic import write_atomically
     from nrmab_envs.beliefs import BeliefFilter
     from nrmab_envs.build import resolve
     from nrmab_envs.builtin import DEFAULT_RECIPE
-    from nrmab_envs.errors import unknown
+    from nrmab_envs.errors import in_words, unknown
     from nrmab_envs.gym.actions import top_k
     from nrmab_envs.gym.spaces import spaces_for
     from nrmab_envs.instance import fingerprint, group_codes
     from nrmab_envs.migrations import Migrations
     from nrmab_envs.networks.network import Network
-    from nrmab_envs.plugins import GROUP, Plugin, PluginWarning, in_words
     from nrmab_envs.reading import (
         Details,
         Log,

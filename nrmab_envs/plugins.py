@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from nrmab_envs.errors import InputError
+from nrmab_envs.errors import InputError, in_words
 from nrmab_envs.importing import after_import, unfinished_imports
 from nrmab_envs.scenarios import register_scenario
 
@@ -86,11 +86,6 @@ def load_scenarios(thorough: bool = True) -> None:
     for plugin in installed():
         if plugin.distribution != OWN_DISTRIBUTION and (thorough or plugin.may_implement(SCENARIOS_HOOK)):
             _load_when_possible(plugin)
-
-
-def in_words(error: BaseException) -> str:
-    """A plug-in's error, for a message."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _load_when_possible(plugin: Plugin) -> None:

@@ -21,6 +21,7 @@ ENV_ARGUMENTS = {
     **{"edges": 50, "horizon": 5, "report_prob": 0.5, "rest": 1, "hidden_model": True},
     **dict.fromkeys(["graph", "instance"], nrmab_envs.make_instance(nodes=5)),
 }
+PLAN_INTERNALS = ("chosen", "today", "settings")
 STORED_RESULTS = Path(__file__).parent / "stored" / "results-v1"
 
 
@@ -29,6 +30,8 @@ def signature(name, function):
     yield name
     if callable(function) and not (inspect.isclass(function) and issubclass(function, Exception)):
         for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+            if parameter.name.startswith("_"):
+                continue
             yield f"{name} {parameter.name}" + f" @{place}" * (parameter.kind is parameter.POSITIONAL_OR_KEYWORD)
             if parameter.default is not parameter.empty and " at 0x" not in repr(parameter.default):
                 yield f"{name} {parameter.name} = {parameter.default!r}"
@@ -65,7 +68,7 @@ def result_fields():
     from nrmab_agents.analysis.planning import Plan
 
     for cls in (Estimate, Plan):
-        yield from (f"{cls.__name__}.{field}" for field in cls.__annotations__ if not field.startswith("_"))
+        yield from (f"{cls.__name__}.{field}" for field in cls.__annotations__ if field not in PLAN_INTERNALS)
 
 
 def commands():

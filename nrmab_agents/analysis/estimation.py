@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from nrmab_agents.analysis.caveats import caveats
+from nrmab_agents.analysis.doubts import HURTS
 from nrmab_agents.analysis.evidence import Evidence, Interval
 from nrmab_agents.analysis.fitting import fit_model
 from nrmab_agents.analysis.moves import Moves, raw_rates
 from nrmab_agents.analysis.posterior import STEPS, Posterior, Progress
+from nrmab_agents.analysis.programme import read_content
 from nrmab_agents.analysis.spill_over import SpillOver
 from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Log, Network, read_graph, read_log
+from nrmab_envs.internal import Log, Network, ReadOptions, read_log
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -62,7 +64,7 @@ class Estimate:
 
 
 def estimate(
-    network: "str | os.PathLike[str] | nx.Graph | Instance | None" = None,
+    network: "str | os.PathLike[str] | pd.DataFrame | nx.Graph | Instance | None" = None,
     log: str | os.PathLike[str] | pd.DataFrame | None = None,
     *,
     budget: int | None = None,
@@ -75,9 +77,9 @@ def estimate(
     """Fit each node's transitions, and one cascade probability, to a log of past rounds.
 
     Args:
-        network: a file, a networkx graph or an `Instance`; or None, for the log's people with no contacts. An instance
-            keeps its values, budget, discount and groups, and its probabilities are not looked at. Otherwise every
-            value is 1.
+        network: a file, a DataFrame, a networkx graph or an `Instance`; or None, for the log's people with no
+            contacts. An instance keeps its values, budget, discount and groups, and its probabilities are not looked
+            at. Otherwise every value is 1.
         log: a file or DataFrame with the columns round, person, active and treated. A row gives the state at the start
             of a round, and whether the person was then treated. Rows and cells may be missing.
         budget: of the fitted instance. By default the given instance's, or else the most treated in a logged round.
@@ -90,7 +92,7 @@ def estimate(
     if not isinstance(log, str | os.PathLike | pd.DataFrame):
         hint = " With no network, call estimate(log=...)." if log is None else ""
         raise InputError(f"log must be a path or a DataFrame, not {type(log).__name__}.{hint}")
-    content = None if network is None else _content(network)
+    content = None if network is None else read_content("network", network, ReadOptions(), lambda line: None)
     records = read_log(log, None if content is None else content.labels, day_first=day_first, step=step, **options)
     if content is None:
         content = Network(records.labels, np.zeros((0, 2), np.int64))
@@ -128,7 +130,7 @@ def fit(
     shown = found.spill_over is not None and found.spill_over.shown
     evidence = Evidence((*doubts, *log.warnings), found.effect, shown, found.population, found.posterior)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Treatment lowers")  # A caveat has said so, with the log's figures.
+        warnings.filterwarnings("ignore", HURTS)  # A caveat has said so, with the log's figures.
         model = network.edges, found.cascade.estimate, found.transitions, values, budget, discount, network.labels
         instance = Instance(*model, groups=network.groups)
         instance = dataclasses.replace(instance, attachments=evidence.attachments_for(instance))
@@ -143,19 +145,6 @@ def fit(
         spill_over=found.spill_over,
         backtest=found.backtest,
     )
-
-
-def _content(network: object) -> Network | Instance:
-    if isinstance(network, Instance):
-        return network
-    if isinstance(network, str | os.PathLike):
-        return read_graph(network).content
-
-    import networkx as nx
-
-    if not isinstance(network, nx.Graph):
-        raise InputError(f"network must be a path, a networkx graph or an Instance, not {type(network).__name__}.")
-    return Network.from_networkx(network)
 
 
 def _check(network: Network, log: Log) -> None:

@@ -14,7 +14,6 @@ from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
 from nrmab_envs.internal import can_draw, counted, draw_network
 
-_CAUTION = "#b34700"
 _MOST_NAMED = 12
 _BANDED = ("planner", "none")  # The others' bands would lie on the plan's.
 
@@ -70,7 +69,7 @@ def network_figure(plan: Plan) -> Figure:
     )
     if any(":" not in label for label in labels.values()):
         note = "No installed font can draw some names, so those show only their rank on the list."
-        figure.text(0.5, 0.068, note, size=9, color=_CAUTION, ha="center")
+        figure.text(0.5, 0.068, note, size=9, color=canvas.CAUTION, ha="center")
         warnings.warn(f"network.png: {note}", stacklevel=1)
     return _stamped(figure, plan)
 
@@ -83,5 +82,5 @@ def png(figure: Figure) -> bytes:
 def _stamped(figure: Figure, plan: Plan) -> Figure:
     lines = [plan.forecast.stamp, f"{counted(len(plan.warnings), 'warning')}: see plan.html" * bool(plan.warnings)]
     top = 1 - 0.15 / figure.get_figheight()
-    figure.text(0.97, top, "\n".join(filter(None, lines)), size=11, color=_CAUTION, ha="right", va="top")
+    figure.text(0.97, top, "\n".join(filter(None, lines)), size=11, color=canvas.CAUTION, ha="right", va="top")
     return figure

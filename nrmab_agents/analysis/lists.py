@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from nrmab_agents.analysis.doubts import UNPROVEN
 from nrmab_agents.analysis.forecast import Forecast
@@ -12,10 +11,8 @@ from nrmab_agents.analysis.gains import split_gains
 from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.today import Today
 from nrmab_envs import Instance
-from nrmab_envs.checks import Floats
+from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.internal import counted, group_codes
-
-Nodes = NDArray[np.int64]
 
 FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
 OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "reason", "date", "round", "warnings")
@@ -27,9 +24,9 @@ _NOTABLE_SPILL_OVER = 0.15  # As a share of the direct gain.
 def list_table(
     model: Model,
     today: Today,
-    nodes: Nodes,
+    nodes: Integers,
     scores: Floats,
-    for_quota: Nodes,
+    for_quota: Integers,
     carried: Mapping[str, Sequence[str]],
     rng: np.random.Generator,
 ) -> pd.DataFrame:
@@ -52,7 +49,7 @@ def list_table(
     return table.assign(reason=list(_reasons(model, today, nodes, direct, spill_over, for_quota)))
 
 
-def group_table(instance: Instance, today: Today, chosen: Nodes, futures: Forecast) -> pd.DataFrame | None:
+def group_table(instance: Instance, today: Today, chosen: Integers, futures: Forecast) -> pd.DataFrame | None:
     """A row for each group: its size, today's figures, and its shares of the forecast's treatments and activity."""
     if instance.groups is None:
         return None
@@ -71,7 +68,7 @@ def group_table(instance: Instance, today: Today, chosen: Nodes, futures: Foreca
 
 
 def _reasons(
-    model: Model, today: Today, nodes: Nodes, direct: Floats, spill_over: Floats, for_quota: Nodes
+    model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, for_quota: Integers
 ) -> Iterator[str]:
     instance, usual_value = model.instance, np.median(model.instance.values)
     contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)

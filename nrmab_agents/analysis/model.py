@@ -11,12 +11,13 @@ import numpy as np
 
 from nrmab_agents.analysis.estimation import Estimate, fit
 from nrmab_agents.analysis.inputs import Inputs, changed, with_newcomers
+from nrmab_agents.analysis.posterior import Progress
 from nrmab_agents.analysis.programme import Programme, Report
-from nrmab_agents.analysis.roster import Flags, Roster
+from nrmab_agents.analysis.roster import Roster
 from nrmab_envs import InputError, Instance
+from nrmab_envs.checks import Flags
 from nrmab_envs.internal import Network, listed
 
-Progress = Callable[[int, int], None]
 Worlds = Callable[[np.random.Generator, int], Iterator[Instance]]
 
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 from scipy import sparse
 
+from nrmab_agents.plotting.canvas import CAUTION
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.internal import (
     Log,
@@ -28,7 +29,6 @@ from nrmab_envs.internal import (
 _HUBS = 5
 _ALL_NAMED = 30
 _LEGEND = ("in a smaller component", "in the largest component", "best connected")
-_CAUTION = "#b34700"
 
 
 def degrees(network: Network | Instance) -> NDArray[np.int64]:
@@ -73,7 +73,7 @@ def network_figure(network: Network | Instance, title: str, doubts: int) -> Figu
     keys = [key for key in figure.legends.pop().legend_handles if key]  # Its own legend speaks of treatments.
     figure.legend(keys, _LEGEND, loc="lower center", ncols=len(_LEGEND), frameon=False, fontsize=11)
     if doubts:
-        figure.text(0.97, 0.928, f"{counted(doubts, 'warning')}: it may be misread", color=_CAUTION, ha="right")
+        figure.text(0.97, 0.928, f"{counted(doubts, 'warning')}: it may be misread", color=CAUTION, ha="right")
     return figure
 
 

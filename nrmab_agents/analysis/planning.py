@@ -56,9 +56,9 @@ class Plan:
         warnings: every reason to trust the plan less.
         round: the number or date of the round that is planned, if there is a log.
         instance: the model of the people who have not left.
-        chosen: the nodes of `instance` that `ranking` lists.
-        today, settings: what the plan started from.
         notes: what was read, and what was made of it.
+
+    `chosen`, `today` and `settings` serve the plan's own pages and pictures, and are not public.
     """
 
     ranking: pd.DataFrame

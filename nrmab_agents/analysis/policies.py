@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nrmab_agents.analysis.quota import Quota
-from nrmab_agents.analysis.roster import Flags
 from nrmab_agents.planners.belief_index import belief_indices
 from nrmab_agents.planners.planner import Planner
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import Instance
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.internal import top_k
 
 POLICIES = {

@@ -22,9 +22,9 @@ from nrmab_envs.internal import (
     RecordOptions,
     listed,
     option,
+    read_graph,
     read_log,
     read_people,
-    reading,
     unknown,
 )
 
@@ -83,7 +83,8 @@ def read_programme(
         raise InputError("There is nobody to plan for. Name a file with --log FILE, --people FILE or --graph FILE.")
     own = {name: options[name] for name in _RECORD_OPTIONS if name in options}
     with collected() as doubts:
-        content = _network(graph, ReadOptions(**{k: options[k] for k in _NETWORK_OPTIONS if k in options}), report)
+        network_options = ReadOptions(**{name: options[name] for name in _NETWORK_OPTIONS if name in options})
+        content = read_content("graph", graph, network_options, report)
         labels, sheets = content.labels, {}
         for kind, source in (("people", people), ("states", states)):
             if source is not None:
@@ -110,7 +111,8 @@ def read_programme(
     )
 
 
-def _network(graph: Any, options: ReadOptions, report: Report) -> Network | Instance:
+def read_content(argument: str, graph: Any, options: ReadOptions, report: Report) -> Network | Instance:
+    """The network or instance that a caller's `argument` holds or names. None is a network of nobody."""
     if graph is None:
         return Network.from_pairs((), [])
     if isinstance(graph, Instance):
@@ -118,7 +120,7 @@ def _network(graph: Any, options: ReadOptions, report: Report) -> Network | Inst
     if isinstance(graph, str | os.PathLike | pd.DataFrame):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", HURTS)  # `Inputs` gives it, unless the estimate has a better one.
-            found = reading.read_graph(graph, options)
+            found = read_graph(graph, options)
         report(found.summary)
         return found.content
 
@@ -126,7 +128,7 @@ def _network(graph: Any, options: ReadOptions, report: Report) -> Network | Inst
 
     if not isinstance(graph, nx.Graph):
         raise InputError(
-            f"graph must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
+            f"{argument} must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
         )
     return Network.from_networkx(graph, None if options.probability is None else str(options.probability))
 

@@ -9,8 +9,8 @@ may come late. Treatments beyond the due earn no credit.
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.planners.fairness import Counts, group_sums
-from nrmab_envs.checks import Floats
+from nrmab_agents.planners.fairness import group_sums
+from nrmab_envs.checks import Floats, Integers
 
 _TINY = 1e-9  # So that 0.7 × 10 is not rounded down to 6.
 _FORESIGHT = 50  # Rounds.
@@ -19,11 +19,11 @@ _FORESIGHT = 50  # Rounds.
 class Quota:
     """The floors for people in `groups` (n,), numbered from 0. Arrears are (batch, groups)."""
 
-    def __init__(self, quota: float, groups: Counts, budget: int) -> None:
+    def __init__(self, quota: float, groups: Integers, budget: int) -> None:
         self._groups = groups
         self._shares, self._budget = quota * np.bincount(groups) / len(groups), budget
 
-    def counts(self, flags: NDArray[np.integer | np.bool_]) -> Counts:
+    def counts(self, flags: NDArray[np.integer | np.bool_]) -> Integers:
         """(batch, groups) how many of each group have a flag (batch, n)."""
         return group_sums(self._groups, flags.astype(np.int8)).astype(np.int64)
 
@@ -41,7 +41,7 @@ class Quota:
             arrears + self._shares * got.sum(axis=1, keepdims=True) - got, 0, 1 + self._shares * self._budget
         )
 
-    def due(self, arrears: Floats, rounds: int = 1) -> Counts:
+    def due(self, arrears: Floats, rounds: int = 1) -> Integers:
         """(batch, groups) the whole treatments that fall due within the next `rounds`."""
         return (arrears + rounds * self._shares * self._budget + _TINY).astype(np.int64)
 
@@ -50,7 +50,7 @@ class Quota:
         got = self.counts(masks)
         return (got < self.due(arrears)) & (got + _TINY < self._shares * self._budget)
 
-    def owed(self, arrears: Floats, eligible: NDArray[np.bool_]) -> Counts:
+    def owed(self, arrears: Floats, eligible: NDArray[np.bool_]) -> Integers:
         """(batch, groups) the treatments to give now, within the budget and among the `eligible` (batch, n).
 
         Several groups may fall due in one later round, whose budget cannot hold them all. The soonest are served early.

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_envs import InputError, Instance
+from nrmab_envs.checks import Flags
 from nrmab_envs.internal import Details, unknown
-
-Flags = NDArray[np.bool_]
 
 NO_GROUP = "(no group)"
 _ATTACHMENT = "roster"

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.analysis.programme import Programme, Report
-from nrmab_agents.analysis.roster import Flags
 from nrmab_envs import InputError, Instance
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.internal import BeliefFilter
 
 _MEMORY = 20  # Rounds, after which a belief has forgotten where it began.
@@ -63,12 +62,6 @@ class Today:
     treated: Flags
     report_prob: float = 1
     is_late: bool = False
-
-    @classmethod
-    def of(cls, state: Bits) -> "Today":
-        """A day with no past, on which every state (n,) is known and anyone may be treated."""
-        zeros = np.zeros(len(state), np.int64)
-        return cls(state, state.astype(float), state, zeros, zeros == 0, zeros, np.zeros((0, len(state)), bool))
 
 
 def find_timeline(programme: Programme, report: Report) -> Timeline:

@@ -11,12 +11,14 @@ import numpy as np
 
 from nrmab_agents.analysis.doubts import collected
 from nrmab_agents.analysis.inputs import changed
-from nrmab_agents.analysis.model import Progress, build_model
+from nrmab_agents.analysis.model import build_model
 from nrmab_agents.analysis.planning import Plan, Settings, make_plan
+from nrmab_agents.analysis.posterior import Progress
 from nrmab_agents.analysis.programme import Programme, Report, read_programme
-from nrmab_agents.analysis.roster import Flags, Roster
+from nrmab_agents.analysis.roster import Roster
 from nrmab_agents.analysis.today import find_timeline, find_today
 from nrmab_envs import InputError, Instance
+from nrmab_envs.checks import Flags
 from nrmab_envs.internal import listed
 
 if TYPE_CHECKING:

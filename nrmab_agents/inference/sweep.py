@@ -15,11 +15,10 @@ itself" to "through a neighbour" in one step however rare both are.
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Integers
 from nrmab_envs.internal import inlined, jit, jit_no_refcount, uniform, word
 
 Indices = NDArray[np.uint32]
-Counts = NDArray[np.int64]
 Bit = int | np.uint8
 
 UNKNOWN, ABSENT = -1, -2
@@ -28,7 +27,7 @@ OUTSIDE = 2
 
 
 @jit
-def redraw_rounds(rounds: Counts, graph: tuple, arrays: tuple, model: tuple, key: np.uint64) -> None:
+def redraw_rounds(rounds: Integers, graph: tuple, arrays: tuple, model: tuple, key: np.uint64) -> None:
     """Take a step at every node of `rounds`. Each round has its own random stream, so threads can share them out."""
     starts = graph[0]
     n, most = len(starts) - 1, 0

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from nrmab_agents.agent import Task, UnsupportedError, View, checked_view
+from nrmab_agents.agent import Task, UnsupportedError, View, checked_view, in_chunks
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Learner, Policy, Report
 from nrmab_envs import checks
@@ -75,11 +73,7 @@ class QLearner(Learner):
         """Hill-climb among the eligible nodes, on this round's edges, and on beliefs where states are hidden."""
         view = checked_view(self, view)
         chances = self.policy.beliefs.update(view.round, view.states, view.treated, view.revealed)  # type: ignore[attr-defined]
-        masks, rows = np.empty_like(view.states), self._rows_at_once()
-        for start in range(0, len(masks), rows):
-            chunk = slice(start, start + rows)
-            masks[chunk] = self.policy(chances[chunk], view.eligible[chunk], view.round)
-        return masks
+        return in_chunks(lambda *rows: self.policy(*rows, view.round), self._rows_at_once(), chances, view.eligible)
 
     def _placed_network(self, task: Task) -> "QNetwork":
         from nrmab_agents.learners import devices

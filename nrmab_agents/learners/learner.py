@@ -86,7 +86,7 @@ class Learner(Agent):
 
     def act(self, states: Bits) -> Bits:
         states = checked_states(self, states)
-        return in_chunks(self.policy, states, self._rows_at_once())
+        return in_chunks(self.policy, self._rows_at_once(), states)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, which `nrmab_agents.load` reads. Equal learners give equal bytes."""

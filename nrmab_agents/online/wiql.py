@@ -14,10 +14,10 @@ class WIQL(OnlineAgent):
     """
 
     def new_learner(self) -> EpisodeLearner:
-        return QLearner(self.task)
+        return QTables(self.task)
 
 
-class QLearner(IndexLearner):
+class QTables(IndexLearner):
     """Keeps `q` (n, 2, 2), in which each entry is the mean of its targets so far."""
 
     def __init__(self, task: Task) -> None:

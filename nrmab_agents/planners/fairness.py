@@ -9,13 +9,11 @@ from scipy import sparse
 
 from nrmab_agents.agent import Task
 from nrmab_envs import InputError, Instance
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Integers
 from nrmab_envs.internal import group_codes
 
-Counts = NDArray[np.int64]
 
-
-def group_sums(groups: Counts, amounts: NDArray[np.number]) -> Floats:
+def group_sums(groups: Integers, amounts: NDArray[np.number]) -> Floats:
     """(batch, groups) the sums of `amounts` (batch, n) over the nodes of each of `groups` (n,)."""
     return np.array([np.bincount(groups, row) for row in amounts], float).reshape(len(amounts), groups.max() + 1)
 
@@ -45,7 +43,7 @@ class GroupWeights:
         return np.exp(np.maximum(self._alpha * (self._log_roots - self._log_roots.max()), -30))[self._groups]
 
 
-def quota_timetable(task: Task, quota: float) -> Counts:
+def quota_timetable(task: Task, quota: float) -> Integers:
     """(horizon, groups) how many treatments each group must have had by the end of each round.
 
     The timetable itself keeps to the budget and to rest. A policy that never falls behind it can then always catch
@@ -59,7 +57,7 @@ def quota_timetable(task: Task, quota: float) -> Counts:
     return due if (due[-1] == floors).all() else _tight_timetable(task, sizes, floors, quota)
 
 
-def _even_timetable(task: Task, sizes: Counts, floors: Counts) -> Counts:
+def _even_timetable(task: Task, sizes: Integers, floors: Integers) -> Integers:
     """Each round has an even share of the places, and gives them to the groups that are furthest behind."""
     due = np.zeros((task.horizon + 1, len(sizes)), np.int64)
     for t in range(task.horizon):
@@ -73,7 +71,7 @@ def _even_timetable(task: Task, sizes: Counts, floors: Counts) -> Counts:
     return due[1:]
 
 
-def _tight_timetable(task: Task, sizes: Counts, floors: Counts, quota: float) -> Counts:
+def _tight_timetable(task: Task, sizes: Integers, floors: Integers, quota: float) -> Integers:
     """Where rest leaves little room, an integer program finds a timetable or shows that there is none."""
     from scipy.optimize import LinearConstraint, milp
 

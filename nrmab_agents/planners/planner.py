@@ -5,12 +5,12 @@ from itertools import islice
 import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError, View
-from nrmab_agents.planners.fairness import Counts, group_sums, quota_timetable
+from nrmab_agents.planners.fairness import group_sums, quota_timetable
 from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import InputError, checks
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Integers
 from nrmab_envs.internal import group_codes
 
 
@@ -41,7 +41,7 @@ class Planner(HillClimber):
                 "NRMAB-Equity-v0 has."
             )
         self._due = quota_timetable(task, self.quota) if self.quota else None
-        self._given: Counts | None = None
+        self._given: Integers | None = None
         super().fit(task)
 
     def act(self, states: Bits) -> Bits:

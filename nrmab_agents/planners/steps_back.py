@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nrmab_agents.planners.node_sets import NO_SETS, Integers, Nodes, NodeSets, expected_draws, merged, round_at_random
-from nrmab_envs.checks import Floats
+from nrmab_agents.planners.node_sets import NO_SETS, Nodes, NodeSets, expected_draws, merged, round_at_random
+from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.internal import inlined, jit
 
 

@@ -16,6 +16,7 @@ from nrmab_agents.plotting.styles import style_of
 from nrmab_agents.text import printable
 
 INK, FAINT, GUIDE, RULE = "#1c2128", "#59636e", "#c4cad1", "#e3e6ea"
+CAUTION = "#b34700"
 FONT = "DejaVu Sans"  # It comes with matplotlib.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontfamily": FONT, "color": INK}
 

@@ -10,9 +10,12 @@ from nrmab_agents.text import printable
 
 
 def template(package: str, name: str) -> jinja2.Template:
-    """A template in a package's folder `templates`. It escapes every value, and spells out control characters."""
+    """A template in a package's folder `templates`, which may extend our page.html.
+
+    It escapes every value, and spells out control characters.
+    """
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(package),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(package), jinja2.PackageLoader(__package__)]),
         autoescape=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
         undefined=jinja2.StrictUndefined,

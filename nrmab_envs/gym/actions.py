@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Flags
 from nrmab_envs.errors import InputError
-
-Flags = NDArray[np.bool_]
 
 _INT8 = np.dtype(np.int8)
 

@@ -5,19 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits
-from nrmab_envs.gym.actions import Flags, as_masks, as_picks, as_scores, first_tied, top_k
+from nrmab_envs.checks import Bits, Flags, Integers
+from nrmab_envs.gym.actions import as_masks, as_picks, as_scores, first_tied, top_k
 from nrmab_envs.gym.observations import Info, space_with_picks, with_picks
 from nrmab_envs.gym.spaces import ENCODINGS, action_space
 from nrmab_envs.scenarios import TIES
 from nrmab_envs.simulation.episodes import Episodes, IneligibleError
 from nrmab_envs.simulation.lottery import lottery, tie_breakers
 from nrmab_envs.simulation.simulator import OverBudgetError
-
-Counts = NDArray[np.int64]
 
 REFUSALS = (OverBudgetError, IneligibleError)
 """What `Episodes.step` raises for masks that `MaskEncoding.trim` can mend."""
@@ -34,7 +31,7 @@ class Move(NamedTuple):
 
     masks: Bits
     waiting: Flags | None = None
-    dropped: Counts | None = None
+    dropped: Integers | None = None
 
 
 class MaskEncoding:
@@ -67,7 +64,7 @@ class MaskEncoding:
         """The move that an action stands for. `idle` (batch,) rows are about to restart. Errors change nothing."""
         return Move(as_masks(action, self._shape).reshape(self._episodes.states.shape))
 
-    def trim(self, masks: Bits, refusal: Exception) -> tuple[Bits, Counts]:
+    def trim(self, masks: Bits, refusal: Exception) -> tuple[Bits, Integers]:
         """For masks (batch, n) that were refused: the masks to play instead, and how many ones each lost."""
         if self._refuses:
             raise refusal
@@ -118,7 +115,7 @@ class ScoreEncoding(MaskEncoding):
         scores = as_scores(action, self._shape).reshape(episodes.states.shape)
         return Move(top_k(scores, self._budget, eligible, self._break_ties))
 
-    def _break_ties(self, tied: Flags, places: Counts) -> Flags:
+    def _break_ties(self, tied: Flags, places: Integers) -> Flags:
         if self._ties == "lottery":
             priorities = np.where(tied, tie_breakers(self._episodes), -1)
             best = np.sort(np.partition(priorities, -self._budget)[:, -self._budget :])
@@ -170,7 +167,7 @@ class SequentialEncoding(MaskEncoding):
     def action_masks(self) -> Flags:
         return np.greater(self._episodes.eligible, self._picks)[self._rows]
 
-    def _resting(self, picks: Counts, eligible: Flags, idle: Flags | None) -> Counts:
+    def _resting(self, picks: Integers, eligible: Flags, idle: Flags | None) -> Integers:
         """1 for each row that picks a resting node. With no other left to pick, that is no mistake."""
         resting = ~eligible & np.greater(self._episodes.eligible, self._picks).any(axis=1)
         if idle is not None:

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from gymnasium.vector import SyncVectorEnv
 
-from nrmab_envs.gym.actions import Flags
+from nrmab_envs.checks import Flags
 from nrmab_envs.gym.spaces import allow
 from nrmab_envs.gym.spec import KeepsPortableSpec
 from nrmab_envs.rules import Rules

@@ -10,10 +10,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats, Integers
 from nrmab_envs.errors import InputError
-from nrmab_envs.gym.actions import Flags
-from nrmab_envs.gym.encodings import REFUSALS, Counts, make_encoding
+from nrmab_envs.gym.encodings import REFUSALS, make_encoding
 from nrmab_envs.gym.env import METADATA, RunsEpisodes, make_viewer
 from nrmab_envs.gym.observations import Info, make_observer, node_info
 from nrmab_envs.gym.setting import INSTANCE_OPTIONS, Setting, checked_options
@@ -151,7 +150,7 @@ class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
             raise InputError(f"seed must be one number, or one for each of the {self.num_envs} envs, not {len(seed)}.")
         return [None if each is None else checks.whole_number("seed", each) for each in seed]
 
-    def _play(self, actions: Any, idle: Flags | None) -> tuple[Floats, Counts | None, Flags | None]:
+    def _play(self, actions: Any, idle: Flags | None) -> tuple[Floats, Integers | None, Flags | None]:
         """The rewards, and `Move`'s dropped and waiting. The `idle` rows are about to restart, and ignore actions."""
         if idle is not None:
             if idle.all():
@@ -173,7 +172,7 @@ class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
         self._encoding.restart(rows)
         self._finished[rows] = False
 
-    def _present(self, dropped: Counts | None = None, waiting: Flags | None = None) -> tuple[Any, Info]:
+    def _present(self, dropped: Integers | None = None, waiting: Flags | None = None) -> tuple[Any, Info]:
         """The observations, and the info with Gymnasium's `_name` flags for the rows that have each entry."""
         if self._ones is not None:
             self._ones.flags.writeable = False  # Here, because a copy or pickle of the env has it writeable.

@@ -7,12 +7,11 @@ from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nrmab_envs.checks import Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.options import option
 
-Integers = NDArray[np.int64]
 Complaint = Callable[[int, str], InputError]
 """Makes the error for the text at an index, from the rest of a sentence that starts with that text."""
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nrmab_envs.checks import Flags
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.answers import UNKNOWN, answer, is_missing, read_answers
 from nrmab_envs.reading.dates import read_dates, without_clutter
@@ -14,8 +14,6 @@ from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.ids import canonical
 from nrmab_envs.reading.records import RecordOptions, candidates, find_column
 from nrmab_envs.reading.table import Table, factorize
-
-Flags = NDArray[np.bool_]
 
 SYNONYMS = {
     "group": {"group", "groupname", "groupid"},

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.answers import UNKNOWN, read_answers
-from nrmab_envs.reading.dates import Integers
 from nrmab_envs.reading.details import Details, detail_columns
 from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formatting import counted, listed

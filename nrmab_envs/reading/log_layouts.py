@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrmab_envs.checks import Integers
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.dates import Integers, is_round
+from nrmab_envs.reading.dates import is_round
 from nrmab_envs.reading.formatting import quoted
 from nrmab_envs.reading.records import (
     ACTIVE,

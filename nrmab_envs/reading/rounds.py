@@ -7,8 +7,9 @@ from datetime import date
 
 import numpy as np
 
+from nrmab_envs.checks import Integers
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.dates import Complaint, Integers, Times, parts_of_years, read_times, without_clutter
+from nrmab_envs.reading.dates import Complaint, Times, parts_of_years, read_times, without_clutter
 from nrmab_envs.reading.formatting import counted
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.records import WEEKDAYS, RecordOptions

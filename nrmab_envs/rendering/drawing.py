@@ -14,10 +14,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike, NDArray
 
+from nrmab_envs.checks import Flags
 from nrmab_envs.instance import Instance
 from nrmab_envs.rendering.fonts import font_families
 from nrmab_envs.rendering.layout import ASPECT, MOST_EDGES, Layout, lay_out
-from nrmab_envs.rendering.scene import Flags, label_text
+from nrmab_envs.rendering.scene import label_text
 
 
 class Style(NamedTuple):

@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from nrmab_envs.checks import Floats
+from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.instance import Instance
-
-Indices = NDArray[np.int64]
 
 MOST_NODES = 1000
 MOST_EDGES = 5000
@@ -32,11 +30,11 @@ class Layout:
         edge_indices: (e,) the edges' places in the instance.
     """
 
-    nodes: Indices
+    nodes: Integers
     positions: Floats
-    edges: Indices
+    edges: Integers
     strengths: Floats
-    edge_indices: Indices
+    edge_indices: Integers
 
 
 def lay_out(instance: Instance, focus: ArrayLike = ()) -> Layout:
@@ -66,7 +64,7 @@ def in_round(layout: Layout, instance: Instance, round_number: int) -> Layout:
     return replace(layout, edges=layout.edges[kept], strengths=strengths, edge_indices=layout.edge_indices[kept])
 
 
-def _nearest(instance: Instance, focus: Indices) -> Indices:
+def _nearest(instance: Instance, focus: Integers) -> Integers:
     if instance.n <= MOST_NODES:
         return np.arange(instance.n)
     degrees = np.bincount(instance.edges.ravel(), minlength=instance.n)
@@ -80,7 +78,7 @@ def _nearest(instance: Instance, focus: Indices) -> Indices:
     return np.sort(np.lexsort((-degrees, hops))[:MOST_NODES])
 
 
-def _settle(start: Floats, edges: Indices, weights: Floats) -> Floats:
+def _settle(start: Floats, edges: Integers, weights: Floats) -> Floats:
     """Edges pull, all pairs push, and gravity keeps the components together, in ever smaller moves."""
     n, (u, v) = len(start), edges.T
     weights = weights * n / max(weights.sum(), 1)  # Dense graphs would otherwise collapse into a dot.

@@ -4,10 +4,7 @@ import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-Flags = NDArray[np.bool_]
+from nrmab_envs.checks import Flags
 
 JOINERS = "\u200c\u200d"
 """Invisible characters that are part of the spelling of names in Indic and Arabic scripts."""

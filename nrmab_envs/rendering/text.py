@@ -4,7 +4,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from nrmab_envs.rendering.scene import Flags, Scene, label_text
+from nrmab_envs.checks import Flags
+from nrmab_envs.rendering.scene import Scene, label_text
 
 _LEGEND = ". inactive   o active   * reached by the cascade   [ ] treated"
 _NODES_A_LINE = 25

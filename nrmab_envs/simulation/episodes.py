@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.rules import NO_RULES, Rules
 from nrmab_envs.simulation import coins
 from nrmab_envs.simulation.reports import reported
 from nrmab_envs.simulation.simulator import Simulator
-
-Flags = NDArray[np.bool_]
 
 
 class IneligibleError(InputError):

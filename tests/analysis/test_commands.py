@@ -9,11 +9,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from days import first_day
 
 from nrmab_agents.analysis import figures, posterior
 from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.planning import Settings, make_plan
-from nrmab_agents.analysis.today import Today
 from nrmab_agents.cli.leaderboard import _envs
 from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance, reading
@@ -50,7 +50,7 @@ def test_labels_stay_text_in_the_terminal_and_the_list(plan):
 
 def test_labels_stay_text_in_the_figure():
     instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (8, 2, 1)), np.ones(8), 8, labels=[*NAMES, "名前"])
-    figure = figures.network_figure(make_plan(Model(instance), Today.of(np.zeros(8, np.int8)), Settings(horizon=1)))
+    figure = figures.network_figure(make_plan(Model(instance), first_day(np.zeros(8, np.int8)), Settings(horizon=1)))
     written = {text.get_text().partition(": ")[2] for text in figure.axes[0].texts}
     assert written == {name.replace("\x1b", r"\x1b") for name in instance.labels}
     assert figures.png(figure).startswith(b"\x89PNG")  # As mathematics, $\x$ would not parse.
@@ -173,7 +173,7 @@ def test_no_name_crashes_a_legacy_terminal(plan, monkeypatch, encoding):
 def test_a_name_that_no_font_draws_is_a_rank_and_a_warning(monkeypatch):
     monkeypatch.setattr(figures, "can_draw", str.isascii)
     instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (2, 2, 1)), [2, 1], 2, labels=["名前", "b"])
-    made = make_plan(Model(instance), Today.of(np.zeros(2, np.int8)), Settings(horizon=1))
+    made = make_plan(Model(instance), first_day(np.zeros(2, np.int8)), Settings(horizon=1))
     with pytest.warns(UserWarning, match="only their rank"):
         assert [text.get_text() for text in figures.network_figure(made).axes[0].texts] == ["#1", "#2: b"]
 

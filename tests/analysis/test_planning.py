@@ -3,6 +3,7 @@ import itertools
 
 import numpy as np
 import pytest
+from days import first_day
 from oracles import all_states, cascade_matrix, next_state_distribution, random_instance, state_number
 from scipy.stats import norm
 
@@ -13,7 +14,6 @@ from nrmab_agents.analysis.gains import split_gains
 from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.planning import Settings, make_plan
 from nrmab_agents.analysis.quota import Quota
-from nrmab_agents.analysis.today import Today
 from nrmab_envs import Instance
 
 STATE = np.array([0, 1, 0, 0, 1], np.int8)
@@ -43,7 +43,7 @@ def test_gains_match_brute_force(seed):
 
 def test_the_list_is_the_planners_choice_best_first():
     instance = dataclasses.replace(random_instance(1), labels="abcde")
-    plan = make_plan(Model(instance), Today.of(STATE), Settings(horizon=1, seed=4))
+    plan = make_plan(Model(instance), first_day(STATE), Settings(horizon=1, seed=4))
     (mask,) = fitted("planner", instance, seed=4).act(STATE[None])
     assert sorted(plan.ranking["person"]) == [label for label, on in zip("abcde", mask, strict=True) if on]
     assert plan.ranking["long_run_score"].is_monotonic_decreasing
@@ -52,7 +52,7 @@ def test_the_list_is_the_planners_choice_best_first():
 def test_the_forecast_matches_the_exact_chain():
     instance = random_instance(2, most_cascade=0.3)
     plan, states, cascade = (
-        make_plan(Model(instance), Today.of(STATE), Settings(horizon=3)),
+        make_plan(Model(instance), first_day(STATE), Settings(horizon=3)),
         all_states(5),
         cascade_matrix(instance),
     )
@@ -76,7 +76,7 @@ def test_the_forecast_matches_the_exact_chain():
 def test_policies_are_forecast_on_the_same_coins():
     instance = random_instance(0)
     twins = {name: policies.whittle(instance, 1) for name in ("one", "other")}
-    futures = forecast(Model(instance), Today.of(STATE), twins, 0, 3, np.random.default_rng(0))
+    futures = forecast(Model(instance), first_day(STATE), twins, 0, 3, np.random.default_rng(0))
     assert futures.outcomes["one"].rewards[:, -1].std() > 0
     assert futures.lead("one", "other") == (0, 0, 0)
 
@@ -99,14 +99,14 @@ def test_the_leads_interval_spans_the_worlds():
     model = Model(world(0.3), lambda rng, count: map(world, norm.ppf((np.arange(count) + 0.5) / count, 0.3, 0.05)))
     rng = np.random.default_rng(0)
     rivals = {"all": policies.at_random(50, rng), "none": policies.at_random(0, rng)}
-    mean, low, high = forecast(model, Today.of(np.zeros(50, np.int8)), rivals, 0, 4, rng).lead("all", "none")
+    mean, low, high = forecast(model, first_day(np.zeros(50, np.int8)), rivals, 0, 4, rng).lead("all", "none")
     assert mean == pytest.approx(15, abs=0.3)
     assert 1 < (high - low) / (2 * 1.96 * 50 * 0.05) < 1.25
 
 
 def test_the_forecast_keeps_to_rest_and_eligibility():
     instance = Instance([], 0, np.tile([0, 1], (3, 2, 1)), [1, 10, 100], 3)  # Active just after a treatment.
-    today = dataclasses.replace(Today.of(np.zeros(3, np.int8)), eligible=np.array([1, 1, 0], bool), wait=np.arange(3))
+    today = dataclasses.replace(first_day(np.zeros(3, np.int8)), eligible=np.array([1, 1, 0], bool), wait=np.arange(3))
     table = make_plan(Model(instance), today, Settings(rest=2, horizon=5)).forecast.table()
     for policy in ("planner", "whittle", "random"):
         assert table[table["policy"] == policy]["reward"].tolist() == [0, 1, 10, 0, 1, 10]

@@ -5,7 +5,7 @@ import pytest
 
 from nrmab_agents import Task
 from nrmab_agents.online.ucwhittle import highest_index_transitions
-from nrmab_agents.online.wiql import QLearner
+from nrmab_agents.online.wiql import QTables
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import Instance
 
@@ -28,7 +28,7 @@ def test_wiql_finds_the_q_values_of_value_iteration():
     q = np.zeros((2, 2))
     for _ in range(50):
         q = p * 2 + discount * (p * q[1].max() + (1 - p) * q[0].max())
-    learner = QLearner(Task(Instance([], 0, [p] * 100, [2] * 100, 1, discount)))
+    learner = QTables(Task(Instance([], 0, [p] * 100, [2] * 100, 1, discount)))
     for before, treated in rng.integers(2, size=(2000, 2, 100)):
         learner.learn(before, treated, rng.binomial(1, p[before, treated]))
     np.testing.assert_allclose(learner.q.mean(axis=0), q, atol=0.03)
@@ -36,6 +36,6 @@ def test_wiql_finds_the_q_values_of_value_iteration():
 
 @pytest.mark.parametrize("round", [0, 10, 90])
 def test_wiql_explores_with_chance_n_over_n_plus_t(round):
-    learner, rng = QLearner(Task(Instance([], 0, np.zeros((10, 2, 2)), np.ones(10), 1))), np.random.default_rng(0)
+    learner, rng = QTables(Task(Instance([], 0, np.zeros((10, 2, 2)), np.ones(10), 1))), np.random.default_rng(0)
     explored = [learner.indices(round, np.zeros(10, int), rng).any() for _ in range(2000)]
     assert np.mean(explored) == pytest.approx(10 / (10 + round), abs=0.025)

@@ -3,8 +3,9 @@
 import pytest
 
 import nrmab_agents
-from nrmab_agents.registry import PluginWarning, registry
+from nrmab_agents.registry import registry
 from nrmab_envs import InputError
+from nrmab_envs.plugins import PluginWarning
 
 
 def plugin(offers, hook="nrmab_register_agents", marker="@nrmab_agents.hookimpl"):

@@ -462,3 +462,11 @@ def test_siena_codes_in_an_edge_list_are_doubted(last_row, file):
     text = f"from,to,tie / a,b,1 / b,c,1 / c,d,9 / d,e,10{last_row}"
     assert "missing='9,10'" in read(file, text)[1]
     assert read(file, text, missing="9,10", tie=3) == ("a-b b-c d e", "")
+
+
+def test_zero_as_the_source_of_first_cases_is_doubted(file):
+    text = "from,to / " + " / ".join(f"{source},{case}" for case, source in enumerate([0, 0, 1, 1, 0, 2, 5, 5, 7, 3], 1))
+    assert "missing='0'" in read(file, text)[1]
+    assert read(file, text, missing="0") == ("1-3 1-4 10-3 2-6 5-7 5-8 7-9", "")
+    assert not read(file, text, missing="")[1]
+    assert not read(file, text + " / 4,9")[1]  # Someone has two rows, so it lists contacts and not cases.

@@ -19,7 +19,8 @@ from nrmab_agents.evaluation.describing.job import Job
 from nrmab_agents.evaluation.describing.job_result import JobResult, storable
 from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.evaluation.running.tracing import Trace
-from nrmab_envs import Instance, NRMABError
+from nrmab_envs import Instance
+from nrmab_envs.internal import in_words
 
 _TINY = Instance([(0, 1), (1, 2), (2, 3)], 0.5, [[[0.1, 0.5], [0.6, 0.9]]] * 4, [1, 1, 1, 1], 1)
 
@@ -46,8 +47,7 @@ def run_job(job: Job, starting: Callable[[], None]) -> JobResult:
         except UnsupportedError as error:
             result = JobResult("skipped", storable(error))
         except BaseException as error:
-            reason = str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
-            result = JobResult("failed", storable(reason.removesuffix(": ")[:2000]), traceback.format_exc())
+            result = JobResult("failed", storable(in_words(error).removesuffix(": ")[:2000]), traceback.format_exc())
     messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning))
     return replace(result, warnings=list(messages)[:10], dependencies=trace.finish())
 

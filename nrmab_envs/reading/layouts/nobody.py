@@ -37,6 +37,8 @@ def without_nobody(roster: Roster, header: Sequence[str], options: ReadOptions, 
         roster = _without_placeholders(roster, is_survey, header)
     if options.missing is None:
         roster = _without_codes(_without_words(roster) if is_survey else roster, is_survey)
+        if header and not is_survey and _are_first_cases_under_zero(roster):
+            roster = _kept(roster, ["0"])
     return roster
 
 
@@ -100,6 +102,15 @@ def _without_codes(roster: Roster, is_survey: bool) -> Roster:
     if odd := [name for name in odd if roster.uses(name).sum() > 1 or not roster.uses(name).all()]:
         return _kept(roster, odd)
     return roster
+
+
+def _are_first_cases_under_zero(roster: Roster) -> bool:
+    """Whether each case has one row that names its source, and 0 is the source of several but is no case itself."""
+    if roster.codes.shape[1] != 2 or len(roster.codes) < 10 or "0" not in roster.labels:
+        return False
+    uses = roster.uses("0")
+    cases = roster.codes[:, uses.argmin()]
+    return bool(uses.min() == 0 and 1 < uses.max() < len(cases) and np.bincount(cases + 1)[1:].max(initial=0) == 1)
 
 
 def _kept(roster: Roster, names: list[str]) -> Roster:
