@@ -45,7 +45,7 @@ class Task:
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
-            raise InputError(f"Task needs an Instance, such as env.unwrapped.instance, not {self.instance!r}.")
+            raise InputError(f"This needs an Instance, such as env.unwrapped.instance, not {self.instance!r}.")
         if not isinstance(self.rules, Rules):
             raise InputError(f"rules must be an nrmab_envs.Rules, such as env.unwrapped.rules, not {self.rules!r}.")
         object.__setattr__(self, "seed", checks.whole_number("seed", self.seed))
@@ -80,6 +80,9 @@ class Task:
 class View:
     """What an agent sees before it chooses. Arrays are (batch, n), and a row is the same episode from call to call.
 
+    `View.of(env)` gives the whole of it. After round 0, the built-in agents refuse a view that leaves out an array
+    which they need under the task's rules.
+
     Attributes:
         round: the rounds played so far. 0 begins new episodes.
         states: 1 for active, 0 for inactive, and -1 where the state is not seen.
@@ -105,13 +108,28 @@ class View:
         shape = checks.numbers("states", states).shape
         if len(shape) != 2:
             raise InputError(f"states must have shape (batch, n), not {shape}. For one state, pass state[None].")
+        optional = {"eligible": eligible, "treated": treated, "revealed": revealed}
         vars(self).update(
+            _left_out=[name for name, array in optional.items() if array is None],
             round=checks.whole_number("round", round),
             states=_seen_or_not("states", states, shape),
             eligible=np.ones(shape, bool) if eligible is None else checks.bits("eligible", eligible, shape).view(bool),
             treated=np.zeros(shape, np.int8) if treated is None else checks.bits("treated", treated, shape),
             revealed=np.full(shape, -1, np.int8) if revealed is None else _seen_or_not("revealed", revealed, shape),
         )
+
+    @classmethod
+    def of(cls, env: gymnasium.Env[Any, Any] | gymnasium.vector.VectorEnv) -> "View":
+        """What the leaderboard would show an agent of an env, as one row, or of a native vector env."""
+        episodes = getattr(getattr(env, "unwrapped", None), "_episodes", None)
+        if episodes is None:
+            raise InputError(
+                f"View.of takes an NRMAB env, or a native vector env on one instance, not {type(env).__name__}. For "
+                "any other, pass the arrays to View."
+            )
+        if (episodes.rounds != episodes.rounds[0]).any():
+            raise InputError("A view's episodes must all be in the same round. Reset the rows together.")
+        return view_of(episodes)
 
 
 class Agent(ABC):  # Either of two methods will do, so neither is abstract.
@@ -142,7 +160,7 @@ class Agent(ABC):  # Either of two methods will do, so neither is abstract.
         """For 0/1 states (batch, n), the 0/1 masks (batch, n) of nodes to treat, at most `budget` in a row."""
         if type(self).decide is Agent.decide:
             raise InputError(f"Agent {type(self).__name__} must define act or decide.")
-        raise InputError(f"{type(self).__name__} needs more than the states. Call decide(View(...)) in each round.")
+        raise InputError(f"{type(self).__name__} needs more than the states. Call decide(View.of(env)) in each round.")
 
     def decide(self, view: View) -> NDArray[Any]:
         """The 0/1 masks (batch, n) of eligible nodes to treat, at most `budget` in a row. By default, `act`'s."""
@@ -154,14 +172,22 @@ def view_of(episodes: "Episodes") -> View:
     return View(int(episodes.rounds[0]), episodes.seen, episodes.eligible, episodes.treated, episodes.revealed)
 
 
-def checked_view(agent: Agent, view: View) -> View:
-    """`view`, if it is of the instance that the agent was fitted to."""
+def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:
+    """`view`, if it is of the agent's instance and has all that its rules, or a memory of treatments, call for."""
     if not hasattr(agent, "task"):
         raise InputError("Call fit(Task(instance)) before decide().")
     if not isinstance(view, View):
-        raise InputError(f"decide takes a View, not {type(view).__name__}. Pass View(round, states), or call act.")
+        raise InputError(f"decide takes a View, not {type(view).__name__}. Pass View.of(env), or call act.")
     if view.states.shape[1] != (n := agent.task.instance.n):
         raise InputError(f"The view's arrays must have shape (batch, {n}), not {view.states.shape}.")
+    if view.round and (left_out := vars(view)["_left_out"]):
+        is_hidden = agent.task.rules.report_prob not in (None, 1) or (view.states < 0).any()
+        needs = {"eligible": agent.task.rules.rest, "treated": is_hidden or remembers, "revealed": is_hidden}
+        if lacking := [name for name in left_out if needs[name]]:
+            raise InputError(
+                f"This view lacks {' and '.join(lacking)}, which {type(agent).__name__} needs here. Pass View.of(env), "
+                "or give View those arrays."
+            )
     return view
 
 

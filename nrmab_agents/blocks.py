@@ -15,7 +15,8 @@ from nrmab_envs.checks import Bits, Floats
 def top_k(scores: ArrayLike, k: int, eligible: ArrayLike | None = None) -> Bits:
     """0/1 masks of the k highest scores, for scores (n,) or (batch, n). Ties go to the lower index.
 
-    With `eligible`, of the same shape, only those nodes are chosen, even if they are fewer than k.
+    With `eligible`, of the same shape, only those nodes are chosen, even if they are fewer than k. Some scenarios
+    number their hubs first, so where scores may be equal, add a little noise to them.
     """
     array = checks.numbers("scores", scores)
     if array.ndim not in (1, 2) or not array.shape[-1]:

@@ -11,6 +11,7 @@ from functools import cache, reduce
 from typing import Any
 
 from nrmab_agents.agent import Agent
+from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError
 from nrmab_envs.internal import in_words, plugins, unknown
 
@@ -64,8 +65,12 @@ def registry() -> Registry:
 
 
 def make(name: str, /, **options: Any) -> Agent:
-    """A new, unfitted agent. `name` is a registered one, or "module:Class"; `options` go to its class."""
-    return construct(agent_class(name), options, name)
+    """A new, unfitted agent. `name` is a registered one, or "module:Class"; `options` go to its class.
+
+    Options may also follow the name, as on the leaderboard: "lookahead:depth=3".
+    """
+    name, own = parse_spec(name)
+    return construct(agent_class(name), own | options, name)
 
 
 def agent_class(name: str) -> type[Agent]:
@@ -75,7 +80,8 @@ def agent_class(name: str) -> type[Agent]:
     if ":" in name:
         target, origin = name, repr(name)
     elif (registered := registry().agents.get(name)) is None:
-        raise unknown("agent", name, registry().agents)
+        hint = " Name a class of your own as module:Class." * ("." in name)
+        raise InputError(f"{unknown('agent', name, registry().agents)}{hint}")
     elif isinstance(registered.target, str):
         target, origin = registered.target, f"{name!r} of plug-in {registered.distribution}"
     else:
@@ -104,11 +110,15 @@ def construct(cls: type[Agent], options: Mapping[str, Any], name: str) -> Agent:
 
 
 def check_options(cls: type[Agent], options: Mapping[str, Any], name: str) -> None:
-    """Refuse options that the class does not take."""
+    """Refuse options that the class does not take, and a word for no that Python would take as true."""
     parameters = inspect.signature(cls).parameters
     if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
         for option in sorted(options.keys() - parameters.keys()):
             raise unknown(f"option of {name}", option, parameters)
+    for option, value in options.items():
+        is_switch = option in parameters and isinstance(parameters[option].default, bool)
+        if is_switch and isinstance(value, str) and value.lower() in ("no", "n", "off", "f"):
+            raise InputError(f"{option} of {name} is true or false, not {value!r}. Write {option}=False.")
 
 
 def is_agent_class(candidate: object) -> bool:

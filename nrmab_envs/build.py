@@ -55,7 +55,9 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
         raise InputError(f"{scenario} cannot be made: {error}.") from None
     instance = make(seed, **options)
     if not isinstance(instance, Instance):
-        raise InputError(f"The make of {scenario} must return an nrmab_envs.Instance, not {type(instance).__name__}.")
+        raise InputError(
+            f"The function of scenario {scenario} must return an nrmab_envs.Instance, not {type(instance).__name__}."
+        )
     return changed(instance, seed, afterwards)
 
 
@@ -82,4 +84,5 @@ def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumen
     if name in _RULES:
         return UnknownArgumentError(f"{name} is a rule, and no part of an instance. Pass it to the env, or to Rules.")
     also_meant = difflib.get_close_matches(name, {*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS} - {name}, n=1)
-    return unknown_argument(scenario, name, (*known, *also_meant))
+    refusal = unknown_argument(scenario, name, (*known, *also_meant))
+    return UnknownArgumentError(f"{refusal} An env also takes horizon, the rules ({', '.join(_RULES)}), and more.")

@@ -1,6 +1,7 @@
 """The errors that users are meant to read. Each message names the cause and the remedy."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 
@@ -35,6 +36,10 @@ def unknown_argument(owner: str, name: str, known: Iterable[str]) -> UnknownArgu
     return UnknownArgumentError(f"{owner} got an unexpected keyword argument {name!r}.{advice}")
 
 
-def in_words(error: BaseException) -> str:
-    """An error from anyone's code, for a message. Ours speak for themselves, and others need their type."""
-    return str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
+def in_words(error: BaseException, *, located: bool = False) -> str:
+    """An error from anyone's code, for a message. Ours need no type before them. `located` adds the file and line."""
+    words = str(error) if isinstance(error, NRMABError) else f"{type(error).__name__}: {error}"
+    if located:
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        words += f" ({where.filename}:{where.lineno})"
+    return words

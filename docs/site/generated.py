@@ -73,11 +73,9 @@ def _picture(name: str, folder: Path) -> str:
         return "There is no picture, because the network could not be downloaded."
     instance, agent = env.unwrapped.instance, nrmab_agents.make("planner", effort=0.2)
     agent.fit(Task(instance, rules=env.unwrapped.rules))
-    seen, info = env.reset(seed=0)
-    for t in range(10):
-        revealed = info["revealed"][None] if "revealed" in info else None
-        view = nrmab_agents.View(t, seen[None], treated=info["treated"][None], revealed=revealed)
-        seen, *_, info = env.step(agent.decide(view)[0])
+    env.reset(seed=0)
+    for _ in range(10):
+        env.step(agent.decide(nrmab_agents.View.of(env))[0])
     imsave(folder / f"{name}.png", env.render())
     return f"![{instance.n} nodes, {len(instance.edges):,} edges and a budget of {instance.budget}]({name}.png)"
 

@@ -27,7 +27,12 @@ def caveats(network: Network, log: Log, fit: Fit) -> Iterator[str]:
 
 
 def about_the_records(log: Log) -> Iterator[str]:
-    """Signs that the column `treated` does not mean what it is taken to. They need no fit."""
+    """Signs that the columns do not mean what they are taken to. They need no fit."""
+    if (unmarked := (log.active < 0) & log.recorded).any() and not (log.active == 0).any():
+        yield (
+            f"The column active has {counted(int(unmarked.sum()), 'blank')} but no 0. A blank is taken as unknown, so "
+            "nobody is known to have been inactive. If a blank means inactive, write a 0 in it."
+        )
     treated, blank = log.treated[:-1], ((log.treated < 0) & (log.active >= 0))[:-1]
     if blank.any() and not (treated == 0).any():
         yield (

@@ -67,6 +67,8 @@ def network_figure(plan: Plan) -> Figure:
         labels=labels,
         unseen=today.state < 0 if (today.state < 0).any() else None,
     )
+    for text in figure.legends[0].get_texts():
+        text.set_text(text.get_text().replace("treated", "to treat"))
     if any(":" not in label for label in labels.values()):
         note = "No installed font can draw some names, so those show only their rank on the list."
         figure.text(0.5, 0.068, note, size=9, color=canvas.CAUTION, ha="center")

@@ -16,7 +16,7 @@ from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_agents.analysis.roster import Roster
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
-from nrmab_envs.internal import Network, listed
+from nrmab_envs.internal import Network
 
 Worlds = Callable[[np.random.Generator, int], Iterator[Instance]]
 
@@ -90,8 +90,6 @@ def build_model(
     elif programme.log:
         source = "the saved instance" if isinstance(inputs.content, Instance) else "the sheet of people"
         report(f"The model is that of {source}. The log gives only states and past treatments.")
-    if isinstance(inputs.content, Instance) and inputs.newcomers:
-        report(f"New, so given the population's estimates and no contacts: {listed(inputs.newcomers, 5)}.")
 
     instance = inputs.instance(seed)
     cautions = inputs.cautions()

@@ -2,6 +2,7 @@
 
 import unicodedata
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from datetime import date
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
-from nrmab_envs.internal import Details, unknown
+from nrmab_envs.internal import Details, listed, unknown
 
 NO_GROUP = "(no group)"
 _ATTACHMENT = "roster"
@@ -49,7 +50,8 @@ class Roster:
             if (unexplained := absent & ~self._long_gone()).any():
                 warnings.warn(
                     f"{programme.people.name} has no row for {programme.names(unexplained)}, who are taken to have "
-                    "left. If they have not, add them. If they have, a row with yes under 'left' says so.",
+                    "left. If they have not, add them, or mend their spelling. If they have, a row with yes under "
+                    "'left' says so.",
                     stacklevel=1,
                 )
             left |= absent
@@ -79,10 +81,13 @@ class Roster:
         groups = self._merged(found, [str(name) for name in saved or ()])
         if not any(groups):
             return None
-        distinct = set(groups)
-        if len({unicodedata.normalize("NFKC", name).casefold().strip(" .") for name in distinct}) < len(distinct):
+        spellings = defaultdict(list)
+        for name in dict.fromkeys(groups):
+            spellings[unicodedata.normalize("NFKC", name).casefold().strip(" .")].append(name)
+        if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
             warnings.warn(
-                "Some groups' names differ only in case or form, and are kept apart. Spell each one way.", stacklevel=1
+                f"The groups {listed(alike)} differ only in case or form, and are kept apart. Spell each one way.",
+                stacklevel=1,
             )
         return [name or NO_GROUP for name in groups]
 
@@ -96,6 +101,20 @@ class Roster:
                 raise self._no_column("column to carry", heading)
         pairs = zip(columns.get("name", ()), self._programme.labels, strict=False)
         return {} if headings is None and all(name in ("", str(label)) for name, label in pairs) else columns
+
+    def warn_of_overlooked(self, people: Sequence[Hashable]) -> None:
+        """Warn if a column that is not read seems to say that some of `people` have died, left or opted out."""
+        wanted, found = self._programme.nodes(people), defaultdict(list)
+        for details, nodes in self._sources:
+            for row, column in details.signs_of_being_out(np.flatnonzero(np.isin(nodes, wanted)).tolist()):
+                found[details.table.name, column].append(details.labels[row])
+        for (table, column), marked in found.items():
+            warnings.warn(
+                f"Check {listed(marked, 5)} before you treat them: column {column} of {table}, which is not read, "
+                "seems to rule them out. If it does, give them yes under 'left' or no under 'eligible'. A column of "
+                "yes or dates can be named with --left-column.",
+                stacklevel=1,
+            )
 
     def attachments(self, day: date) -> dict[str, Any]:
         """What to save with a fitted instance, so that a plan from it alone treats nobody who is out."""

@@ -25,12 +25,14 @@ class Timeline:
         active: (T + 1, n) the states in the earlier rounds, and then in this one.
         treated: (T, n) the treatments in the earlier rounds.
         last_day: of the round, if rounds are dates.
+        is_predicted: whether nothing was given as this round's states.
     """
 
     round: int | date | None
     active: Bits
     treated: Bits
     last_day: date | None = None
+    is_predicted: bool = False
 
     def lapsed(self, rounds: int) -> Flags:
         """(n,) who has been seen, but not in the latest `rounds` for which anyone has."""
@@ -83,12 +85,11 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
     day, last_day = names[last + is_over], None
     if isinstance(day, date):
         last_day = day + (names[1] - names[0]) - timedelta(1)  # type: ignore[operator]
-    if last_day and last_day < date.today():
-        report(f"By this computer's clock, the round of {day} is past. Check that the log is up to date.")
     if not is_over:
         states = active[-1] if given is None else np.maximum(given, active[-1])
         report(f"Planning round {names[last]}: the log's last, in which nobody has been treated yet.")
         return Timeline(names[last], np.vstack([active[:-1], states]), treated[:-1], last_day)
+    is_predicted = given is None
     if given is None:
         given = np.full(len(programme.labels), -1, np.int8)
         warnings.warn(
@@ -98,7 +99,7 @@ def find_timeline(programme: Programme, report: Report) -> Timeline:
             stacklevel=1,
         )
     report(f"Planning round {names[last + 1]}: the next after the log's last.")
-    return Timeline(names[last + 1], np.vstack([active, given]), treated, last_day)
+    return Timeline(names[last + 1], np.vstack([active, given]), treated, last_day, is_predicted)
 
 
 def find_today(

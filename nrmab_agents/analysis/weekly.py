@@ -16,6 +16,7 @@ from nrmab_agents.analysis.planning import Plan, Settings, make_plan
 from nrmab_agents.analysis.posterior import Progress
 from nrmab_agents.analysis.programme import Programme, Report, read_programme
 from nrmab_agents.analysis.roster import Roster
+from nrmab_agents.analysis.slips import slips
 from nrmab_agents.analysis.today import find_timeline, find_today
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
@@ -103,11 +104,17 @@ def plan_from(
         eligible, groups = roster.eligible(), roster.groups()
         carried = {name: np.array(cells, object)[present].tolist() for name, cells in roster.columns(headings).items()}
         _check(programme, settings, present, groups is not None)
+        for slip in slips(programme, timeline, present):
+            warnings.warn(slip, stacklevel=1)
 
         model = build_model(programme, model_settings, settings.seed, note, progress)
+        is_new = present & (np.arange(len(present)) >= len(programme.content.labels))
+        if isinstance(programme.content, Instance) and is_new.any():
+            note(f"New, so given the population's estimates and no contacts: {programme.names(is_new)}.")
         model = dataclasses.replace(model, instance=changed(model.instance, groups=groups)).of(present)
         today = find_today(programme, timeline, model.instance, present, eligible, settings.rest)
         made = make_plan(model, today, settings, timeline.round, carried)
+        roster.warn_of_overlooked([*made.ranking["person"], *made.reserves["person"]])
         if unseen := [model.instance.labels[node] for node in made.chosen if today.age[node] > _LONG_UNSEEN]:
             warnings.warn(
                 f"The list has people who have not been seen for more than {_LONG_UNSEEN} rounds: {listed(unseen, 5)}. "

@@ -20,6 +20,13 @@ class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _switches_without_values(super().get_params(ctx))
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        flags = [word.partition("=")[0] for word in args]
+        for parameter in self.params:
+            if not parameter.multiple and flags.count(flag := parameter.opts[0]) > 1 and flag.startswith("--"):
+                warnings.warn(f"{flag} is given more than once, and only the last counts.", stacklevel=1)
+        return super().parse_args(ctx, args)
+
 
 class _Group(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:

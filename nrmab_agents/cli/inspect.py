@@ -84,6 +84,8 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
         raise InputError(f"{errors['log' if is_log else 'network']} To read it as another kind of file, pass --as.")
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=1)
+    if doubts and getattr(found, "layout", "") == "memberships" and "people" not in errors:
+        terminal.note("To see it as a sheet of people, pass --as people.")
     return found
 
 

@@ -1,5 +1,6 @@
 """`nrmab leaderboard`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,11 +9,15 @@ from typer import Option
 
 from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import note, say
+from nrmab_envs import InputError, checks
 
 if TYPE_CHECKING:
     from nrmab_agents.evaluation.describing.env_source import EnvSource
 
 RUNNING = "Running"
+
+_BETWEEN_ENVS = re.compile(r", *(?=[\w./-]+-v\d+(?:[:,]|$))")  # Any other comma belongs to an option's value.
+_MOST_SEEDS = 100_000
 
 
 @takes_data_options()
@@ -26,13 +31,15 @@ def leaderboard(
         ),
     ] = None,
     agents: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             help="Separated by commas: NAME, NAME:option=value, module:Class, a checkpoint, or all.",
             show_default="the baselines, planner, dqn and gnn",
         ),
     ] = None,
-    seeds: Annotated[int, Option(help="How many instances of each env.")] = 5,
+    seeds: Annotated[
+        str, Option(metavar="N", help="How many instances of each env, from seed 0. Or which, as in 100-109 or 3,7.")
+    ] = "5",
     episodes: Annotated[int, Option(help="How many episodes on each instance.")] = 50,
     horizon: Annotated[
         int | None, Option(help="The rounds in an episode.", show_default="the scenario's own, mostly 30")
@@ -56,9 +63,9 @@ def leaderboard(
         check_outputs(out, ("summary.csv", "episodes.csv", "groups.csv"), (files.graph, files.people))
     try:
         results = evaluate(
-            _envs(env or [], files),
-            None if agents is None else [name.strip() for name in agents.split(",") if name.strip()],
-            seeds,
+            _envs([spec for each in env or [] for spec in _BETWEEN_ENVS.split(each)], files),
+            None if not agents else [name.strip() for name in ",".join(agents).split(",") if name.strip()],
+            _seeds(seeds),
             episodes,
             horizon=horizon,
             out=out,
@@ -76,6 +83,20 @@ def leaderboard(
     if results.failed:
         note(f"Some jobs failed. Their tracebacks are in {out / 'failures.txt'}.", "red")
     raise typer.Exit(int(results.failed))
+
+
+def _seeds(text: str) -> int | list[int]:
+    """A count, or the seeds that ranges and single seeds name."""
+    if re.fullmatch(r"[-+]?\d{1,18}", text := text.replace(" ", "")):
+        return int(text)
+    seeds: list[int] = []
+    for part in text.split(","):
+        if not (ends := re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)):
+            raise InputError(f"--seeds takes a count such as 5, or seeds such as 100-109 or 3,7, not {text!r}.")
+        first = int(ends[1])
+        last = checks.whole_number(f"The end of --seeds {part}", int(ends[2] or first), first, first + _MOST_SEEDS)
+        seeds += range(first, last + 1)
+    return seeds
 
 
 def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:

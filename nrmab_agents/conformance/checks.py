@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +17,7 @@ from nrmab_agents.contract import RULES, handled_rules, needs_only_states
 from nrmab_agents.registry import agent_class, check_options, construct, is_agent_class
 from nrmab_envs import InputError, Instance, Rules, make_instance
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Episodes, Simulator
+from nrmab_envs.internal import Episodes, Simulator, in_words
 
 _NODES = 6
 _ROUNDS = 6
@@ -126,8 +125,9 @@ def _attempt(name: str, check: Callable[[], object]) -> CheckResult:
     except BrokenRuleError as error:
         return CheckResult(name, "failed", str(error))
     except (Exception, SystemExit) as error:
-        where = traceback.extract_tb(error.__traceback__)[-1]
-        return CheckResult(name, "failed", f"{type(error).__name__}: {error} ({where.filename}:{where.lineno})", error)
+        lacks_task = isinstance(error, AttributeError) and error.name == "task"
+        hint = " Begin your fit with super().fit(task)." * lacks_task
+        return CheckResult(name, "failed", in_words(error, located=True) + hint, error)
     return CheckResult(name, "ok")
 
 

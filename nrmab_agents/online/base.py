@@ -55,7 +55,7 @@ class OnlineAgent(Agent):
         self._next_round = 0
 
     def decide(self, view: View) -> Bits:
-        view = checked_view(self, view)
+        view = checked_view(self, view, remembers=True)
         if "report_prob" not in self.handles:
             checked_states(self, view.states)
         if view.round == 0:

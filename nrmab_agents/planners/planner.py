@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from nrmab_agents.agent import Task, UnsupportedError, View
+from nrmab_agents.agent import Task, UnsupportedError, View, checked_view
 from nrmab_agents.planners.fairness import group_sums, quota_timetable
 from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.long_run import LongRun
@@ -46,11 +46,11 @@ class Planner(HillClimber):
 
     def act(self, states: Bits) -> Bits:
         if self.quota:
-            raise InputError("A quota spans an episode. Call decide(View(...)) in each round instead of act.")
+            raise InputError("A quota spans an episode. Call decide(View.of(env)) in each round instead of act.")
         return super().act(states)
 
     def decide(self, view: View) -> Bits:
-        beliefs = self._beliefs(view)
+        beliefs = self._beliefs(checked_view(self, view, remembers=bool(self.quota)))
         if self._due is None:
             return self.rank(beliefs, view.eligible, view.round).masks
 

@@ -1,6 +1,8 @@
 """What a programme notes about people beside the model: who is eligible, who has left, groups, names and phones."""
 
-from collections.abc import Hashable, Sequence
+import contextlib
+import re
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,17 +11,24 @@ import numpy as np
 from nrmab_envs.checks import Flags
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.answers import UNKNOWN, answer, is_missing, read_answers
-from nrmab_envs.reading.dates import read_dates, without_clutter
+from nrmab_envs.reading.dates import read_dates, read_times, without_clutter
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.ids import canonical
+from nrmab_envs.reading.log_layouts import COLUMNS
 from nrmab_envs.reading.records import RecordOptions, candidates, find_column
-from nrmab_envs.reading.table import Table, factorize
+from nrmab_envs.reading.table import Table, factorize, key
 
 SYNONYMS = {
     "group": {"group", "groupname", "groupid"},
     "eligible": {"eligible", "iseligible", "eligibility"},
     "left": {"left", "hasleft", "exited", "withdrawn", "droppedout", "leftdate", "dateleft", "lefton", "exitdate"},
 }
+
+
+_OUT = re.compile(
+    "deceased|(?<!stu)died|dead(?!line)|death|opt(ed)?out|donot(contact|call|visit|treat)|withdr(awn|ew|awal)|discharged?"
+    "|transferr?(ed)?out|movedaway"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,36 @@ class Details:
         for i, day in zip(dated, days, strict=True):
             gone[i] = day <= today
         return (np.array(gone) == 1)[rows]
+
+    def latest_round(self) -> int | date | None:
+        """The latest date or number in a column that is headed as a log's rounds are, if it can be read."""
+        for column in candidates(self.table, "round", COLUMNS["round"], self.options):
+            texts = [without_clutter(text) for text in set(self.table.cells[:, column]) if not is_missing(text)]
+            if not texts:
+                continue
+            with contextlib.suppress(InputError):
+                times = read_times(texts, self.table.header[column], self.options.day_first, lambda *_: InputError())
+                if times.unit != "month":
+                    latest = int(times.values.max())
+                    return latest if times.unit == "number" else date.fromordinal(latest)
+        return None
+
+    def signs_of_being_out(self, rows: Sequence[int]) -> Iterator[tuple[int, str]]:
+        """Those of `rows` that seem to say, in a column that is not read, that the person is not to be treated.
+
+        Each comes with that column's name.
+        """
+        read = {
+            column
+            for meaning in SYNONYMS
+            for column in candidates(self.table, meaning, SYNONYMS[meaning], self.options)
+        }
+        for column, heading in enumerate(self.table.header):
+            is_named = bool(_OUT.search(key(heading)))
+            for row in () if column in read else rows:
+                text = self.table.cells[row, column]
+                if _OUT.fullmatch(key(text)) or (is_named and answer(text, "left") in (1, None)):
+                    yield row, self.table.column_name(column)
 
     def _column(self, meaning: str) -> int | None:
         return find_column(self.table, meaning, SYNONYMS[meaning], self.options)

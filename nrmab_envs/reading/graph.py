@@ -120,7 +120,9 @@ def _read_frame(frame: "pd.DataFrame", options: ReadOptions) -> Contacts:
 
 def _read_contacts(source: Source, options: ReadOptions) -> Contacts:
     if source.container:
-        return read_table(binary_table(source, options, SHEETS), options)
+        table = binary_table(source, options, SHEETS)
+        sheet = table.name.removeprefix(source.name).removeprefix(", ")
+        return read_table(table, options).adding(notes=[f"read {sheet}"] * bool(sheet))
     declared = _DECLARED_ENCODING.match(source.content)
     text = source.text(options.encoding or (declared[1].decode() if declared else None))
     form = options.format or signatures.network_format(text)

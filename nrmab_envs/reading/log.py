@@ -1,6 +1,6 @@
 """The log of past rounds: who was active, and who was then treated."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits, Integers
+from nrmab_envs.checks import Bits, Flags, Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.answers import UNKNOWN, read_answers
 from nrmab_envs.reading.details import Details, detail_columns
@@ -19,7 +19,10 @@ from nrmab_envs.reading.log_layouts import COLUMNS, find_entries
 from nrmab_envs.reading.matching import Match, match_people, person_column
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.records import RecordOptions, Records, open_records, table_doubts
+from nrmab_envs.reading.rounds import Rounds
 from nrmab_envs.reading.table import Table
+
+_LONG_GAP, _FEW_ROWS = 3, 0.2  # As multiples of the usual.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,7 @@ def read_log(
         )
     recorded, (active, treated) = np.zeros(shape, bool), np.full((2, *shape), UNKNOWN, np.int8)
     recorded.flat[places] = True
+    doubts += _stray_rounds(table, rounds, (states != UNKNOWN) | (actions == 1))
     if recorded.sum() < len(places):
         states = _first_visits(table, (active_at, treated_at), states, actions, places, rounds.times, doubts)
     np.maximum.at(active.reshape(-1), places, states)
@@ -120,6 +124,19 @@ def _check_strangers(table: Table, column: int, match: Match, known: int, newcom
             f"{listed(match.labels[:known], 3)}: nobody is in both. Use the same ids throughout, or name their "
             f"column, as in {option('person_column', 'NAME')}."
         )
+
+
+def _stray_rounds(table: Table, rounds: Rounds, is_filled: Flags) -> Iterator[str]:
+    """A doubt for a first or last round that lies far from the others and has few rows, as a mistyped year makes."""
+    used, sizes = np.unique(rounds.index[is_filled], return_counts=True)
+    for end, neighbour, side in ((0, 1, "before"), (-1, -2, "after")) if len(used) > 2 else ():
+        gap = abs(int(used[end] - used[neighbour]))
+        if gap > _LONG_GAP * np.median(np.diff(used)) and sizes[end] <= _FEW_ROWS * np.median(sizes):
+            yield (
+                f"{table.name}, row {table.rows[np.argmax(is_filled & (rounds.index == used[end]))]}: round "
+                f"{rounds.names[used[end]]} has only {counted(int(sizes[end]), 'row')}, and is {gap:,} rounds {side} "
+                "all the others. If it is mistyped, mend it."
+            )
 
 
 def _first_visits(

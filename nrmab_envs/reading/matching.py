@@ -66,7 +66,10 @@ def match_people(
         if pairs:
             more = f", and likewise {counted(len(pairs) - 1, 'more name')}" * (len(pairs) > 1)
             name, other = map(quoted, pairs[0])
-            warnings.append(f"In {table.name}, {name} is taken as {verdict} {other}{more}. If not, mend the spelling.")
+            warning = f"In {table.name}, {name} is taken as {verdict} {other}{more}. If not, mend the spelling."
+            if len({str(each).lstrip("0") for each in pairs[0]}) == 1:
+                warning += " Spreadsheets drop leading zeros, unless the column is formatted as text."
+            warnings.append(warning)
     return Match(tuple(everyone) if strangers else labels, nodes[rows], tuple(warnings))
 
 

@@ -177,4 +177,10 @@ def _check_repeats(table: Table, column: int, nodes: NDArray[np.int64]) -> None:
     _, firsts, inverse = np.unique(nodes, return_index=True, return_inverse=True)
     if (again := firsts[inverse] != np.arange(len(nodes))).any():
         row = int(again.argmax())
-        raise table.error(row, column, f"is also in row {table.rows[firsts[inverse[row]]]}. Give each person one row.")
+        is_log = again.mean() > 0.5
+        remedy = (
+            "Most people have several rows, as in a log. Check that this is the right file"
+            if is_log
+            else "Give each person one row"
+        )
+        raise table.error(row, column, f"is also in row {table.rows[firsts[inverse[row]]]}. {remedy}.")

@@ -62,6 +62,8 @@ def test_files_graphs_and_instances_give_one_estimate(short_chains, tmp_path):
     np.testing.assert_array_equal(from_objects.instance.values, TRUTH.values)
     assert (from_graph.instance.values == 1).all()
     assert from_graph.instance.budget == TRUTH.budget
+    pairs = pd.DataFrame([*TRUTH.edges, *((node, node) for node in range(TRUTH.n))], columns=["from", "to"])
+    assert len(nrmab_agents.estimate(pairs, log).instance.edges) == len(TRUTH.edges)
 
 
 def test_a_person_without_rows_gets_the_population_and_the_widest_interval():

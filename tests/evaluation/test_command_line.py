@@ -1,5 +1,6 @@
 import inspect
 import json
+import random
 import shlex
 from pathlib import Path
 
@@ -66,6 +67,48 @@ def test_a_scenario_registered_in_a_script_is_listed_and_scored_under_its_own_ru
     assert "Two nodes" in nrmab("envs").out
     assert nrmab("leaderboard", "--env", "Pair-v0", "--agents", "whittle", *SMALL).code == 0
     assert pd.read_csv("results/summary.csv")["cumulative_reward"].tolist() == [3]
+
+
+@pytest.mark.parametrize(("text", "seeds"), [("100-101", [100, 101]), ("7-7", [7]), ("9,3-4", [9, 3, 4])])
+def test_seeds_can_be_named_and_the_command_names_them_again(nrmab, text, seeds):
+    arguments = ("--env", "NRMAB-Tiny-v0", "--agents", "none", "--seeds", text, "--episodes", 1, "--workers", 1)
+    for _ in range(2):
+        assert nrmab("leaderboard", *arguments).code == 0
+        manifest = json.loads(Path("results/run.json").read_text())
+        assert manifest["seeds"] == seeds
+        arguments = shlex.split(manifest["command"])[2:]
+    assert [nrmab("leaderboard", "--seeds", wrong).code for wrong in ("5-3", "a", "0", "1,1")] == [2] * 4
+
+
+def test_no_flag_is_dropped_in_silence(nrmab):
+    envs = "NRMAB-Tiny-v0:rest=1,NRMAB-Tiny-v0"
+    done = nrmab("leaderboard", "--env", envs, "--agents", "none", "--agents", "degree", *SMALL, "--seeds=1")
+    rows = pd.read_csv("results/summary.csv")
+    assert (len(rows), set(rows["env"]), set(rows["agent"])) == (4, set(envs.split(",")), {"none", "degree"})
+    assert done.err.strip() == "Warning: --seeds is given more than once, and only the last counts."
+
+
+def test_an_agents_warning_is_kept_with_its_row_and_no_is_not_taken_for_true(nrmab):
+    Path("wary.py").write_text(
+        "import warnings\nfrom nrmab_agents import Agent\nclass Wary(Agent):\n def __init__(self, bold=False): pass\n"
+        " def act(self, states): warnings.warn('Not <my> graph'); return 0 * states"
+    )
+    assert nrmab("leaderboard", "--env", "NRMAB-Tiny-v0", "--agents", "wary:Wary", *SMALL).code == 0
+    assert pd.read_csv("results/summary.csv")["warnings"].tolist() == ["Not <my> graph"]
+    assert "Not &lt;my&gt; graph" in Path("results/report.html").read_text()
+    assert "Write bold=False" in nrmab("leaderboard", "--env", "NRMAB-Tiny-v0", "--agents", "wary:Wary:bold=no").err
+
+
+@pytest.mark.usefixtures("install")
+def test_a_scenario_that_fails_or_ignores_its_seed_is_named(nrmab):
+    register_scenario("Broken-v0", lambda seed: 1 / 0)
+    done = nrmab("leaderboard", "--env", "Broken-v0")
+    assert done.code == 2
+    assert f"Broken-v0 failed for seed 0: ZeroDivisionError: division by zero ({__file__}:" in done.err
+    register_scenario("Fickle-v0", lambda seed: Instance([], 0, [[[0, 1], [0, 1]]], [random.random()], 1))
+    assert (
+        "Fickle-v0 gives another instance" in nrmab("leaderboard", "--env", "Fickle-v0", "--agents", "none", *SMALL).err
+    )
 
 
 def test_listings(nrmab):

@@ -68,7 +68,7 @@ def test_misuse_is_explained(cls):
     play(agent, SMALL, [0], 2)
     for round, episodes in [(1, 1), (3, 1), (2, 2)]:
         with pytest.raises(InputError, match="expected round 2 of 1 episode"):
-            agent.decide(View(round, np.zeros((episodes, 30))))
+            agent.decide(View(round, np.zeros((episodes, 30)), treated=np.zeros((episodes, 30))))
 
 
 @pytest.mark.parametrize("cls", [WIQL, UCWhittle, Thompson])

@@ -216,3 +216,12 @@ def test_an_honest_randomised_learner_passes(offset):
 def test_a_learner_that_pools_rows_or_remembers_episodes_is_caught(option, between, share, draws):
     with pytest.raises(AssertionError, match=f"nothing passes between {between}"):
         check_agent(Counting, draws=draws, **{option: share})
+
+
+def test_a_fit_that_does_not_keep_the_task_is_told_how_to():
+    class Forgets(Acting):
+        def fit(self, task):
+            pass
+
+    with pytest.raises(AssertionError, match=r"Begin your fit with super\(\).fit\(task\)"):
+        check_agent(Forgets, act=None)

@@ -465,8 +465,15 @@ def test_siena_codes_in_an_edge_list_are_doubted(last_row, file):
 
 
 def test_zero_as_the_source_of_first_cases_is_doubted(file):
-    text = "from,to / " + " / ".join(f"{source},{case}" for case, source in enumerate([0, 0, 1, 1, 0, 2, 5, 5, 7, 3], 1))
+    text = "from,to / " + " / ".join(
+        f"{source},{case}" for case, source in enumerate([0, 0, 1, 1, 0, 2, 5, 5, 7, 3], 1)
+    )
     assert "missing='0'" in read(file, text)[1]
     assert read(file, text, missing="0") == ("1-3 1-4 10-3 2-6 5-7 5-8 7-9", "")
     assert not read(file, text, missing="")[1]
     assert not read(file, text + " / 4,9")[1]  # Someone has two rows, so it lists contacts and not cases.
+
+
+def test_households_that_are_asked_for_as_contacts_are_doubted(file):
+    text = "id,household,infector / P1,H1, / P2,H1,P1 / P3,H2,P2"
+    assert "format='memberships', columns='id,household'" in read(file, text, columns="id,household,infector")[1]

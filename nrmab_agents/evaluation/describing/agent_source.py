@@ -108,7 +108,7 @@ def _source(agent: Agent | type[Agent], options: dict[str, Any], spec: str | Non
 
     learns = any(base.__name__ == "Learner" and base.__module__.startswith("nrmab_agents.") for base in cls.__mro__)
     libraries = tuple(getattr(cls, "requires", ())) if learns else ()
-    rehearsal = partial(cls, **{"steps": 1} if learns else {}) if is_built_in else None
+    rehearsal = partial(cls, **{"steps": 1} if learns else options) if is_built_in else None
     label = spec or name or cls.__name__
     return AgentSource(label, recipes, identity, spec, tuple(sorted(paths)), learns, libraries, rehearsal)
 

@@ -22,6 +22,11 @@ DEFAULT_AGENTS = ("none", "random", "degree", "whittle", "lookahead", "planner",
 GAIN_ANCHORS = ("none", "whittle")  # Relative gain needs them, so they run whether or not they are shown.
 REGRET_ANCHOR = "planner"  # So does regret, where the model is hidden.
 
+_UNREPEATABLE = (
+    "{} gives another instance each time for the same seed, so this run cannot be repeated. Draw all of its randomness "
+    "from the instance seed."
+)
+
 Labelled = TypeVar("Labelled", AgentSource, EnvSource)
 
 
@@ -55,17 +60,21 @@ def build_jobs(
     for env in sources:
         rounds = env.horizon or horizon or env.default_horizon
         tasks = [Task(env.instance(seed), seed, rounds, device, env.rules) for seed in seeds]
-        for caution in env.cautions:
+        instances, cautions = [fingerprint(task.instance) for task in tasks], list(env.cautions)
+        with warnings.catch_warnings(action="ignore"):  # They have just been given.
+            if fingerprint(env.instance(seeds[0])) != instances[0]:
+                cautions.append(_UNREPEATABLE.format(env.label))
+        for caution in cautions:
             warnings.warn(caution, stacklevel=3)
         manifests[env.label] = EnvManifest(
             horizon=rounds,
             nodes=tasks[0].instance.n,
             budget=tasks[0].instance.budget,
-            instances=[fingerprint(task.instance) for task in tasks],
+            instances=instances,
             bound_jobs=add(env, tasks, None),
             regret_jobs=add(env, tasks, agent_source(REGRET_ANCHOR)) if env.rules.hidden_model else [],
             jobs={agent.label: add(env, tasks, agent) for agent in players},
-            cautions=list(env.cautions),
+            cautions=cautions,
             rules=env.rules.in_force,
         )
 
@@ -126,7 +135,10 @@ def _with_anchors(shown: list[AgentSource]) -> list[AgentSource]:
 
 def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any]) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
-    if all(env.flags for env in envs) and all(agent.spec for agent in agents) and isinstance(options["seeds"], int):
+    if all(env.flags for env in envs) and all(agent.spec for agent in agents):
+        if isinstance(seeds := options["seeds"], list):
+            is_run = seeds == list(range(seeds[0], seeds[0] + len(seeds)))
+            options = options | {"seeds": f"{seeds[0]}-{seeds[-1]}" if is_run else ",".join(map(str, seeds))}
         words = ["nrmab", "leaderboard", *(flag for env in envs for flag in env.flags or ())]
         words += ["--agents", ",".join(agent.spec or "" for agent in agents)]
         return shlex.join([*words, *(word for name, value in options.items() for word in (f"--{name}", str(value)))])

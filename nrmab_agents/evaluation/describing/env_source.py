@@ -10,8 +10,8 @@ from typing import Any
 import gymnasium
 
 from nrmab_agents.specs import format_spec, parse_spec
-from nrmab_envs import InputError, Instance, NetworkUnavailableError, Rules, make_instance
-from nrmab_envs.internal import DEFAULT_ID, HORIZON, NO_RULES, SCENARIOS, plugins, resolve
+from nrmab_envs import InputError, Instance, NetworkUnavailableError, NRMABError, Rules, make_instance
+from nrmab_envs.internal import DEFAULT_ID, HORIZON, NO_RULES, SCENARIOS, in_words, plugins, resolve
 
 DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0", "NRMAB-Households-v0", "NRMAB-Hidden-v0")
 
@@ -90,10 +90,21 @@ def _from_spec(spec: str) -> EnvSource:
     scenario, options = parse_spec(label)
     rules, horizon, changes = resolve(scenario, **options)
     if "instance_seed" in changes:
-        raise InputError("Each of the harness's seeds is an instance_seed. Choose them with seeds=[...] or --seeds.")
+        raise InputError(
+            "Each of the harness's seeds is an instance_seed. Choose them as in seeds=[5, 6, 7], or --seeds 5-7."
+        )
+
+    def instance(seed: int) -> Instance:
+        try:
+            return make_instance(scenario, instance_seed=seed, **changes)
+        except (NRMABError, MemoryError):
+            raise
+        except Exception as error:  # A plug-in's.
+            raise InputError(f"Scenario {scenario} failed for seed {seed}: {in_words(error, located=True)}") from error
+
     return EnvSource(
         label,
-        lambda seed: make_instance(scenario, instance_seed=seed, **changes),
+        instance,
         horizon=None if options.get("horizon") is None else horizon,
         flags=("--env", label),
         rules=rules,

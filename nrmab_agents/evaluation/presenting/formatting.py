@@ -14,8 +14,8 @@ MISSING = "–"
 
 LEGEND = (
     "Gain is relative: 0 is treating nobody and 1 is Whittle, with a paired 95% interval. '=' marks rows that cannot "
-    "be told apart. Active is over the last ten rounds. Gap is the most that a row can be below optimal, by a "
-    "bound that ignores any rules."
+    "be told apart. Active is over the last ten rounds. Gap is the most that a row can be below optimal, allowing "
+    "for luck, by a bound that ignores any rules."
 )
 GROUPS_LEGEND = "Worst is the active share of the least active group, over all rounds."
 LEARNING_LEGEND = (

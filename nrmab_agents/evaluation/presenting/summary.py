@@ -18,8 +18,9 @@ COLUMNS = (
     *("fit_seconds", "decision_seconds", "seeds", "episodes", "reason", "above_bound", "reference"),
     *("never_treated_fraction", "worst_group_active_fraction", "group_gini"),
     *("late_reward_per_step", "late_relative_gain", "late_relative_gain_low", "late_relative_gain_high"),
-    *("regret", "regret_low", "regret_high"),
+    *("regret", "regret_low", "regret_high", "warnings"),
 )
+_MOST_WARNINGS = 5
 ABOVE_BOUND = (
     "Its reward is significantly above the upper bound on any policy's, so do not trust it. "
     "Check that the agent does not replay the evaluation episodes."
@@ -39,7 +40,8 @@ def summary_row(run: Run, label: str, agent: str) -> dict[str, Any]:
     keys = env.jobs[agent]
     results = run.results_of(keys)
     row = {"env": label, "agent": agent, "seeds": len(seeds), "episodes": run.manifest.episodes}
-    row |= {"above_bound": False, "reference": False}
+    said = dict.fromkeys(message for result in results for message in result.warnings)
+    row |= {"above_bound": False, "reference": False, "warnings": " | ".join(list(said)[:_MOST_WARNINGS])}
     if (totals := run.by_episode(keys, "cumulative_reward")) is None:
         status = "failed" if any(result.status == "failed" for result in results) else "skipped"
         seed, why = next((seed, r.reason) for seed, r in zip(seeds, results, strict=True) if r.status == status)

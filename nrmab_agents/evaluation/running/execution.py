@@ -22,7 +22,7 @@ from nrmab_agents.evaluation.running.tracing import Trace
 from nrmab_envs import Instance
 from nrmab_envs.internal import in_words
 
-_TINY = Instance([(0, 1), (1, 2), (2, 3)], 0.5, [[[0.1, 0.5], [0.6, 0.9]]] * 4, [1, 1, 1, 1], 1)
+_TINY = Instance([(0, 1), (1, 2), (2, 3)], 0.5, [[[0.1, 0.5], [0.6, 0.9]]] * 4, [1] * 4, 1, groups=list("aabb"))
 
 
 class _Idle(Agent):

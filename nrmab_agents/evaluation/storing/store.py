@@ -85,7 +85,7 @@ class Store:
     def put_run(self, manifest: RunManifest, results: Mapping[str, JobResult]) -> None:
         """Make this the folder's run, first setting aside one whose rows it would not repeat."""
         if (earlier := self._current()) and not earlier.rows() <= manifest.rows():
-            self._set_aside(earlier, "with other options")
+            self._set_aside(earlier, "with other seeds, options, agents or envs")
         changed = [key for key in manifest.job_keys() if self._get(key) != results[key]]
         self.make_way_for(self.finished(changed))
         for key in changed:

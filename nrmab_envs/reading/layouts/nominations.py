@@ -70,6 +70,13 @@ def read(columns: Columns, chosen: Sequence[int], options: ReadOptions) -> Conta
                 f"Few of those who are named have a row of their own: {outsiders:,} have none. Check that contacts "
                 f"are written with the same ids as column {columns.names([respondent])}."
             )
+    for column in contacts if table.header else ():
+        if words.is_group(table.header[column]) and columns.values(column).isdisjoint(columns.values(respondent)):
+            advice = Proposal("memberships", Fit.POSSIBLE, "", (respondent, column)).advice(table)
+            doubts.append(
+                f"Column {columns.names([column])} seems to hold groups, but they were taken as people. To link each "
+                f"group's members, read it by itself with {advice}."
+            )
     if lost := int(((roster.codes[:, 0] < 0) & (roster.codes[:, 1] >= 0)).sum()):
         doubts.append(f"Left out {counted(lost, 'contact')} in rows that name no respondent. Fill those in.")
     notes += table.ignoring([*chosen, *nest_columns(table, options)])

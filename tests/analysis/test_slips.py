@@ -1,0 +1,104 @@
+"""The slips of a weekly routine. Each must be named in the plan, and sound records must draw no warning."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nrmab_agents
+
+pytestmark = [pytest.mark.usefixtures("quick"), pytest.mark.filterwarnings("ignore::UserWarning")]
+
+N, WEEKS = 40, 10
+IDS = [f"{person:03}" for person in range(1, N + 1)]
+PEOPLE = pd.DataFrame({"person": IDS, "value": range(N, 0, -1), "p00": 0.1, "p01": 0.7, "p10": 0.6, "p11": 0.7})
+
+
+def records(weeks_ago=0):
+    """A log of finished weeks, and the sheet of the week after them. The first person is inactive in that."""
+    rng = np.random.default_rng(0)
+    days = [date.today() - timedelta(weeks=weeks_ago + WEEKS - week) for week in range(WEEKS + 1)]
+    rows = [
+        (day, person, int(rng.random() < 0.5 and i > 0), int(i == 10 + week))
+        for week, day in enumerate(days)
+        for i, person in enumerate(IDS)
+    ]
+    table = pd.DataFrame(rows, columns=["date", "person", "active", "treated"])
+    return table[:-N].copy(), table[-N:].drop(columns="treated")
+
+
+def warnings_of(log, states, people=PEOPLE):
+    return " ".join(nrmab_agents.plan(log, people=people, states=states, budget=1, rest=2, horizon=1).warnings)
+
+
+@pytest.mark.parametrize("weeks_ago", [0, -1])
+def test_sound_records_for_this_week_or_the_next_draw_no_warning(weeks_ago):
+    log, today = records(weeks_ago)
+    assert not warnings_of(log, today)
+    assert not warnings_of(log, today.assign(date=today["date"] - timedelta(2)))
+    assert not warnings_of(log, today, PEOPLE.assign(deceased="no", studied="yes", deadline="2020-01-01"))
+
+
+def test_an_old_log():
+    assert "is past. Check that the log is up to date" in warnings_of(*records(weeks_ago=1))
+
+
+def test_a_mistyped_year():
+    log, today = records()
+    log.loc[len(log) - 1, "date"] += timedelta(364)
+    found = warnings_of(log, today)
+    assert f"row {len(log) - 1}: round {log['date'].max()} has only 1 row, and is 52 rounds after" in found
+    assert "more than a round away" in found
+
+
+@pytest.mark.parametrize("weeks", [-1, 2])
+def test_a_sheet_that_is_dated_in_another_round(weeks):
+    log, today = records()
+    day = date.today() + timedelta(weeks=weeks)
+    assert f"is of {day}, but its states are taken for round {date.today()}" in warnings_of(log, today.assign(date=day))
+
+
+def test_last_weeks_sheet_without_a_date():
+    log, _ = records()
+    assert "nobody's state has changed" in warnings_of(log, log[-N:][["person", "active"]])
+
+
+def test_a_sheet_that_was_not_filled_in():
+    log, today = records()
+    assert "The state of only 0 of 40 people is known" in warnings_of(log, today.assign(active=None))
+
+
+def test_treatments_that_were_not_entered():
+    log, today = records()
+    log.loc[len(log) - N :, "treated"] = 0
+    assert f"no treatment in the round before {date.today()}, though a round usually has 1" in warnings_of(log, today)
+
+
+def test_leading_zeros_that_were_lost_this_week():
+    log, today = records()
+    found = warnings_of(pd.concat([log, today.assign(person=today["person"].str.lstrip("0"))]), None)
+    assert "Spreadsheets drop leading zeros" in found and "only 0 of 40 people" in found
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Date of death", "2024-03-01"), ("do not contact", "yes"), ("status", "Died")]
+)
+def test_someone_on_the_list_whom_an_unread_column_rules_out(heading, cell):
+    def marking(row):
+        return PEOPLE.assign(**{heading: [cell * (i == row) for i in range(N)]})
+
+    assert f"Check '001' before you treat them: column {heading!r}" in warnings_of(*records(), marking(0))
+    assert not warnings_of(*records(), marking(N - 1))
+
+
+def test_a_log_that_marks_only_the_active():
+    log, _ = records()
+    with pytest.warns(UserWarning, match="The column active has .* blanks but no 0"):
+        nrmab_agents.estimate(log=log.assign(active=log["active"].where(log["active"] == 1)))
+
+
+def test_a_log_in_place_of_the_sheet_of_people():
+    log, today = records()
+    with pytest.raises(ValueError, match="as in a log"):
+        warnings_of(log, today, people=log)
