@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from days import first_day
 
-from nrmab_agents.analysis import figures, posterior
+from nrmab_agents.analysis import figures, posterior, programme
 from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.planning import Settings, make_plan
 from nrmab_agents.cli.leaderboard import _envs
@@ -49,7 +49,7 @@ def test_labels_stay_text_in_the_terminal_and_the_list(plan):
 
 
 def test_labels_stay_text_in_the_figure():
-    instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (8, 2, 1)), np.ones(8), 8, labels=[*NAMES, "名前"])
+    instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (8, 2, 1)), np.ones(8), 8, labels=[*NAMES, "Ζωή"])
     figure = figures.network_figure(make_plan(Model(instance), first_day(np.zeros(8, np.int8)), Settings(horizon=1)))
     written = {text.get_text().partition(": ")[2] for text in figure.axes[0].texts}
     assert written == {name.replace("\x1b", r"\x1b") for name in instance.labels}
@@ -142,8 +142,8 @@ def test_the_networks_sheet_is_not_forced_on_the_people():
 
 def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrmab, monkeypatch):
     Path("my graph.txt").write_text("x;a;b\ny;b;c\nz;c;d\n")
-    reads, read_graph = [], reading.read_graph
-    monkeypatch.setattr(reading, "read_graph", lambda *arguments: reads.append(1) or read_graph(*arguments))
+    reads, read_graph = [], programme.read_graph
+    monkeypatch.setattr(programme, "read_graph", lambda *arguments: reads.append(1) or read_graph(*arguments))
     flags = ["--graph", "my graph.txt", "--budget", "2", "--columns", "2,3", "--no-header"]
     done = nrmab("leaderboard", *flags, "--agents", "whittle", "--seeds", 2, "--episodes", 2, "--workers", 1)
     assert (done.code, len(reads)) == (0, 1)

@@ -84,7 +84,7 @@ def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path)
     pd.testing.assert_frame_equal(second.episodes().query("agent == 'whittle'"), first.episodes())
 
     summary = (tmp_path / "summary.csv").read_bytes()
-    with pytest.warns(UserWarning, match="other options"):
+    with pytest.warns(UserWarning, match="other seeds, options"):
         third = evaluate(TINY, ["whittle", "degree"], 2, 5, out=tmp_path, workers=1)
     assert len(third.episodes()) == 20
     (aside,) = (tmp_path / "earlier").iterdir()
