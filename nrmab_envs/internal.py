@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
     from nrmab_envs.simulation.episodes import Episodes
     from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
+    from nrmab_envs.simulation.simd import prefetch
     from nrmab_envs.simulation.simulator import Simulator
     from nrmab_envs.simulation.threads import run_together
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from nrmab_agents.planners.hill_climbing import Coverage, Floors, Picks, hill_climb
 from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, joined, merged, trimmed
@@ -36,10 +37,13 @@ class Objective:
         sets: each earns its weight if any member's coin succeeds.
     """
 
-    def __init__(self, instance: Instance, alone: Floats, sets: NodeSets) -> None:
+    def __init__(
+        self, instance: Instance, alone: Floats, sets: NodeSets, of_nodes: sparse.csr_array | None = None
+    ) -> None:
+        """`of_nodes` is the transpose of the sets' matrix, for a caller that has it already."""
         self.alone, self.sets, self._transitions = alone, sets, instance.transitions
         self._members = sets.matrix(instance.n)
-        self._of_nodes = of_nodes = self._members.T.tocsr()
+        self._of_nodes = of_nodes = self._members.T.tocsr() if of_nodes is None else of_nodes
         self._coverage = Coverage(of_nodes.indptr.astype(np.int64), of_nodes.indices.view(np.uint32), of_nodes.data)
 
     def reweighted(self, factors: Floats) -> "Objective":
@@ -102,14 +106,17 @@ class Cascades:
         sets = NodeSets(members.indptr.astype(np.int64), members.indices.astype(np.int32), components.shares)
         self._components = trimmed(sets, max(4 * self.entries, int(64 * effort * instance.n)), rng)
         self._members, self._alone = self._components.matrix(instance.n), components.alone
+        self._of_nodes = self._members.T.tocsr()
         self._hazards = hazards_of(instance.n, instance.edges, edge_probs)
 
     def objective(self, worth: Worth, rng: np.random.Generator, repeats: int = 1) -> Objective:
         """The objective for a round that ends in `worth`. More `repeats` sample its shared sets more closely."""
         sets = self._components.scaled(self._members @ worth.own)
         shared = spread(worth.shared, self._hazards, min(repeats * self.entries, 12_000_000), rng)
+        alone, n = self._alone * worth.own, self._instance.n
         if repeats > 1:
-            sets = merged(joined([sets, trimmed(shared, max(5 * self.entries, 40 * self._instance.n), rng)]))
-        else:
-            sets = joined([sets, shared])
-        return Objective(self._instance, self._alone * worth.own, sets)
+            shared = trimmed(shared, max(5 * self.entries, 40 * n), rng)
+            return Objective(self._instance, alone, merged(joined([sets, shared])))
+        # Transposing is slow, and the components are the same every time.
+        of_nodes = sparse.hstack([self._of_nodes, shared.matrix(n).T.tocsr()], format="csr")
+        return Objective(self._instance, alone, joined([sets, shared]), of_nodes)

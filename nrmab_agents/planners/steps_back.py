@@ -11,7 +11,7 @@ from scipy import sparse
 
 from nrmab_agents.planners.node_sets import NO_SETS, Nodes, NodeSets, expected_draws, merged, round_at_random
 from nrmab_envs.checks import Floats, Integers
-from nrmab_envs.internal import inlined, jit
+from nrmab_envs.internal import inlined, jit, prefetch
 
 
 class Hazards(NamedTuple):
@@ -133,6 +133,9 @@ def _weigh_outcomes(starts: Integers, nodes: Nodes, weights: Floats, chances: Fl
     for j in range(len(weights)):
         weight, usual_weight, none, one = weights[j], weights[j], 1.0, 0.0
         for entry in range(starts[j], starts[j + 1]):
+            coming = nodes[min(entry + 32, len(nodes) - 1)]  # On a large network, most of the time is spent waiting.
+            prefetch(chances, coming)
+            prefetch(singles, coming)
             miss, carry, usual = chances[nodes[entry], 0], chances[nodes[entry], 1], chances[nodes[entry], 2]
             weight, usual_weight = weight * miss, usual_weight * usual
             none, one = none * (1 - carry), one * (1 - carry) + none * carry

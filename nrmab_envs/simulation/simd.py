@@ -61,6 +61,21 @@ def store(_: Any, array: Any, start: Any, stop: Any, values: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Begin to bring `array[row]` into the cache, without waiting for it. Only a hint: any `row` is safe."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        entries, int32 = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
+        offset = builder.mul(arguments[1], builder.extract_value(entries.strides, 0))
+        address = cgutils.pointer_add(builder, entries.data, offset, cgutils.voidptr_t)
+        hint = address, int32(0), int32(3), int32(1)  # For reading; into every level of the cache; data, not code.
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in hint])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), hint)
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic
 def counting(_: Any) -> Any:
     """The 64-bit integers 0 to `WORDS` - 1."""
     vector = Vector(64, WORDS)
