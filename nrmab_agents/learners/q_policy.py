@@ -12,10 +12,8 @@ from nrmab_agents.learners.head import Terms
 from nrmab_agents.learners.networks import QNetwork
 from nrmab_agents.planners.hill_climbing import Picks
 from nrmab_envs import Instance
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Flags
 from nrmab_envs.internal import BeliefFilter
-
-Eligible = NDArray[np.bool_]
 
 RUNNERS_UP = 6
 
@@ -33,11 +31,11 @@ class FrozenQ:
             self._traits[graph] = self._network.traits(graph)
         return self._network(graph, self._traits[graph], states.astype(np.float32, order="C"))
 
-    def climb(self, graph: Graph, states: NDArray[Any], budget: int, eligible: Eligible | None = None) -> Picks:
+    def climb(self, graph: Graph, states: NDArray[Any], budget: int, eligible: Flags | None = None) -> Picks:
         """The hill-climbing picks among the `eligible`, for states or beliefs. Both are (batch, n)."""
         return self.terms(graph, states[:, None]).climb(graph, budget, eligible)
 
-    def values(self, graph: Graph, states: Bits, eligible: Eligible) -> Tensor:
+    def values(self, graph: Graph, states: Bits, eligible: Flags) -> Tensor:
         """(groups, size) Q of each state and its hill-climbing mask. `states` and `eligible` are (groups, size, n).
 
         A group's first state is climbed in full. The others differ from it in few nodes, so they choose among those
@@ -63,7 +61,7 @@ class QPolicy:
         self._q, self._graphs = FrozenQ(network), RoundGraphs(instance, network.device)
         self.beliefs = BeliefFilter(instance)
 
-    def __call__(self, chances: NDArray[Any], eligible: Eligible | None = None, round: int | None = None) -> Bits:
+    def __call__(self, chances: NDArray[Any], eligible: Flags | None = None, round: int | None = None) -> Bits:
         """The masks (batch, n) for states or beliefs (batch, n). With no `round`, edges have their mean chances."""
         graph = self._graphs[round]
         return self._q.climb(graph, chances, graph.budget, eligible).masks

@@ -38,7 +38,7 @@ class HillClimber(Agent):
         return self.rank(checked_states(self, states)).masks
 
     def decide(self, view: View) -> Bits:
-        return self.rank(self._beliefs(view), view.eligible, view.round).masks
+        return self.rank(self._beliefs(checked_view(self, view)), view.eligible, view.round).masks
 
     def rank(
         self,
@@ -73,7 +73,6 @@ class HillClimber(Agent):
         """The worth for an episode's last round, for the one before, and so on. The final one serves all others."""
 
     def _beliefs(self, view: View) -> Floats:
-        checked_view(self, view)
         return self._filter.update(view.round, view.states, view.treated, view.revealed)
 
     def _objective(self, round_number: int | None) -> Objective:

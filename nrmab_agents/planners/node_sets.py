@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nrmab_envs.checks import Floats
+from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.internal import jit, word
 
-Integers = NDArray[np.int64]
 Nodes = NDArray[np.int32]
 
 
