@@ -9,7 +9,7 @@ from nrmab_agents.agent import Agent, Task, UnsupportedError, View
 from nrmab_agents.hooks import hookimpl
 from nrmab_agents.registry import make
 from nrmab_envs import __version__
-from nrmab_envs.internal import lazy_names
+from nrmab_envs.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.estimation import estimate

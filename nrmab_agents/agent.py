@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import DEFAULT_ID, HORIZON, NO_RULES
+from nrmab_envs.rules import NO_RULES
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
 if TYPE_CHECKING:
-    from nrmab_envs.internal import Episodes
+    from nrmab_envs.simulation.episodes import Episodes
 
 DEVICES = ("auto", "cpu", "cuda", "mps")
 

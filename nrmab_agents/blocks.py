@@ -8,8 +8,10 @@ from scipy import sparse
 
 from nrmab_agents.planners import hill_climbing
 from nrmab_agents.planners.hill_climbing import Coverage, Picks
-from nrmab_envs import InputError, Instance, checks, internal
+from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.gym import actions
+from nrmab_envs.simulation import simulator
 
 
 def top_k(scores: ArrayLike, k: int, eligible: ArrayLike | None = None) -> Bits:
@@ -24,7 +26,7 @@ def top_k(scores: ArrayLike, k: int, eligible: ArrayLike | None = None) -> Bits:
     if (wrong := np.isnan(array)).any():
         raise InputError(f"scores must rank every node, but is NaN for {checks.node_at(checks.first(wrong))}.")
     k = min(checks.whole_number("k", k), array.shape[-1])
-    return internal.top_k(array, k, _flags(eligible, array.shape))
+    return actions.top_k(array, k, _flags(eligible, array.shape))
 
 
 def hill_climb(
@@ -82,7 +84,7 @@ class Simulator:
     def __init__(self, instance: Instance, seed: int = 0) -> None:
         if not isinstance(instance, Instance):
             raise InputError(f"Simulator needs an Instance, such as task.instance, not {type(instance).__name__}.")
-        self._simulator = internal.Simulator(instance)
+        self._simulator = simulator.Simulator(instance)
         self._rng = np.random.default_rng(checks.whole_number("seed", seed))
 
     def step(

@@ -12,7 +12,7 @@ import numpy as np
 
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View
 from nrmab_envs import Instance, Rules
-from nrmab_envs.internal import fingerprint
+from nrmab_envs.instance import fingerprint
 
 RULES = tuple(field.name for field in dataclasses.fields(Rules))
 PLACEHOLDER = 0.5

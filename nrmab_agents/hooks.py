@@ -7,6 +7,6 @@
 
 import pluggy
 
-from nrmab_envs.internal import plugins
+from nrmab_envs import plugins
 
 hookimpl = pluggy.HookimplMarker(plugins.GROUP)

@@ -12,8 +12,8 @@ from typing import Any
 
 from nrmab_agents.agent import Agent
 from nrmab_agents.specs import parse_spec
-from nrmab_envs import InputError
-from nrmab_envs.internal import in_words, plugins, unknown
+from nrmab_envs import InputError, plugins
+from nrmab_envs.errors import in_words, unknown
 
 
 @dataclass(frozen=True)

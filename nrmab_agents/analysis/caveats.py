@@ -8,7 +8,9 @@ from nrmab_agents.analysis.backtest import UNCHANGED
 from nrmab_agents.analysis.contrasts import gain_in_own_row
 from nrmab_agents.analysis.fitting import Fit
 from nrmab_agents.analysis.moves import Moves, presence, raw_rates
-from nrmab_envs.internal import Log, Network, counted, listed
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import Log
+from nrmab_envs.reading.formatting import counted, listed
 
 FEW = 20
 _STATES = ("inactive", "active")

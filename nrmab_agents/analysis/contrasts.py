@@ -6,7 +6,7 @@ import numpy as np
 
 from nrmab_agents.analysis.moves import Moves
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Log
+from nrmab_envs.reading import Log
 
 
 class Contrast(NamedTuple):

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import pandas as pd
 
 from nrmab_agents.text import csv_text, printable
-from nrmab_envs.internal import People, counted
+from nrmab_envs.reading import People
+from nrmab_envs.reading.formatting import counted
 
 UNKNOWN_EFFECT = "Effect of treatment unknown"
 HARM = "Treatment seems to harm"

@@ -19,7 +19,8 @@ from nrmab_agents.analysis.programme import read_content
 from nrmab_agents.analysis.spill_over import SpillOver
 from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Log, Network, ReadOptions, read_log
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import Log, ReadOptions, read_log
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -11,7 +11,7 @@ from nrmab_agents.analysis.posterior import STEPS, Posterior
 from nrmab_agents.inference import draw_newcomers
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Migrations
+from nrmab_envs.migrations import Migrations
 
 _KEY = "estimate"
 _FORMAT: Migrations[dict[str, Any]] = Migrations({})

@@ -12,7 +12,8 @@ from nrmab_agents.analysis.policies import POLICIES
 from nrmab_agents.analysis.sentences import when
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
-from nrmab_envs.internal import can_draw, counted, draw_network
+from nrmab_envs.reading.formatting import counted
+from nrmab_envs.rendering import can_draw, draw_network
 
 _MOST_NAMED = 12
 _BANDED = ("planner", "none")  # The others' bands would lie on the plan's.

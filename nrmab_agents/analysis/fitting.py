@@ -15,7 +15,7 @@ from nrmab_agents.analysis.posterior import STEPS, Meter, Posterior, Progress, S
 from nrmab_agents.analysis.spill_over import SpillOver, find_spill_over
 from nrmab_agents.inference import population_means
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Log
+from nrmab_envs.reading import Log
 
 _CLEAR = 10  # An interval whose bounds are within this factor is about two standard deviations clear of 0.
 

@@ -13,8 +13,10 @@ from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.policies import Policy
 from nrmab_agents.analysis.today import Today
 from nrmab_envs import Rules, checks
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import BeliefFilter, Episodes, Simulator
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 _MOST_WORLDS = 40
 

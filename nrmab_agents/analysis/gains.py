@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import affordable_samples, sample_components
+from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 
 def split_gains(

@@ -13,7 +13,10 @@ from nrmab_agents.analysis.doubts import DEFAULT_CASCADE, HURTS, MADE_UP, doubts
 from nrmab_agents.analysis.evidence import Evidence, evidence_of
 from nrmab_agents.analysis.roster import NO_GROUP
 from nrmab_envs import Instance, make_instance
-from nrmab_envs.internal import DEFAULT_ID, DEFAULT_RECIPE, Network, People
+from nrmab_envs.builtin import DEFAULT_RECIPE
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import People
+from nrmab_envs.scenarios import DEFAULT_ID
 
 
 @dataclass(frozen=True)

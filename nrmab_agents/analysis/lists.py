@@ -12,7 +12,8 @@ from nrmab_agents.analysis.model import Model
 from nrmab_agents.analysis.today import Today
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats, Integers
-from nrmab_envs.internal import counted, group_codes
+from nrmab_envs.instance import group_codes
+from nrmab_envs.reading.formatting import counted
 
 FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
 OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "reason", "date", "round", "warnings")

@@ -16,7 +16,7 @@ from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_agents.analysis.roster import Roster
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
-from nrmab_envs.internal import Network
+from nrmab_envs.networks.network import Network
 
 Worlds = Callable[[np.random.Generator, int], Iterator[Instance]]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Log
+from nrmab_envs.reading import Log
 
 _BY_CHANCE = 0.01  # A run of missing rows that is less likely than this, at either end of the log, is an absence.
 

@@ -7,7 +7,7 @@ from nrmab_agents.analysis import figures
 from nrmab_agents.analysis.doubts import sheet_text
 from nrmab_agents.analysis.page import plan_html
 from nrmab_agents.analysis.planning import Plan
-from nrmab_envs.internal import write_atomically
+from nrmab_envs.atomic import write_atomically
 
 OUTPUTS = ("plan.csv", "plan.html", "reserves.csv", "forecast.csv", "by-group.csv", "forecast.png", "network.png")
 

@@ -12,19 +12,12 @@ from scipy import sparse
 
 from nrmab_agents.plotting.canvas import CAUTION
 from nrmab_envs import Instance, make_instance
-from nrmab_envs.internal import (
-    Log,
-    Network,
-    can_draw,
-    counted,
-    draw_network,
-    font_families,
-    listed,
-    match,
-    read_people,
-    size,
-    warn,
-)
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import Log, read_people
+from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.formatting import counted, listed, size
+from nrmab_envs.reading.ids import match
+from nrmab_envs.rendering import can_draw, draw_network, font_families
 
 _HUBS = 5
 _ALL_NAMED = 30

@@ -20,7 +20,8 @@ from nrmab_agents.analysis.quota import Quota
 from nrmab_agents.analysis.today import Today
 from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance, Rules, checks
-from nrmab_envs.internal import group_codes, listed
+from nrmab_envs.instance import group_codes
+from nrmab_envs.reading.formatting import listed
 
 
 @dataclass(frozen=True)

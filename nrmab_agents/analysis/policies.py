@@ -11,7 +11,7 @@ from nrmab_agents.planners.planner import Planner
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Flags, Floats
-from nrmab_envs.internal import top_k
+from nrmab_envs.gym.actions import top_k
 
 POLICIES = {
     "planner": "this plan",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.inference import ABSENT, Chain, Summary
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Log
+from nrmab_envs.reading import Log
 
 Progress = Callable[[int, int], object]
 

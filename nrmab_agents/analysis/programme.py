@@ -14,19 +14,11 @@ from numpy.typing import NDArray
 from nrmab_agents.analysis.doubts import HURTS, collected
 from nrmab_agents.text import printable
 from nrmab_envs import InputError, Instance
-from nrmab_envs.internal import (
-    Log,
-    Network,
-    People,
-    ReadOptions,
-    RecordOptions,
-    listed,
-    option,
-    read_graph,
-    read_log,
-    read_people,
-    unknown,
-)
+from nrmab_envs.errors import unknown
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import Log, People, ReadOptions, RecordOptions, read_graph, read_log, read_people
+from nrmab_envs.reading.formatting import listed
+from nrmab_envs.reading.options import option
 
 Report = Callable[[str], None]
 

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
-from nrmab_envs.internal import Details, listed, unknown
+from nrmab_envs.errors import unknown
+from nrmab_envs.reading import Details
+from nrmab_envs.reading.formatting import listed
 
 NO_GROUP = "(no group)"
 _ATTACHMENT = "roster"

@@ -8,7 +8,7 @@ import numpy as np
 from nrmab_agents.analysis.doubts import MADE_UP, MEANINGS, UNPROVEN
 from nrmab_agents.analysis.planning import Plan
 from nrmab_agents.analysis.policies import POLICIES
-from nrmab_envs.internal import counted
+from nrmab_envs.reading.formatting import counted
 
 Rows = list[list[str]]
 """The headings, and then the rows."""

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.programme import Programme, Report
 from nrmab_envs import InputError, Instance
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats
-from nrmab_envs.internal import BeliefFilter
 
 _MEMORY = 20  # Rounds, after which a belief has forgotten where it began.
 _MOST_HELD_BACK = 1 / 3  # A round that lacks more rows than this share was simply not logged for everyone.

@@ -20,7 +20,7 @@ from nrmab_agents.analysis.slips import slips
 from nrmab_agents.analysis.today import find_timeline, find_today
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Flags
-from nrmab_envs.internal import listed
+from nrmab_envs.reading.formatting import listed
 
 if TYPE_CHECKING:
     import networkx as nx

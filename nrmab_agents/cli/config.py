@@ -8,7 +8,7 @@ import typer
 
 from nrmab_agents.terminal import say
 from nrmab_envs import InputError
-from nrmab_envs.internal import unknown
+from nrmab_envs.errors import unknown
 
 USUAL_FILE = Path("nrmab.toml")
 

@@ -4,7 +4,8 @@ from typing import Any
 
 from nrmab_agents.terminal import out, plain_table
 from nrmab_agents.text import printable
-from nrmab_envs.internal import HORIZON, SCENARIOS, Scenario, plugins
+from nrmab_envs import plugins
+from nrmab_envs.scenarios import HORIZON, SCENARIOS, Scenario
 
 
 def envs() -> None:

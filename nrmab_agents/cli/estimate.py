@@ -11,7 +11,7 @@ from nrmab_agents import terminal
 from nrmab_agents.cli.config import Config
 from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
-from nrmab_envs.internal import write_atomically
+from nrmab_envs.atomic import write_atomically
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.estimation import Estimate
@@ -90,7 +90,7 @@ def _show_model(fitted: "Estimate") -> None:
 
 
 def _show_backtest(fitted: "Estimate") -> None:
-    from nrmab_envs.internal import counted
+    from nrmab_envs.reading.formatting import counted
 
     if fitted.backtest is None:
         say("The log is too short for a back-test.")

@@ -11,10 +11,10 @@ from nrmab_agents import terminal
 from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import cell, plain_table, say
 from nrmab_envs import InputError, checks
-from nrmab_envs.internal import write_atomically
+from nrmab_envs.atomic import write_atomically
 
 if TYPE_CHECKING:
-    from nrmab_envs.internal import Log, People, Reading
+    from nrmab_envs.reading import Log, People, Reading
 
 PICTURES = {"network": "network.png", "log": "log.png"}
 
@@ -33,7 +33,7 @@ def inspect(
     """Show how a file is read: its layout, counts, first edges or rounds, doubts, and a picture."""
     from nrmab_agents.analysis import overview
     from nrmab_agents.plotting.canvas import png
-    from nrmab_envs.internal import Log, Reading
+    from nrmab_envs.reading import Log, Reading
 
     check_outputs(out, PICTURES.values(), (file, files.people))
     found = _read(file, files, kind)
@@ -57,7 +57,7 @@ def inspect(
 
 def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | People":
     """The file as its `kind`, or else as what it most surely is. Only that reading's warnings are given."""
-    from nrmab_envs.internal import read_graph, read_log, read_people
+    from nrmab_envs.reading import read_graph, read_log, read_people
 
     readers: dict[str, Callable[[], Any]] = {
         "network": lambda: read_graph(file, files.read_options()),
@@ -91,7 +91,7 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
 
 def _show_network(file: Path, reading: "Reading") -> None:
     from nrmab_agents.analysis.overview import component_sizes, degrees, hubs
-    from nrmab_envs.internal import counted, size
+    from nrmab_envs.reading.formatting import counted, size
 
     labels, edges = reading.content.labels, reading.content.edges
     sizes, contacts = component_sizes(reading.content), degrees(reading.content)
@@ -113,7 +113,7 @@ def _show_network(file: Path, reading: "Reading") -> None:
 
 
 def _show_log(log: "Log") -> None:
-    from nrmab_envs.internal import counted
+    from nrmab_envs.reading.formatting import counted
 
     say(f"This is a log of {counted(len(log.labels), 'node')}, from round {log.rounds[0]} to {log.rounds[-1]}.", "bold")
     say(log.summary)

@@ -62,7 +62,7 @@ class DataOptions(PeopleFlags, ReadFlags):
 
     def record_options(self) -> dict[str, Any]:
         """Those that `read_log` and `read_people` take."""
-        from nrmab_envs.internal import RecordOptions
+        from nrmab_envs.reading import RecordOptions
 
         return {name: value for name, value in self.given().items() if hasattr(RecordOptions, name)}
 

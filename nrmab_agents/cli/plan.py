@@ -105,7 +105,7 @@ def _show_list(made: "Plan") -> None:
 
 def _show_forecast(made: "Plan") -> None:
     from nrmab_agents.analysis import sentences
-    from nrmab_envs.internal import counted
+    from nrmab_envs.reading.formatting import counted
 
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
     _show_rows(sentences.forecast_rows(made))

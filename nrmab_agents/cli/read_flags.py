@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from nrmab_envs.internal import ReadOptions
+    from nrmab_envs.reading import ReadOptions
 
 READING = "Reading ambiguous files"
 
@@ -41,6 +41,6 @@ class ReadFlags:
 
     def read_options(self) -> "ReadOptions":
         """The same, as the readers take them."""
-        from nrmab_envs.internal import ReadOptions
+        from nrmab_envs.reading import ReadOptions
 
         return ReadOptions(**{field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)})

@@ -21,7 +21,8 @@ from nrmab_agents.registry import make, registered_name
 from nrmab_agents.specs import parse_spec
 from nrmab_agents.terminal import note, progress_bar, say
 from nrmab_envs import InputError, Instance, checks, make_instance
-from nrmab_envs.internal import DEFAULT_ID, resolve
+from nrmab_envs.build import resolve
+from nrmab_envs.scenarios import DEFAULT_ID
 
 FIRST_TRAINING_SEED = 10_000
 """Where the seeds of several training instances begin. The leaderboard's count up from 0, and stay far below."""

@@ -17,7 +17,9 @@ from nrmab_agents.contract import RULES, handled_rules, needs_only_states
 from nrmab_agents.registry import agent_class, check_options, construct, is_agent_class
 from nrmab_envs import InputError, Instance, Rules, make_instance
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Episodes, Simulator, in_words
+from nrmab_envs.errors import in_words
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 _NODES = 6
 _ROUNDS = 6

@@ -14,7 +14,8 @@ from nrmab_agents.agent import Agent, Task
 from nrmab_agents.conformance.playing import BrokenRuleError, Factory, fitted, play
 from nrmab_envs import Instance, Rules
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Episodes, Simulator
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 _ROUNDS = 24
 _TRIALS = 16  # An honest agent leans one way in 15 or more of these with chance 1 in 2,000.

@@ -10,7 +10,7 @@ from nrmab_agents.agent import Agent, Task, View, view_of
 from nrmab_agents.contract import decider, task_for
 from nrmab_envs import InputError, checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Episodes
+from nrmab_envs.simulation.episodes import Episodes
 
 Factory = Callable[[], Agent]
 

@@ -12,7 +12,7 @@ from nrmab_agents.evaluation.harness import evaluate
 from nrmab_agents.evaluation.results import Results
 from nrmab_agents.plotting import canvas
 from nrmab_agents.text import csv_text
-from nrmab_envs.internal import write_atomically
+from nrmab_envs.atomic import write_atomically
 
 EPISODES = 50
 QUICK_NOTICE = "QUICK RUN, with few instances and barely trained learners. These numbers only show that it all runs."

@@ -8,7 +8,7 @@ from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.experiments.config import ExperimentConfig, ExperimentResult
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of
-from nrmab_envs.internal import DEFAULT_ID
+from nrmab_envs.scenarios import DEFAULT_ID
 
 AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")
 SIZES, QUICK_SIZES = (6, 8, 10, 12, 25, 50, 100, 200, 400), (6, 25)

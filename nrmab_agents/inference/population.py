@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import inlined, jit, uniform, word
+from nrmab_envs.simulation.coins import uniform, word
+from nrmab_envs.simulation.jit import inlined, jit
 
 NEARLY_NEVER = 1e-9
 """No chance is drawn nearer than this to 0 or 1, so that every account of the rounds stays possible."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.inference.sweep import ABSENT, OUTSIDE, UNKNOWN, count_outcomes, redraw_rounds
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import run_together
+from nrmab_envs.simulation.threads import run_together
 
 __all__ = ["ABSENT", "GibbsState", "Tally"]
 

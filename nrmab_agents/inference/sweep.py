@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Floats, Integers
-from nrmab_envs.internal import inlined, jit, jit_no_refcount, uniform, word
+from nrmab_envs.simulation.coins import uniform, word
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 
 Indices = NDArray[np.uint32]
 Bit = int | np.uint8

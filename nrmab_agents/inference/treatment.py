@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from nrmab_agents.inference.population import NEARLY_NEVER, beta_shapes, draw_chances
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import inlined, jit, uniform, word
+from nrmab_envs.simulation.coins import uniform, word
+from nrmab_envs.simulation.jit import inlined, jit
 
 Counts = NDArray[np.int32]
 

@@ -14,8 +14,8 @@ from nrmab_agents.learners.checkpoint_file import decode
 from nrmab_agents.learners.learner import Learner
 from nrmab_agents.registry import agent_class, construct, registry
 from nrmab_envs import InputError, checks
+from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import write_atomically
 
 _State = tuple[bytes, str, type[Learner] | None, Task | None]
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
 from nrmab_agents.learners.requirements import require
-from nrmab_envs import InputError, Instance, NRMABError, Rules
-from nrmab_envs.internal import Migrations, instance_file
+from nrmab_envs import InputError, Instance, NRMABError, Rules, instance_file
+from nrmab_envs.migrations import Migrations
 
 Weights = dict[str, NDArray[Any]]
 

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from nrmab_agents.agent import Task
 from nrmab_envs import Rules
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import Episodes, Simulator
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.agents import QLearner

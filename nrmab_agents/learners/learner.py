@@ -16,8 +16,8 @@ from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.requirements import require, torch_threads
 from nrmab_agents.registry import registered_name
 from nrmab_envs import InputError, checks
+from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import write_atomically
 
 Policy = Callable[..., Bits]
 Report = Callable[[int, Mapping[str, float]], None]

@@ -22,7 +22,8 @@ from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Report
 from nrmab_agents.learners.sb3 import SB3VecEnv
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import spaces_for, top_k
+from nrmab_envs.gym.actions import top_k
+from nrmab_envs.gym.spaces import spaces_for
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.agents import PPO

@@ -12,8 +12,8 @@ from nrmab_agents.learners.head import Terms
 from nrmab_agents.learners.networks import QNetwork
 from nrmab_agents.planners.hill_climbing import Picks
 from nrmab_envs import Instance
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Flags
-from nrmab_envs.internal import BeliefFilter
 
 RUNNERS_UP = 6
 

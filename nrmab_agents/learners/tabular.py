@@ -13,7 +13,7 @@ from nrmab_agents.learners.learner import Learner, Policy, Report
 from nrmab_agents.planners.exact import MOST_NODES, numbers_of, states_and_masks
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import Simulator
+from nrmab_envs.simulation.simulator import Simulator
 
 MOST_ENTRIES = 500_000
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view
 from nrmab_envs import InputError
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import top_k
+from nrmab_envs.gym.actions import top_k
 
 
 class Row(NamedTuple):

@@ -7,8 +7,9 @@ from nrmab_agents.inference import Chain
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
 from nrmab_agents.online.replanning import RunningPlanner
 from nrmab_envs import Instance, checks
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import BeliefFilter, top_k
+from nrmab_envs.gym.actions import top_k
 
 EARLY_ROUNDS = 10  # In these, a round moves the posterior far, and a sweep is cheap.
 LONG_EPISODE = 100  # A sweep visits every round so far. Past this many, sweeps are spaced out to keep their cost level.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import jit, jit_no_refcount
+from nrmab_envs.simulation.jit import jit, jit_no_refcount
 
 TOLERANCE = 1e-11
 MOST_STEPS = 100

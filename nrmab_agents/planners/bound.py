@@ -24,7 +24,9 @@ from scipy.special import stdtrit
 from nrmab_agents.agent import Task, UnsupportedError
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import HORIZON, Components, affordable_samples, inlined, jit, sample_components
+from nrmab_envs.scenarios import HORIZON
+from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
+from nrmab_envs.simulation.jit import inlined, jit
 
 MOST_NODE_ROUNDS = 5_000_000
 STEPS = 120

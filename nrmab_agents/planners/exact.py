@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nrmab_agents.agent import UnsupportedError
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import jit
+from nrmab_envs.simulation.jit import jit
 
 MOST_NODES = 12
 

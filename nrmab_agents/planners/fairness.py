@@ -10,7 +10,7 @@ from scipy import sparse
 from nrmab_agents.agent import Task
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Bits, Floats, Integers
-from nrmab_envs.internal import group_codes
+from nrmab_envs.instance import group_codes
 
 
 def group_sums(groups: Integers, amounts: NDArray[np.number]) -> Floats:

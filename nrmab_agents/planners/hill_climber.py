@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
 from nrmab_agents.planners.hill_climbing import Floors, Picks
 from nrmab_agents.planners.objective import Cascades, Objective, Worth
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import BeliefFilter, group_codes
+from nrmab_envs.instance import group_codes
 
 LAST_ROUNDS = 6  # Of an episode, in which the nearness of its end is heeded.
 MOST_KEPT_ENTRIES = 40_000_000  # In the objectives of a schedule's rounds. Any others are made when they are needed.

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import inlined, jit
+from nrmab_envs.simulation.jit import inlined, jit
 
 Reals = NDArray[np.floating]
 

@@ -17,7 +17,8 @@ from nrmab_agents.planners.objective import LEAST_MISS, Cascades, Objective, Wor
 from nrmab_agents.planners.steps_back import thin
 from nrmab_envs import Rules
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import Episodes, Simulator
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 STEPS, FEWEST_STEPS = 60, 20
 ROWS = 8  # Episodes that are played side by side.

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nrmab_envs.checks import Floats, Integers
-from nrmab_envs.internal import jit, word
+from nrmab_envs.simulation.coins import word
+from nrmab_envs.simulation.jit import jit
 
 Nodes = NDArray[np.int32]
 

@@ -16,7 +16,7 @@ from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, joined, merged, t
 from nrmab_agents.planners.steps_back import hazards_of, spread
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import affordable_samples, sample_components
+from nrmab_envs.simulation.components import affordable_samples, sample_components
 
 CELLS_AT_ONCE = 1 << 22
 LEAST_MISS = 1e-12  # No chance of failing is quite 0, so that one node's can be divided out of a product again.

@@ -11,7 +11,7 @@ from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import InputError, checks
 from nrmab_envs.checks import Bits, Integers
-from nrmab_envs.internal import group_codes
+from nrmab_envs.instance import group_codes
 
 
 class NoGroupsError(UnsupportedError, InputError):

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
 from nrmab_envs import Instance
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits
-from nrmab_envs.internal import BeliefFilter, top_k
+from nrmab_envs.gym.actions import top_k
 
 EVERY_RULE = frozenset({"report_prob", "rest", "hidden_model"})
 

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from nrmab_agents.planners.node_sets import NO_SETS, Nodes, NodeSets, expected_draws, merged, round_at_random
 from nrmab_envs.checks import Floats, Integers
-from nrmab_envs.internal import inlined, jit, prefetch
+from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.simd import prefetch
 
 
 class Hazards(NamedTuple):

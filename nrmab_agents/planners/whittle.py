@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
 from nrmab_agents.planners.belief_index import belief_indices
+from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.internal import BeliefFilter, top_k
+from nrmab_envs.gym.actions import top_k
 
 
 class Whittle(Agent):

@@ -16,7 +16,7 @@ from nrmab_agents.evaluation.describing.job_result import storable
 from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
 from nrmab_agents.registry import registry
 from nrmab_envs import InputError, checks
-from nrmab_envs.internal import fingerprint
+from nrmab_envs.instance import fingerprint
 
 DEFAULT_AGENTS = ("none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn")
 GAIN_ANCHORS = ("none", "whittle")  # Relative gain needs them, so they run whether or not they are shown.

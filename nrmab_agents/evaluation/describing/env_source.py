@@ -10,8 +10,11 @@ from typing import Any
 import gymnasium
 
 from nrmab_agents.specs import format_spec, parse_spec
-from nrmab_envs import InputError, Instance, NetworkUnavailableError, NRMABError, Rules, make_instance
-from nrmab_envs.internal import DEFAULT_ID, HORIZON, NO_RULES, SCENARIOS, in_words, plugins, resolve
+from nrmab_envs import InputError, Instance, NetworkUnavailableError, NRMABError, Rules, make_instance, plugins
+from nrmab_envs.build import resolve
+from nrmab_envs.errors import in_words
+from nrmab_envs.rules import NO_RULES
+from nrmab_envs.scenarios import DEFAULT_ID, HORIZON, SCENARIOS
 
 DEFAULT_ENVS = ("NRMAB-India-v0", "NRMAB-Relapse-v0", "NRMAB-Households-v0", "NRMAB-Hidden-v0")
 
@@ -46,7 +49,7 @@ def env_source(given: Any) -> EnvSource:
     if isinstance(given, EnvSource):
         return given
     if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
-        from nrmab_envs.internal import read_graph
+        from nrmab_envs.reading import read_graph
 
         return replace(_from_graph(Path(given).name, read_graph(given).content), flags=("--graph", os.fspath(given)))
     if isinstance(given, str):

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from nrmab_envs import InputError
-from nrmab_envs.internal import Migrations
+from nrmab_envs.migrations import Migrations
 
 FINAL_ROUNDS = 10  # final_active_fraction is over this many of the last rounds,
 LATE_ROUNDS = 30  # and late_reward_per_step over this many.

@@ -7,7 +7,7 @@ from typing import Any
 
 from nrmab_agents.evaluation.describing.job_result import Fields, JobResult
 from nrmab_envs import InputError
-from nrmab_envs.internal import Migrations
+from nrmab_envs.migrations import Migrations
 
 _LIBRARIES = ("nrmab", "numpy", "numba", "scipy", "gymnasium", "torch", "torch_geometric", "stable_baselines3")
 

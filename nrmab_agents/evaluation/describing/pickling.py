@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from nrmab_envs import Instance
-from nrmab_envs.internal import fingerprint
+from nrmab_envs.instance import fingerprint
 
 
 @contextlib.contextmanager

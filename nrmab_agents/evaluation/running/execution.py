@@ -20,7 +20,7 @@ from nrmab_agents.evaluation.describing.job_result import JobResult, storable
 from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.evaluation.running.tracing import Trace
 from nrmab_envs import Instance
-from nrmab_envs.internal import in_words
+from nrmab_envs.errors import in_words
 
 _TINY = Instance([(0, 1), (1, 2), (2, 3)], 0.5, [[[0.1, 0.5], [0.6, 0.9]]] * 4, [1] * 4, 1, groups=list("aabb"))
 

@@ -12,7 +12,9 @@ from nrmab_agents.evaluation.describing.job import episode_seeds
 from nrmab_agents.evaluation.describing.job_result import FINAL_ROUNDS, LATE_ROUNDS, JobResult, storable
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
-from nrmab_envs.internal import Episodes, Simulator, group_codes
+from nrmab_envs.instance import group_codes
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
 
 # A batch's size follows from the instance alone, and not from the memory that happens to be free, because an agent's
 # random choices can depend on it. This many cells make a float64 array of 64 MB.

@@ -14,7 +14,7 @@ import filelock
 from nrmab_agents.evaluation.describing.job_result import JobResult
 from nrmab_agents.evaluation.describing.manifest import RunManifest
 from nrmab_envs import InputError
-from nrmab_envs.internal import write_atomically
+from nrmab_envs.atomic import write_atomically
 
 MANIFEST = "run.json"
 OUTPUTS = ("summary.csv", "episodes.csv", "groups.csv", "activation.png", "report.html", "failures.txt")
