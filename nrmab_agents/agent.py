@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.rules import NO_RULES
+from nrmab_envs.rules import NO_RULES, limits_treatment
 from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
 if TYPE_CHECKING:
@@ -182,8 +182,9 @@ def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:
     if view.states.shape[1] != (n := agent.task.instance.n):
         raise InputError(f"The view's arrays must have shape (batch, {n}), not {view.states.shape}.")
     if view.round and (left_out := vars(view)["_left_out"]):
-        is_hidden = agent.task.rules.report_prob not in (None, 1) or (view.states < 0).any()
-        needs = {"eligible": agent.task.rules.rest, "treated": is_hidden or remembers, "revealed": is_hidden}
+        rules = agent.task.rules
+        is_hidden = rules.report_prob not in (None, 1) or (view.states < 0).any()
+        needs = {"eligible": limits_treatment(rules), "treated": is_hidden or remembers, "revealed": is_hidden}
         if lacking := [name for name in left_out if needs[name]]:
             raise InputError(
                 f"This view lacks {' and '.join(lacking)}, which {type(agent).__name__} needs here. Pass View.of(env), "

@@ -8,14 +8,9 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View
-from nrmab_envs import Instance, Rules
-from nrmab_envs.instance import fingerprint
-
-RULES = tuple(field.name for field in dataclasses.fields(Rules))
-PLACEHOLDER = 0.5
+from nrmab_envs.instance import fingerprint, without_model
+from nrmab_envs.rules import RULES
 
 
 def handled_rules(agent: Agent | type[Agent]) -> set[str]:
@@ -35,22 +30,8 @@ def task_for(agent: Agent, task: Task) -> Task:
 
 
 def hide_model(task: Task) -> Task:
-    """The task with a placeholder for every probability, and a seed that is not the instance's.
-
-    Two models on one graph give equal tasks. Fields are named one by one, so that a new one is hidden by default.
-    """
-    truth = task.instance
-    known = Instance(
-        truth.edges,
-        PLACEHOLDER,
-        np.full_like(truth.transitions, PLACEHOLDER),
-        truth.values,
-        truth.budget,
-        truth.discount,
-        truth.labels,
-        groups=truth.groups,
-        schedule=None if truth.schedule is None else np.full_like(truth.schedule, PLACEHOLDER),
-    )
+    """The task with a stand-in for its model, and a seed that is not the instance's."""
+    known = without_model(task.instance)
     seed = int.from_bytes(hashlib.sha256(f"{task.seed} {fingerprint(known)}".encode()).digest()[:4]) >> 1
     return dataclasses.replace(task, instance=known, seed=seed)
 

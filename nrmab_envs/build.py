@@ -9,14 +9,13 @@ from typing import Any
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError, UnknownArgumentError, unknown_argument
 from nrmab_envs.instance import Instance
-from nrmab_envs.recipes import COMMON_OPTIONS, changed
-from nrmab_envs.rules import Rules
+from nrmab_envs.recipes import COMMON_OPTIONS, with_options
+from nrmab_envs.rules import RULES, Rules
 from nrmab_envs.scenarios import DEFAULT_ID, find_scenario
 
-_RULES = tuple(field.name for field in dataclasses.fields(Rules))
 _VECTOR_ARGUMENTS = ("autoreset_mode", "threads")
 # The envs take these before an instance is made. They are named here to catch their misspellings.
-_ENV_ARGUMENTS = ("horizon", "actions", "observations", "ties", "over_budget", "render_mode", "reward", *_RULES)
+_ENV_ARGUMENTS = ("horizon", "actions", "observations", "ties", "over_budget", "render_mode", "reward", *RULES)
 
 
 def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
@@ -58,7 +57,7 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
         raise InputError(
             f"The function of scenario {scenario} must return an nrmab_envs.Instance, not {type(instance).__name__}."
         )
-    return changed(instance, seed, afterwards)
+    return with_options(instance, seed, afterwards)
 
 
 def resolve(scenario: str, /, **arguments: Any) -> tuple[Rules, int, dict[str, Any]]:
@@ -67,7 +66,7 @@ def resolve(scenario: str, /, **arguments: Any) -> tuple[Rules, int, dict[str, A
     What is absent or None is the scenario's own, except that `report_prob=None` shows every state.
     """
     found = find_scenario(scenario)
-    given = {name: arguments.pop(name) for name in _RULES if name in arguments}
+    given = {name: arguments.pop(name) for name in RULES if name in arguments}
     rules = {name: value for name, value in given.items() if value is not None or name == "report_prob"}
     horizon = arguments.pop("horizon", None)
     horizon = found.horizon if horizon is None else checks.whole_number("horizon", horizon, 1)
@@ -81,8 +80,8 @@ def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumen
         )
     if name in _VECTOR_ARGUMENTS:
         return UnknownArgumentError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
-    if name in _RULES:
+    if name in RULES:
         return UnknownArgumentError(f"{name} is a rule, and no part of an instance. Pass it to the env, or to Rules.")
     also_meant = difflib.get_close_matches(name, {*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS} - {name}, n=1)
     refusal = unknown_argument(scenario, name, (*known, *also_meant))
-    return UnknownArgumentError(f"{refusal} An env also takes horizon, the rules ({', '.join(_RULES)}), and more.")
+    return UnknownArgumentError(f"{refusal} An env also takes horizon, the rules ({', '.join(RULES)}), and more.")

@@ -17,6 +17,10 @@ class UnknownArgumentError(InputError, TypeError):
     """A keyword argument that is not taken. Clients such as TorchRL catch it as Python's own TypeError."""
 
 
+class HarmWarning(UserWarning):
+    """Treatment lowers some node's chance of being active."""
+
+
 class NetworkUnavailableError(NRMABError, FileNotFoundError):
     """A real network is not on this machine and could not be downloaded."""
 

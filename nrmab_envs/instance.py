@@ -2,17 +2,38 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, fields
+from dataclasses import MISSING, InitVar, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nrmab_envs import checks, instance_checks
-from nrmab_envs.checks import Floats
+from nrmab_envs import checks, instance_checks, instance_file
+from nrmab_envs.atomic import write_atomically
+from nrmab_envs.checks import Flags, Floats
+from nrmab_envs.errors import HarmWarning
 from nrmab_envs.instance_checks import frozen
+
+PLACEHOLDER = 0.5
+"""The chance that stands for each of a hidden model's."""
+
+
+class Role(NamedTuple):
+    """What a field of `Instance` is. All code that copies, hides, cuts or compares instances goes by this.
+
+    Attributes:
+        part: an agent may always see "structure". `hidden_model` hides "model".
+        per: what it has an entry for. Nodes are along its first axis, and edges along its last, but for `edges`.
+        decides_results: whether it counts in the fingerprint.
+    """
+
+    part: Literal["structure", "model"]
+    per: Literal["node", "edge", None] = None
+    decides_results: bool = True
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -34,17 +55,18 @@ class Instance:
             array of numbers, under a name. They are saved and copied, and play no part in equality.
     """
 
-    # These fields are the one list that equality, the fingerprint, instance files and checkpoints follow.
-    edges: NDArray[np.int64]
-    cascade_probs: Floats
-    transitions: Floats
-    values: Floats
-    budget: int
-    discount: float
-    labels: Sequence[Hashable] = field(metadata={"fingerprint": False})
-    groups: tuple[Hashable, ...] | None = None
-    schedule: Floats | None = None
-    attachments: Mapping[str, Any] = field(default_factory=dict, metadata={"fingerprint": False})
+    edges: NDArray[np.int64] = field(metadata={"role": Role("structure", "edge")})
+    cascade_probs: Floats = field(metadata={"role": Role("model", "edge")})
+    transitions: Floats = field(metadata={"role": Role("model", "node")})
+    values: Floats = field(metadata={"role": Role("structure", "node")})
+    budget: int = field(metadata={"role": Role("structure")})
+    discount: float = field(metadata={"role": Role("structure")})
+    labels: Sequence[Hashable] = field(metadata={"role": Role("structure", "node", decides_results=False)})
+    groups: tuple[Hashable, ...] | None = field(default=None, metadata={"role": Role("structure", "node")})
+    schedule: Floats | None = field(default=None, metadata={"role": Role("model", "edge")})
+    attachments: Mapping[str, Any] = field(
+        default_factory=dict, metadata={"role": Role("model", decides_results=False)}
+    )
 
     # `dataclasses.replace` reads this and passes it on, which tells `__init__` which arguments are new.
     _original: InitVar["Instance | None"] = property(lambda self: self)  # noqa: RUF009
@@ -63,7 +85,9 @@ class Instance:
         schedule: ArrayLike | None = None,
         attachments: Mapping[str, Any] | None = None,
         _original: "Instance | None" = None,
+        _quiet: bool = False,
     ) -> None:
+        is_news = not _quiet and (_original is None or transitions is not _original.transitions)
         if _original is not None and schedule is _original.schedule and cascade_probs is not _original.cascade_probs:
             schedule = None
         transitions = instance_checks.transitions(transitions)
@@ -82,8 +106,9 @@ class Instance:
             schedule=schedule,
             attachments=instance_checks.attachments(attachments),
         )
-        instance_checks.check_ranges(self)
-        instance_checks.warn_if_treatment_hurts(self)
+        instance_checks.check_ranges(vars(self))
+        if is_news and (harm := describe_harm(self)):
+            warnings.warn(harm, HarmWarning, stacklevel=2)
 
     @property
     def n(self) -> int:
@@ -96,16 +121,12 @@ class Instance:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the instance to one versioned file, which is accepted wherever a graph is."""
-        from nrmab_envs.instance_file import write
-
-        write(path, self)
+        write_atomically(path, to_bytes(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Instance":
         """Read a file that `save` wrote."""
-        from nrmab_envs.instance_file import read
-
-        return cls(**read(path))
+        return cls(**instance_file.read(path, ROLES))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Instance):
@@ -139,9 +160,11 @@ class Instance:
         digest = hashlib.sha256(repr((self.n, self.budget, self.discount)).encode())
         for each in fields(self):
             value = getattr(self, each.name)
-            if value is None or np.isscalar(value) or not each.metadata.get("fingerprint", True):
+            # A field at its default is left out, so that adding one changes no fingerprint.
+            is_default = not isinstance(value, np.ndarray) and value == each.default
+            if is_default or each.name in ("budget", "discount") or not ROLES[each.name].decides_results:
                 continue
-            if each.default is None:  # Optional fields could otherwise be taken for one another.
+            if each.default is not MISSING:  # Optional fields could otherwise be taken for one another.
                 digest.update(each.name.encode())
             # Adding 0 turns -0.0 into 0.0.
             digest.update((value + 0).tobytes() if isinstance(value, np.ndarray) else ascii(value).encode())
@@ -158,9 +181,71 @@ class Instance:
         return names, frozen(np.array([code[name] for name in groups]), np.int64)
 
 
+ROLES: dict[str, Role] = {each.name: each.metadata["role"] for each in fields(Instance)}
+
+
 def arguments(instance: Instance) -> dict[str, Any]:
     """Every field by name: `Instance(**arguments(instance))` is a copy."""
     return {each.name: getattr(instance, each.name) for each in fields(instance)}
+
+
+def structure(instance: Instance) -> dict[str, Any]:
+    """The fields that are no part of the model, by name."""
+    return {name: value for name, value in arguments(instance).items() if ROLES[name].part == "structure"}
+
+
+def derived(instance: Instance, **changes: Any) -> Instance:
+    """`dataclasses.replace` for our own working copies, which never warns that treatment harms."""
+    return replace(instance, **changes, _quiet=True)  # type: ignore[call-arg]
+
+
+def without_model(instance: Instance, edge_prob: float = PLACEHOLDER) -> Instance:
+    """The stand-in for a hidden model: its arrays keep their shapes, and hold only a placeholder.
+
+    Two models with one structure give equal stand-ins.
+    """
+    placeholders: dict[str, Any] = {
+        name: np.full_like(value, edge_prob if ROLES[name].per == "edge" else PLACEHOLDER)
+        for name, value in arguments(instance).items()
+        if ROLES[name].part == "model" and isinstance(value, np.ndarray)
+    }
+    return Instance(**structure(instance), **placeholders)
+
+
+def restricted(instance: Instance, nodes: Flags, edges: Flags | bool = True) -> Instance:
+    """The instance of the chosen `nodes` (n,) alone, with those of the chosen `edges` (m,) that join two of them."""
+    kept = nodes[instance.edges].all(axis=1) & edges
+    changes = {"edges": (np.cumsum(nodes) - 1)[instance.edges[kept]], "budget": min(instance.budget, nodes.sum())}
+    for name, value in arguments(instance).items():
+        if value is None or name in changes:
+            continue
+        if ROLES[name].per == "edge":
+            changes[name] = value[..., kept]
+        elif ROLES[name].per == "node":
+            changes[name] = value[nodes] if isinstance(value, np.ndarray) else tuple(compress(value, nodes))
+    return derived(instance, **changes, attachments=None)
+
+
+def to_bytes(instance: Instance) -> bytes:
+    """The content of the instance's file."""
+    return instance_file.encode(arguments(instance))
+
+
+def from_bytes(content: bytes, name: str) -> Instance:
+    """The instance in a file's content. Messages call the file `name`."""
+    return Instance(**instance_file.decode(content, name, ROLES))
+
+
+def describe_harm(instance: Instance) -> str:
+    """A warning if treatment lowers anyone's chance of being active, or else an empty string."""
+    hurt = np.flatnonzero((instance.transitions[:, :, 1] < instance.transitions[:, :, 0]).any(axis=1))
+    if not hurt.size:
+        return ""
+    return (
+        f"Treatment lowers the chance of being active for {hurt.size} node(s), first "
+        f"{instance_checks.node_name(instance.labels, hurt[0])}. The model runs, but the paper's assumption, and the "
+        "guarantee of hill-climbing, do not hold. Check that transitions is indexed [node, state, action]."
+    )
 
 
 def fingerprint(instance: Instance) -> str:

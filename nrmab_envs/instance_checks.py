@@ -1,10 +1,10 @@
 """Validation of an `Instance`'s arguments. A function named after a field returns its clean, immutable value."""
 
 import json
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
-
-if TYPE_CHECKING:
-    from nrmab_envs.instance import Instance
 
 
 def frozen(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
@@ -105,38 +102,31 @@ def attachments(given: Mapping[str, Any] | None) -> dict[str, Any]:
     return {name: _attachment(name, value) for name, value in given.items()}
 
 
-def check_ranges(instance: "Instance") -> None:
-    """Refuse numbers that the model has no meaning for, naming the node or edge."""
-    if instance.discount == 1:
+def check_ranges(fields: Mapping[str, Any]) -> None:
+    """Refuse numbers that the model has no meaning for, naming the node or edge. `fields` are an instance's."""
+    transitions, values, node = fields["transitions"], fields["values"], partial(node_name, fields["labels"])
+    if fields["discount"] == 1:
         raise InputError("discount must be below 1, or long-run values are infinite. Try 0.99.")
-    if at := _first_outside(instance.transitions, 1):
+    if at := _first_outside(transitions, 1):
         raise InputError(
-            f"transitions must be probabilities from 0 to 1, but {_node(instance, at[0])} has "
-            f"{instance.transitions[at]} for state {at[1]} and action {at[2]}."
+            f"transitions must be probabilities from 0 to 1, but {node(at[0])} has {transitions[at]} for state "
+            f"{at[1]} and action {at[2]}."
         )
-    if at := _first_outside(instance.values, 1e100):
-        raise InputError(
-            f"values must be finite and not negative, but {_node(instance, at[0])} has {instance.values[at]}."
-        )
-    name = "cascade_probs" if instance.schedule is None else "schedule"
-    if at := _first_outside(probabilities := getattr(instance, name), 1):
-        ends = " and ".join(_node(instance, end) for end in instance.edges[at[-1]])
+    if at := _first_outside(values, 1e100):
+        raise InputError(f"values must be finite and not negative, but {node(at[0])} has {values[at]}.")
+    name = "cascade_probs" if fields["schedule"] is None else "schedule"
+    if at := _first_outside(fields[name], 1):
+        ends = " and ".join(map(node, fields["edges"][at[-1]]))
         row = f" in row {at[0]}" if len(at) > 1 else ""
         raise InputError(
-            f"{name} must be probabilities from 0 to 1, but edge {at[-1]}, between {ends}, "
-            f"has {probabilities[at]}{row}."
+            f"{name} must be probabilities from 0 to 1, but edge {at[-1]}, between {ends}, has {fields[name][at]}{row}."
         )
 
 
-def warn_if_treatment_hurts(instance: "Instance") -> None:
-    hurt = np.flatnonzero((instance.transitions[:, :, 1] < instance.transitions[:, :, 0]).any(axis=1))
-    if hurt.size:
-        warnings.warn(
-            f"Treatment lowers the chance of being active for {hurt.size} node(s), first {_node(instance, hurt[0])}. "
-            "The model runs, but the paper's assumption, and the guarantee of hill-climbing, do not hold. "
-            "Check that transitions is indexed [node, state, action].",
-            stacklevel=3,
-        )
+def node_name(labels: Sequence[Hashable], index: int) -> str:
+    """Words for a node, with its label if that is not just its index."""
+    label = labels[index]
+    return f"node {index}" if isinstance(labels, range) and label == index else f"node {index} ({label!r})"
 
 
 def _names(field: str, given: Any, n: int) -> Sequence[Hashable]:
@@ -162,8 +152,3 @@ def _attachment(name: str, value: Any) -> Any:
 def _first_outside(array: Floats, most: float) -> tuple[int, ...] | None:
     wrong = ~((array >= 0) & (array <= most))
     return checks.first(wrong) if wrong.any() else None
-
-
-def _node(instance: "Instance", index: int) -> str:
-    label = instance.labels[index]
-    return f"node {index}" if isinstance(instance.labels, range) and label == index else f"node {index} ({label!r})"

@@ -10,16 +10,14 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nrmab_envs import checks
-from nrmab_envs.atomic import write_atomically
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance, arguments
 from nrmab_envs.migrations import Migrations
 
 MAGIC = b"NRMAB instance "
@@ -43,9 +41,9 @@ def _describe_arrays(header: Header) -> Header:
 MIGRATIONS = Migrations({1: _describe_arrays})
 
 
-def to_bytes(instance: Instance) -> bytes:
-    """The content of the instance's file."""
-    fields = arguments(instance)
+def encode(arguments: Mapping[str, Any]) -> bytes:
+    """The content of the file, for an instance's fields by name."""
+    fields = dict(arguments)
     attachments = fields.pop("attachments")
     fields = {name: value if isinstance(value, np.ndarray) else _encoded(value) for name, value in fields.items()}
     chunks: list[bytes] = []
@@ -54,29 +52,19 @@ def to_bytes(instance: Instance) -> bytes:
     return b"%b%d\n%b\n%b" % (MAGIC, MIGRATIONS.version, _checksum(body), body)
 
 
-def from_bytes(content: bytes, name: str) -> Instance:
-    """The instance in a file's content. Messages call the file `name`."""
-    return Instance(**parse(content, name))
-
-
-def write(path: str | os.PathLike[str], instance: Instance) -> None:
-    """Save an instance. If that fails, the old file stays as it was."""
-    write_atomically(path, to_bytes(instance))
-
-
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The arguments of the instance that `write` saved."""
+def read(path: str | os.PathLike[str], known: Collection[str]) -> dict[str, Any]:
+    """`decode` for the file at `path`."""
     name = repr(os.fspath(path))
     try:
         with Path(path).open("rb") as file:
             start = file.read(len(MAGIC))
-            return parse(start + file.read() if start == MAGIC else start, name)
+            return decode(start + file.read() if start == MAGIC else start, name, known)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
 
 
-def parse(content: bytes, name: str) -> dict[str, Any]:
-    """The arguments of the instance in a file's content. Messages call the file `name`."""
+def decode(content: bytes, name: str, known: Collection[str]) -> dict[str, Any]:
+    """The fields in a file's content, which must be among those `known`. Messages call the file `name`."""
     if not content.startswith(MAGIC):
         raise InputError(f"{name} was not written by Instance.save. If it is a network, open it with read_network.")
     digits, _, rest = content.removeprefix(MAGIC).partition(b"\n")
@@ -86,18 +74,18 @@ def parse(content: bytes, name: str) -> dict[str, Any]:
         if checksum != _checksum(body):
             raise ValueError("its checksum does not match")
         line, _, data = body.partition(b"\n")
-        return _arguments(MIGRATIONS.upgrade(json.loads(line), version, name), memoryview(data))
+        return _arguments(MIGRATIONS.upgrade(json.loads(line), version, name), memoryview(data), known)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy or save it again.") from None
 
 
-def _arguments(header: Header, data: memoryview) -> dict[str, Any]:
+def _arguments(header: Header, data: memoryview, known: Collection[str]) -> dict[str, Any]:
     fields, data = _unpack(header["fields"], data)
     attachments, data = _unpack(header["attachments"], data)
     fields = {name: _decoded(value) for name, value in fields.items()}
     if data or len(fields["labels"]) != len(fields["values"]):
         raise ValueError("it does not hold the nodes and edges that it claims")
-    if fields.keys() - Instance.__dataclass_fields__ or not {"edges", "cascade_probs", "transitions"} <= fields.keys():
+    if fields.keys() - known or not {"edges", "cascade_probs", "transitions"} <= fields.keys():
         raise ValueError("its fields are not those of an instance")
     return {**fields, "attachments": attachments}
 

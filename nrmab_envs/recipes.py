@@ -54,26 +54,20 @@ class Recipe:
         if isinstance(network, Instance):
             if "profile" in options:
                 raise InputError("profile draws node dynamics, but this instance has its own. Leave profile out.")
-            return changed(network, instance_seed, options)
+            return with_options(network, instance_seed, options)
         if not (n := len(network.labels)):
             raise InputError("graph has no nodes. Give it at least one.")
         if self.shuffled:
             network = network.reordered(np.argsort(order_rng.random(n), kind="stable"))
 
-        cascade_probs: Any = self.cascade_prob if network.cascade_probs is None else network.cascade_probs
-        schedule = network.schedule
+        fields = vars(network).copy()
         if "cascade_prob" in options:
-            cascade_probs, schedule = checks.probability("cascade_prob", options["cascade_prob"]), None
-        return Instance(
-            network.edges,
-            cascade_probs,
-            *draw_nodes(options.get("profile", self.profile), n, node_rng),
-            options.get("budget", max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n)),
-            options.get("discount", self.discount),
-            network.labels,
-            groups=network.groups,
-            schedule=schedule,
-        )
+            fields |= {"cascade_probs": checks.probability("cascade_prob", options["cascade_prob"]), "schedule": None}
+        elif network.cascade_probs is None:
+            fields["cascade_probs"] = self.cascade_prob
+        fields["transitions"], fields["values"] = draw_nodes(options.get("profile", self.profile), n, node_rng)
+        budget = options.get("budget", max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n))
+        return Instance(**fields, budget=budget, discount=options.get("discount", self.discount))
 
     def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
         """The graph. The arguments that describe it are taken out of `options`."""
@@ -113,7 +107,7 @@ class OwnGraphRecipe(Recipe):
         return Network.from_networkx(source, attribute, bare="cascade_prob" in options)
 
 
-def changed(instance: Instance, instance_seed: int, options: dict[str, Any]) -> Instance:
+def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]) -> Instance:
     """The instance with any of `COMMON_OPTIONS` applied. One `cascade_prob` for all edges replaces a schedule."""
     fields = dict(options)
     if "profile" in fields:

@@ -1,6 +1,6 @@
 """What a policy may see and do."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
@@ -17,9 +17,10 @@ class Rules:
         hidden_model: whether agents must learn the transitions and edge probabilities during the episode.
     """
 
-    report_prob: float | None = None
+    # A rule limits who may be treated, unless it says what it hides instead.
+    report_prob: float | None = field(default=None, metadata={"hides": "states"})
     rest: int = 0
-    hidden_model: bool = False
+    hidden_model: bool = field(default=False, metadata={"hides": "model"})
 
     def __post_init__(self) -> None:
         if self.report_prob is not None:
@@ -32,7 +33,24 @@ class Rules:
     @property
     def in_force(self) -> dict[str, float]:
         """The fields that differ from their defaults, with their values."""
-        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
+        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
 
 
 NO_RULES = Rules()
+_HIDDEN_BY = {each.name: each.metadata.get("hides") for each in fields(Rules)}
+RULES = tuple(_HIDDEN_BY)
+
+
+def hides_states(rules: Rules) -> bool:
+    """Whether a policy may be shown -1 in place of a state."""
+    return any(_HIDDEN_BY[name] == "states" for name in rules.in_force)
+
+
+def treatment_rules(rules: Rules) -> Rules:
+    """Just those that limit who may be treated, for an agent's own episodes, in which nothing is hidden."""
+    return Rules(**{name: getattr(rules, name) for name in RULES if _HIDDEN_BY[name] is None})
+
+
+def limits_treatment(rules: Rules) -> bool:
+    """Whether a node may ever be ineligible."""
+    return any(_HIDDEN_BY[name] is None for name in rules.in_force)

@@ -24,7 +24,10 @@ from nrmab_envs.simulation.simulator import Simulator
 _NODES = 6
 _ROUNDS = 6
 _BATCH_SIZES = (1, 2, _NODES, 20)  # A batch of n is square, which hides some mix-ups of axes and brings out others.
-_SETTINGS: dict[str, Any] = {"report_prob": 0.3, "rest": 2, "hidden_model": True}  # At which each rule is tried.
+_SETTINGS: dict[str, Any] = {
+    "report_prob": 0.3,
+    "hidden_model": True,
+}  # Any other rule is tried at 2 rounds.
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ def _declared_settings(agent: Agent) -> dict[str, Any]:
     for name in agent.handles if isinstance(agent.handles, Collection) else ():
         if isinstance(name, str) and name not in RULES and (meant := difflib.get_close_matches(name, RULES, 1)):
             raise BrokenRuleError(f"Its `handles` names {name!r}, which is no rule. Did you mean {meant[0]!r}?")
-    return {name: _SETTINGS[name] for name in RULES if name in handled_rules(agent)}
+    return {name: _SETTINGS.get(name, 2) for name in RULES if name in handled_rules(agent)}
 
 
 def _under_each(name: str, check: Callable[[Rules], object], rule_sets: list[Rules]) -> CheckResult:

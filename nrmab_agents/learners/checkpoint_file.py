@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
 from nrmab_agents.learners.requirements import require
-from nrmab_envs import InputError, Instance, NRMABError, Rules, instance_file
+from nrmab_envs import InputError, Instance, NRMABError, Rules
+from nrmab_envs.instance import from_bytes, to_bytes
 from nrmab_envs.migrations import Migrations
 
 Weights = dict[str, NDArray[Any]]
@@ -80,7 +81,7 @@ def decode(content: bytes) -> Contents:
         if arrays.pop("checksum").tobytes() != _checksum(text, arrays):
             raise InputError("It is damaged: its checksum does not match. Copy it again, or train a new one.")
         description, arrays = MIGRATIONS.upgrade(_Stored(description, arrays), version, "It")
-        instance = instance_file.from_bytes(arrays["instance"].tobytes(), "Its instance")
+        instance = from_bytes(arrays["instance"].tobytes(), "Its instance")
         task = Task(instance, rules=Rules(**description["rules"]), **description["task"])
         return Contents(str(description["agent"]), dict(description["options"]), task, _part(arrays, "weights."))
     except NRMABError:
@@ -101,7 +102,7 @@ def plain(value: Any, name: str) -> Any:
 
 def _arrays(instance: Instance, weights: Weights) -> Weights:
     arrays = {f"weights.{name}": array for name, array in weights.items()}
-    return arrays | {"instance": np.frombuffer(instance_file.to_bytes(instance), np.uint8)}
+    return arrays | {"instance": np.frombuffer(to_bytes(instance), np.uint8)}
 
 
 def _part(arrays: Weights, prefix: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from nrmab_envs import Instance, checks
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
+from nrmab_envs.instance import structure
 
 EARLY_ROUNDS = 10  # In these, a round moves the posterior far, and a sweep is cheap.
 LONG_EPISODE = 100  # A sweep visits every round so far. Past this many, sweeps are spaced out to keep their cost level.
@@ -93,6 +94,5 @@ class BayesLearner(EpisodeLearner):
         self.cascade_prob += rate * (latest.cascade_prob - self.cascade_prob)
 
     def _model(self, transitions: Floats) -> Instance:
-        known = self._known
         helpful = np.maximum.accumulate(transitions.clip(0, 1), axis=2)  # Rounding must not look like harm.
-        return Instance(known.edges, self.cascade_prob, helpful, known.values, known.budget, known.discount)
+        return Instance(**structure(self._known), cascade_probs=self.cascade_prob, transitions=helpful)

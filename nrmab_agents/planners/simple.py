@@ -10,8 +10,9 @@ from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits
 from nrmab_envs.gym.actions import top_k
+from nrmab_envs.rules import RULES
 
-EVERY_RULE = frozenset({"report_prob", "rest", "hidden_model"})
+EVERY_RULE = frozenset(RULES)
 
 
 class NoTreatment(Agent):

@@ -62,7 +62,7 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
             actions, core._episodes, False, over_budget, ties, core._setting.ties
         )
         self.observation_space = self._encoding.observation_space(env.observation_space)
-        self._passes_through = actions == "mask" and not core.rules.rest
+        self._passes_through = actions == "mask" and not core._episodes.limits_treatment
         self._latest: tuple[Any, Info] | None = None
 
     @property
@@ -118,6 +118,6 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
             raise ResetNeeded("Call reset() before step().")
         observation, info = self._encoding.present(*self._latest, waiting)
         info["dropped"] = dropped
-        if self._core.rules.rest:
+        if self._core._episodes.limits_treatment:
             allow(self.action_space, info["action_mask"])
         return observation, info

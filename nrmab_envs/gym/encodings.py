@@ -109,7 +109,7 @@ class ScoreEncoding(MaskEncoding):
 
     def decode(self, action: Any, idle: Flags | None = None) -> Move:
         episodes = self._episodes
-        eligible = episodes.eligible if episodes.rules.rest else None
+        eligible = episodes.eligible if episodes.limits_treatment else None
         if idle is not None:  # Their scores are all 0, which is no tie to warn of.
             eligible = episodes.eligible & ~idle[:, None]
         scores = as_scores(action, self._shape).reshape(episodes.states.shape)
@@ -145,7 +145,7 @@ class SequentialEncoding(MaskEncoding):
         batch, n = self._picks.shape
         chosen = np.arange(batch), as_picks(action, self._shape[:-1], n).reshape(batch)
         eligible = self._episodes.eligible[chosen]
-        dropped = self._resting(chosen[1], eligible, idle) if self._episodes.rules.rest else None
+        dropped = self._resting(chosen[1], eligible, idle) if self._episodes.limits_treatment else None
         self._picks[chosen] = eligible & (self._budget > 0)
         self._picks_made += 1 if idle is None else ~idle
         waiting = self._picks_made < self.steps_a_round

@@ -146,7 +146,7 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         """Bring the window and the action space up to date, and return the info."""
         info = node_info(self._episodes, 0)
         info["round"] = self._round
-        if self._episodes.rules.rest:
+        if self._episodes.limits_treatment:
             allow(self.action_space, info["action_mask"])
         if self.render_mode == "human":
             self.render()

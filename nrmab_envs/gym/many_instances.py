@@ -8,7 +8,7 @@ from gymnasium.vector import SyncVectorEnv
 from nrmab_envs.checks import Flags
 from nrmab_envs.gym.spaces import allow
 from nrmab_envs.gym.spec import KeepsPortableSpec
-from nrmab_envs.rules import Rules
+from nrmab_envs.rules import Rules, limits_treatment
 
 
 class ManyInstancesVectorEnv(KeepsPortableSpec, SyncVectorEnv):
@@ -46,6 +46,6 @@ class ManyInstancesVectorEnv(KeepsPortableSpec, SyncVectorEnv):
         return np.array(self.call("action_masks"))
 
     def _with_space_updated(self, result: Any) -> Any:
-        if self.rules.rest:
+        if limits_treatment(self.rules):
             allow(self.action_space, self.action_masks().view(np.int8))
         return result

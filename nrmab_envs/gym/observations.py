@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from nrmab_envs import checks
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.instance import Instance
-from nrmab_envs.rules import Rules
+from nrmab_envs.instance import Instance, without_model
+from nrmab_envs.rules import Rules, hides_states
 from nrmab_envs.simulation.episodes import Episodes
 
 Info = dict[str, Any]
@@ -30,8 +30,8 @@ class States:
     space: spaces.Space[Any]
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
-        all_seen = rules.report_prob is None
-        self.space = spaces.MultiBinary(instance.n) if all_seen else spaces.Box(-1, 1, (instance.n,), np.int8)
+        n = instance.n
+        self.space = spaces.Box(-1, 1, (n,), np.int8) if hides_states(rules) else spaces.MultiBinary(n)
 
     def observe(self, episodes: Episodes) -> Any:
         """A new observation for each row. It must be called after every round."""
@@ -43,7 +43,7 @@ class Beliefs(States):
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
         self.space = spaces.Box(0, 1, (instance.n,), np.float32)
-        self._filter = None if rules.report_prob is None else BeliefFilter(instance)
+        self._filter = BeliefFilter(instance) if hides_states(rules) else None
         self._chances: Floats = np.empty((0, instance.n))
         self._rounds: NDArray[np.int64] = np.empty(0, np.int64)
 
@@ -93,9 +93,7 @@ def make_observer(observations: str, instance: Instance, rules: Rules) -> States
 
 def known_model(instance: Instance, rules: Rules) -> Instance:
     """The instance, or under `hidden_model` a stand-in with 0.5 for all transitions and 0 for all edges."""
-    if not rules.hidden_model:
-        return instance
-    return Instance(instance.edges, 0, np.full_like(instance.transitions, 0.5), instance.values, instance.budget)
+    return without_model(instance, edge_prob=0) if rules.hidden_model else instance
 
 
 def node_info(episodes: Episodes, rows: int | slice, action_mask: Bits | None = None) -> Info:
@@ -103,7 +101,7 @@ def node_info(episodes: Episodes, rows: int | slice, action_mask: Bits | None = 
     if action_mask is None:
         action_mask = episodes.eligible[rows].astype(np.int8)
     info = {"treated": episodes.treated[rows].copy(), "action_mask": action_mask}
-    if episodes.rules.report_prob is not None:
+    if episodes.hides_states:
         info["revealed"] = episodes.revealed[rows]
     return info
 

@@ -10,7 +10,7 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits
 from nrmab_envs.gym.actions import top_k
 from nrmab_envs.instance import Instance
-from nrmab_envs.rules import NO_RULES, Rules
+from nrmab_envs.rules import NO_RULES, Rules, limits_treatment
 
 ENCODINGS = ("mask", "scores", "sequential")
 
@@ -105,7 +105,7 @@ def action_space(instance: Instance, actions: str, rules: Rules = NO_RULES) -> s
             return BudgetMask(instance.n, instance.budget)
         case "scores":
             return spaces.Box(-1, 1, (instance.n,), np.float32)
-    return Pick(instance.n) if rules.rest else spaces.Discrete(instance.n)
+    return Pick(instance.n) if limits_treatment(rules) else spaces.Discrete(instance.n)
 
 
 def allow(space: spaces.Space[Any], action_mask: Bits) -> None:

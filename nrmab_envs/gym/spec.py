@@ -11,8 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from nrmab_envs.build import make_instance
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance
-from nrmab_envs.instance_file import from_bytes, to_bytes
+from nrmab_envs.instance import Instance, from_bytes, to_bytes
 from nrmab_envs.networks.network import Network
 
 Arguments = dict[str, Any]
@@ -100,9 +99,7 @@ def _decoded(name: str, value: Any) -> Any:
     except (TypeError, ValueError):
         raise InputError(f"The spec's {name} is damaged. Write the spec again with to_json().") from None
     instance = from_bytes(content, f"The spec's {name}")
-    if _INSTANCE in value:
-        return instance
-    return Network(instance.labels, instance.edges, instance.cascade_probs, instance.groups, instance.schedule)
+    return instance if _INSTANCE in value else Network.of(instance)
 
 
 def _text(instance: Instance) -> str:

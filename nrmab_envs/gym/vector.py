@@ -64,7 +64,7 @@ class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._viewer = make_viewer(render_mode)
         self._every_row = np.ones(num_envs, bool)
-        self._ones = None if self.rules.rest else np.ones(self._episodes.states.shape, np.int8)
+        self._ones = None if self._episodes.limits_treatment else np.ones(self._episodes.states.shape, np.int8)
         self._finished = np.zeros(num_envs, bool)
         self._started = False
 

@@ -17,6 +17,7 @@ from nrmab_envs.gym.env import METADATA, NRMABEnv, RunsEpisodes
 from nrmab_envs.gym.observations import Info, known_model
 from nrmab_envs.gym.setting import Setting
 from nrmab_envs.multiagent.features import FEATURES, NodeFeatures
+from nrmab_envs.rules import hides_states
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
@@ -56,7 +57,7 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
         self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.Box(0, 1, (len(FEATURES),), np.float32))
         self.action_spaces = {agent: spaces.Discrete(2) for agent in self.possible_agents}
-        self.state_space = spaces.Box(0 if setting.rules.report_prob is None else -1, 1, (n,), np.int8)
+        self.state_space = spaces.Box(-1 if hides_states(setting.rules) else 0, 1, (n,), np.int8)
         self._shares_reward = checks.one_of("reward", reward, ("own", "team")) == "team"
         self._core = NRMABEnv(setting, "beliefs", render_mode)
         self._episodes = self._core._episodes

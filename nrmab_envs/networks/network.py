@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
+from nrmab_envs.instance import Instance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -46,6 +47,11 @@ class Network:
     cascade_probs: Floats | None = None
     groups: Sequence[Hashable] | None = None
     schedule: Floats | None = None
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Network":
+        """An instance's graph. Every field here is a field of `Instance` too."""
+        return cls(**{each.name: getattr(instance, each.name) for each in fields(cls)})
 
     @classmethod
     def from_pairs(

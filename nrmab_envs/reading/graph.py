@@ -10,7 +10,7 @@ import numpy as np
 
 from nrmab_envs import instance_file
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance
+from nrmab_envs.instance import Instance, from_bytes
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import signatures
 from nrmab_envs.reading.contacts import Contacts
@@ -104,7 +104,7 @@ def read_network(path: "str | os.PathLike[str] | pd.DataFrame", **options: Any) 
 def _read_instance(source: Source, options: ReadOptions) -> Reading:
     if options.probability is not None:
         raise InputError(f"{source.name} is a saved instance, with its own probabilities. Leave that option out.")
-    instance = instance_file.from_bytes(source.content, source.name)
+    instance = from_bytes(source.content, source.name)
     return Reading(instance, f"Read {source.name} as a saved instance: {size(instance.labels, instance.edges)}.")
 
 

@@ -1,13 +1,12 @@
 """What an environment's `render` calls."""
 
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.instance import Instance
+from nrmab_envs.instance import Instance, restricted
 from nrmab_envs.rendering.layout import Layout, in_round, lay_out
 from nrmab_envs.rendering.scene import Scene
 from nrmab_envs.rendering.text import as_text
@@ -51,10 +50,10 @@ class Viewer:
         active, rounds = episodes.states[row] == 1, episodes.rounds[row]
         title = f"Round {rounds}: {np.count_nonzero(active):,} of {len(active):,} nodes active"
         unseen = resting = None
-        if episodes.rules.report_prob is not None:
+        if episodes.hides_states:
             unseen = episodes.seen[row] < 0
             title += f", {np.count_nonzero(unseen):,} not seen"
-        if episodes.rules.rest:
+        if episodes.limits_treatment:
             resting = ~episodes.eligible[row]
             title += f", {np.count_nonzero(resting):,} resting"
         reached = np.zeros_like(active)
@@ -110,5 +109,4 @@ class _Stage:
 
     @cached_property
     def without_edges(self) -> Simulator:
-        with warnings.catch_warnings(action="ignore"):  # The user has heard any warning about this instance already.
-            return Simulator(Instance([], 0, self.instance.transitions, self.instance.values, self.instance.budget))
+        return Simulator(restricted(self.instance, np.ones(self.instance.n, bool), edges=False))

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.rules import NO_RULES, Rules
+from nrmab_envs.rules import NO_RULES, Rules, hides_states, limits_treatment
 from nrmab_envs.simulation import coins
 from nrmab_envs.simulation.reports import reported
 from nrmab_envs.simulation.simulator import Simulator
 
 
 class IneligibleError(InputError):
-    """A mask treats a node that is resting."""
+    """A mask treats a node that is not eligible."""
 
 
 class Episodes:
@@ -30,19 +30,19 @@ class Episodes:
         rounds: (batch,) the rounds played so far.
         keys: (batch,) what each row's coins follow from.
         last_move: the states and masks that went into the latest round. The masks are the caller's array, not a copy.
+        hides_states, limits_treatment: whether `seen` may ever differ from `states`, and `eligible` ever be false.
     """
 
     def __init__(self, simulator: Simulator, seeds: Iterable[int], rules: Rules = NO_RULES) -> None:
         self.simulator = simulator
-        self.rules = rules
+        self.rules, self.hides_states, self.limits_treatment = rules, hides_states(rules), limits_treatment(rules)
         self._streams = coins.seed_streams(seeds)
         self._episode_numbers = np.zeros(len(self._streams), np.int64)
         self.keys = coins.words(self._streams, self._episode_numbers)
         self.rounds = np.zeros(len(self.keys), np.int64)
         self.states: Bits = np.zeros((len(self.keys), simulator.instance.n), np.int8)
         self.last_move = self.states, self.states
-        self.eligible: Flags = np.ones(self.states.shape, bool)
-        self._rest_left = np.zeros(self.states.shape, np.min_scalar_type(rules.rest))
+        self._set_eligible(np.zeros(self.states.shape, np.min_scalar_type(rules.rest)))
         self._seen: Bits | None = None
 
     @property
@@ -67,29 +67,29 @@ class Episodes:
 
     def step(self, masks: Bits) -> Floats:
         """Play one round with C-ordered int8 masks (batch, n), and return the rewards. An error changes nothing."""
-        if self.rules.rest:
-            self._refuse_resting(masks)
+        if self.limits_treatment:
+            self._refuse_ineligible(masks)
         states, rewards = self.simulator.step(self.states, masks, self.keys, self.rounds)
         self.last_move, self.states, self._seen = (self.states, masks), states, None
         if len(states) == 1:  # A sixth of a single env's step goes on adding arrays otherwise.
             self.rounds[0] += 1
         else:
             self.rounds += 1
-        if self.rules.rest:
-            self._set_rest(self._rest_after(masks))
+        if self.limits_treatment:
+            self._set_eligible(self._rest_after(masks))
         return rewards
 
     def step_rows(self, rows: Flags, masks: Bits) -> Floats:
         """As `step`, but only for the (batch,) chosen rows. The others wait, and earn 0."""
         before, chosen = self.states, rows[:, None]
-        if self.rules.rest:
-            self._refuse_resting(masks * chosen)
+        if self.limits_treatment:
+            self._refuse_ineligible(masks * chosen)
         states, rewards = self.simulator.step(before, masks, self.keys, self.rounds)
         self.last_move = np.where(chosen, before, self.last_move[0]), np.where(chosen, masks, self.last_move[1])
         self.states, self._seen = np.where(chosen, states, before), None
         self.rounds += rows
-        if self.rules.rest:
-            self._set_rest(np.where(chosen, self._rest_after(masks), self._rest_left))
+        if self.limits_treatment:
+            self._set_eligible(np.where(chosen, self._rest_after(masks), self._rest_left))
         return rewards * rows
 
     def restart(self, rows: Flags, states: Bits | int = 0) -> None:
@@ -99,29 +99,32 @@ class Episodes:
         self.rounds[rows] = 0
         self.states, self._seen = _with_rows(self.states, rows, states), None
         self.last_move = self.last_move[0], _with_rows(self.treated, rows, 0)
-        if self.rules.rest:
-            self._set_rest(_with_rows(self._rest_left, rows, 0))
+        if self.limits_treatment:
+            self._set_eligible(_with_rows(self._rest_left, rows, 0))
 
     def reseed(self, rows: Flags, seeds: Iterable[int]) -> None:
         """Give the (batch,) chosen rows new seeds, whose first episodes begin at their next `restart`."""
         self._streams[rows] = coins.seed_streams(seeds)
         self._episode_numbers[rows] = -1
 
-    def _refuse_resting(self, masks: Bits) -> None:
+    def _refuse_ineligible(self, masks: Bits) -> None:
         # The simulator names what is wrong with a mask of another shape.
-        if masks.shape == self.eligible.shape and (resting := np.greater(masks, self.eligible)).any():
+        if masks.shape == self.eligible.shape and (refused := np.greater(masks, self.eligible)).any():
             checks.bits("action", masks, masks.shape)
-            at = checks.first(resting)
-            raise IneligibleError(
-                f"action treats {checks.node_at(at if len(masks) > 1 else at[1:])}, which must rest for "
-                f"{self._rest_left[at]} more round(s) under rest={self.rules.rest}. Choose among the eligible nodes."
-            )
+            at = checks.first(refused)
+            why = f"may not be treated now under {self.rules}"
+            if self._rest_left[at]:
+                why = f"must rest for {self._rest_left[at]} more round(s) under rest={self.rules.rest}"
+            node = checks.node_at(at if len(masks) > 1 else at[1:])
+            raise IneligibleError(f"action treats {node}, which {why}. Choose among the eligible nodes.")
 
     def _rest_after(self, masks: Bits) -> NDArray[np.unsignedinteger]:
-        return self._rest_left - ~self.eligible + masks.view(bool) * self._rest_left.dtype.type(self.rules.rest)
+        return self._rest_left - (self._rest_left > 0) + masks.view(bool) * self._rest_left.dtype.type(self.rules.rest)
 
-    def _set_rest(self, rest_left: NDArray[np.unsignedinteger]) -> None:
-        self._rest_left, self.eligible = rest_left, rest_left == 0
+    def _set_eligible(self, rest_left: NDArray[np.unsignedinteger]) -> None:
+        """Work out who may be treated in the coming round. Every rule about that is applied here."""
+        self._rest_left = rest_left
+        self.eligible: Flags = rest_left == 0
 
 
 def _with_rows(array: NDArray[np.integer], rows: Flags, values: Bits | int) -> NDArray:

@@ -1,17 +1,69 @@
 """Groups, schedules and attachments, and where a networkx graph's probabilities come from."""
 
+import pickle
 from dataclasses import replace
 
+import gymnasium
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
+from nrmab_agents import Task
+from nrmab_agents.evaluation.describing.pickling import instance_hash
+from nrmab_agents.learners import checkpoint_file
 from nrmab_envs import InputError, Instance, make_instance
-from nrmab_envs.instance import fingerprint, group_codes
+from nrmab_envs.instance import ROLES, fingerprint, group_codes, restricted, without_model
 
 PLAIN = Instance([(0, 1), (1, 2)], 0.1, [[[0.1, 0.5], [0.5, 0.9]]] * 3, [1, 1, 2], 1)
 SCHEDULED = replace(PLAIN, schedule=[[0.2, 0.0], [0.4, 1.0]])
+
+
+# Another value for each field of PLAIN. A new field must be added here.
+OTHER = {
+    "edges": [(0, 1), (0, 2)],
+    "cascade_probs": [0.1, 0.2],
+    "transitions": [[[0.2, 0.5], [0.5, 0.9]]] * 3,
+    "values": [1, 2, 2],
+    "budget": 2,
+    "discount": 0.5,
+    "labels": "abc",
+    "groups": ["x", "x", "y"],
+    "schedule": [[0.0, 0.2], [0.2, 0.0]],
+    "attachments": {"note": 1},
+}
+
+
+@pytest.mark.parametrize("name", ROLES)
+def test_every_field_counts_and_travels(name, tmp_path):
+    role, instance = ROLES[name], replace(PLAIN, **{name: OTHER[name]})
+    assert (fingerprint(instance) != fingerprint(PLAIN)) == role.decides_results
+    assert instance_hash(instance) != instance_hash(PLAIN)  # So no stored score is shared.
+
+    instance.save(tmp_path / "saved")
+    spec = EnvSpec.from_json(gymnasium.make("NRMAB-v0", instance=instance).spec.to_json())
+    copies = [Instance.load(tmp_path / "saved"), pickle.loads(pickle.dumps(instance))]
+    copies.append(gymnasium.make(spec).unwrapped.instance)
+    if role.decides_results:  # The others may be personal, and stay out of checkpoints.
+        copies.append(checkpoint_file.decode(checkpoint_file.encode("dqn", {}, Task(instance), {})).task.instance)
+        copies.append(restricted(instance, np.ones(3, bool)))
+    for copy in copies:
+        np.testing.assert_equal(getattr(copy, name), getattr(instance, name))
+        assert fingerprint(copy) == fingerprint(instance)
+
+    shown = getattr(without_model(instance), name)
+    if role.part == "structure":
+        np.testing.assert_equal(shown, getattr(instance, name))
+    else:
+        assert shown == {} if name == "attachments" else len(np.unique(shown)) == 1
+
+
+def test_an_instance_is_cut_to_some_of_its_nodes():
+    cut = restricted(replace(SCHEDULED, labels="abc", groups=list("xyz"), budget=3), np.array([False, True, True]))
+    assert cut == Instance(
+        [(0, 1)], None, PLAIN.transitions[1:], [1, 2], 2, labels="bc", groups=list("yz"), schedule=[[0], [1]]
+    )
 
 
 def test_an_instance_with_neither_keeps_the_fingerprint_of_the_first_release():
