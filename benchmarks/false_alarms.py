@@ -8,18 +8,20 @@ which can add what the model lacks: shared shocks, contacts who are alike, and s
 
 import argparse
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logit
 
-from nrmab_agents.analysis.caveats import about_the_records
-from nrmab_agents.analysis.contrasts import find_confounding
-from nrmab_agents.analysis.moves import Moves
-from nrmab_agents.analysis.spill_over import find_spill_over
+from nrmab_agents.analysis.estimate.checks.coverage import check_blanks
+from nrmab_agents.analysis.estimate.checks.effect import find_confounding
+from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
+from nrmab_agents.analysis.estimate.checks.timing import check_timing
+from nrmab_agents.analysis.records.moves import Moves
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.reading import Log
 
@@ -89,6 +91,13 @@ def play(
     return Log(range(rounds), active, treated)
 
 
+def frame(log: Log, labels: Sequence[Hashable] | None = None) -> pd.DataFrame:
+    """A log as the table that `estimate` takes, with a row wherever anything is known."""
+    rounds, nodes = np.nonzero(log.recorded)
+    cells = {name: pd.Series(getattr(log, name)[rounds, nodes]).replace(-1, np.nan) for name in ("active", "treated")}
+    return pd.DataFrame({"round": rounds, "person": nodes if labels is None else np.array(labels)[nodes], **cells})
+
+
 def spill_over_rate(truths: list[Instance], rounds: int, **world: Any) -> float:
     """The share of logs, one of each truth, that are said to show spill-over."""
     logs = (play(truth, rounds, seed, **world) for seed, truth in enumerate(truths))
@@ -96,12 +105,17 @@ def spill_over_rate(truths: list[Instance], rounds: int, **world: Any) -> float:
     return float(np.mean(found))
 
 
+def is_faulty(log: Log) -> bool:
+    """Whether a log draws a finding about its columns."""
+    return any(check_blanks(log)) or any(check_timing(log))
+
+
 def warning_rate(truths: list[Instance], rounds: int, late: bool = False, **world: Any) -> float:
     """The share of logs that draw a warning of faulty records or confounding. `late` writes treatments a row late."""
     logs = [play(truth, rounds, seed, **world) for seed, truth in enumerate(truths)]
     if late:
-        return float(np.mean([any(about_the_records(Log(x.rounds[1:], x.active[1:], x.treated[:-1]))) for x in logs]))
-    return float(np.mean([any(about_the_records(x)) or bool(find_confounding(Moves.of(x))) for x in logs]))
+        return float(np.mean([is_faulty(Log(x.rounds[1:], x.active[1:], x.treated[:-1])) for x in logs]))
+    return float(np.mean([is_faulty(x) or bool(find_confounding(Moves.of(x))) for x in logs]))
 
 
 def main() -> None:

@@ -11,10 +11,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from false_alarms import TARGETS, play
+from false_alarms import TARGETS, frame, play
 
 import nrmab_agents
-from nrmab_agents.analysis.estimation import fit
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.checks import Bits
 from nrmab_envs.reading import Log
@@ -36,7 +35,7 @@ def true_lead(believed: Instance, truth: Instance, states: Bits, horizon: int, e
 
 def measure(truth: Instance, log: Log, seed: int, horizon: int = 12, episodes: int = 400) -> dict[str, float]:
     """The forecast lead with its interval, and the true lead, for one log."""
-    fitted, states = fit(truth, log, seed=seed), np.maximum(log.active[-1], 0)
+    fitted, states = nrmab_agents.estimate(truth, frame(log, truth.labels), seed=seed), np.maximum(log.active[-1], 0)
     today = pd.DataFrame({"person": list(truth.labels), "active": states})
     lead, low, high = nrmab_agents.plan(graph=fitted.instance, states=today, horizon=horizon, seed=seed).lead("random")
     true = true_lead(fitted.instance, truth, states, horizon, episodes, seed)

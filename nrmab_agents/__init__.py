@@ -12,8 +12,7 @@ from nrmab_envs import __version__
 from nrmab_envs.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.estimation import estimate
-    from nrmab_agents.analysis.weekly import plan
+    from nrmab_agents.analysis.api import estimate, plan
     from nrmab_agents.blocks import Simulator, hill_climb, top_k
     from nrmab_agents.conformance import check_agent
     from nrmab_agents.evaluation.harness import evaluate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrmab_agents.analysis.today import Today
+from nrmab_agents.analysis.plan.today import Today
 
 
 def first_day(state):

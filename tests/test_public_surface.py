@@ -21,7 +21,7 @@ ENV_ARGUMENTS = {
     **{"edges": 50, "horizon": 5, "report_prob": 0.5, "rest": 1, "hidden_model": True},
     **dict.fromkeys(["graph", "instance"], nrmab_envs.make_instance(nodes=5)),
 }
-PLAN_INTERNALS = ("chosen", "today", "settings")
+PLAN_INTERNALS = ("chosen", "today", "settings", "short_of_quota")
 STORED_RESULTS = Path(__file__).parent / "stored" / "results-v1"
 
 
@@ -60,15 +60,19 @@ def env_names():
     yield from (f"env info {key}" for key in gymnasium.make("NRMAB-v0", report_prob=0.5).reset(seed=0)[1])
 
 
+def members(cls):
+    return [*cls.__dataclass_fields__, *(name for name in dir(cls) if isinstance(getattr(cls, name), property))]
+
+
 def result_fields():
     results = nrmab_agents.Results.load(STORED_RESULTS)
     for table in ("summary", "episodes", "curves", "groups"):
         yield from (f"results {table} {column}" for column in getattr(results, table)())
-    from nrmab_agents.analysis.estimation import Estimate
-    from nrmab_agents.analysis.planning import Plan
+    from nrmab_agents.analysis.api import Plan
+    from nrmab_agents.analysis.estimate.result import Estimate
 
     for cls in (Estimate, Plan):
-        yield from (f"{cls.__name__}.{field}" for field in cls.__annotations__ if field not in PLAN_INTERNALS)
+        yield from (f"{cls.__name__}.{field}" for field in members(cls) if field not in PLAN_INTERNALS)
 
 
 def commands():

@@ -1,1 +1,1 @@
-"""From a user's records to a model, and from a model to a list of people to treat."""
+"""From a programme's records to its weekly list. Data flows one way: `records`, `estimate`, `plan`, `report`."""

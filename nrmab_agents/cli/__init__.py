@@ -1,9 +1,11 @@
 """The `nrmab` command. Each subcommand is a function of the same name, in a module of its own."""
 
 import importlib
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,13 +54,29 @@ def application() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Expected failures end in one line and exit code 2, not a traceback."""
     sys.path.append(str(Path.cwd()))  # For `--agents my_module:MyAgent`.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _printing_notes():
         warnings.showwarning = _show_warning
         try:
             application()(args=arguments, prog_name="nrmab")
         except (NRMABError, OSError, MemoryError) as error:
             note(f"Error: {_in_words(error)}", "red")
             sys.exit(2)
+
+
+@contextmanager
+def _printing_notes() -> Iterator[None]:
+    """Print what the library logs about the files that it reads."""
+    logger, handler = logging.getLogger("nrmab"), logging.Handler()
+    handler.emit = lambda record: say(record.getMessage())  # type: ignore[method-assign]
+    level, logger.propagate = logger.level, False
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = True
 
 
 def _switches_without_values(parameters: list[Any]) -> list[Any]:

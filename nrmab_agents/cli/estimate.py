@@ -1,22 +1,19 @@
 """`nrmab estimate`."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import nrmab_agents
 from nrmab_agents import terminal
 from nrmab_agents.cli.config import Config
 from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
-from nrmab_envs.atomic import write_atomically
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.estimation import Estimate
-
-INSTANCE, PEOPLE = "instance.nrmab", "people.csv"
+    from nrmab_agents.analysis.estimate.result import Estimate
 
 _SITUATIONS = {
     "p00": "inactive, untreated",
@@ -30,35 +27,27 @@ _SITUATIONS = {
 def estimate(
     files: LogOptions,
     log: Annotated[Path, Option(metavar="FILE", help="Past rounds: round, person, active, treated.")],
-    out: Annotated[Path, Option(help=f"The folder for {INSTANCE} and {PEOPLE}.")] = Path("estimate"),
+    out: Annotated[Path, Option(help="The folder for instance.nrmab and people.csv.")] = Path("estimate"),
     seed: Annotated[int, Option(help="Of the sampler.")] = 0,
     config: Config = None,
 ) -> None:
     """Fit each person's transitions, and the cascade probability, to a log of past rounds."""
-    from nrmab_agents.analysis.doubts import sheet_text, verdict_on
-    from nrmab_agents.analysis.model import fit_programme
-    from nrmab_agents.analysis.programme import read_programme
-    from nrmab_agents.analysis.roster import saved_columns
+    from nrmab_agents.analysis.estimate.checks.effect import stamp_for
+    from nrmab_agents.analysis.report.files import ESTIMATE_FILES, write_estimate
 
-    check_outputs(out, (INSTANCE, PEOPLE), (files.graph, files.people, log))
+    check_outputs(out, ESTIMATE_FILES, (files.graph, files.people, log))
     with terminal.working("Fitting") as progress:
-        programme = read_programme(files.graph, files.people, None, log, files.reading_options(), say)
-        if (people := programme.people) and people.transitions is not None:
-            warnings.warn(f"The transitions in {people.name} are not used: all four are fitted.", stacklevel=1)
-        fitted = fit_programme(programme, files.budget, seed, progress)
-
-    verdict = verdict_on(fitted.effect.low, fitted.effect.high)
-    fitted.instance.save(out / INSTANCE)
-    sheet = fitted.people.assign(**saved_columns(fitted.instance))
-    write_atomically(out / PEOPLE, sheet_text(sheet, verdict, fitted.warnings))
+        fitted = nrmab_agents.estimate(log=log, seed=seed, progress=progress, **files.given())
+    write_estimate(fitted, out)
     terminal.out.print()
-    _show_effect(fitted, verdict)
+    _show_effect(fitted, stamp_for(fitted.effect))
     _show_model(fitted)
     _show_backtest(fitted)
-    say(f"Saved {out / INSTANCE}, with a budget of {fitted.instance.budget:,}, and {out / PEOPLE}.")
+    instance, people = (out / name for name in ESTIMATE_FILES)
+    say(f"Saved {instance}, with a budget of {fitted.instance.budget:,}, and {people}.")
 
 
-def _show_effect(fitted: "Estimate", verdict: str) -> None:
+def _show_effect(fitted: "Estimate", stamp: str) -> None:
     say("What the log shows, with no model", "bold")
     table = plain_table("if now", "times", "active next round", "95% interval")
     table.columns[1].justify = "right"
@@ -69,8 +58,8 @@ def _show_effect(fitted: "Estimate", verdict: str) -> None:
     if not math.isnan(fitted.effect.estimate):
         say("Effect of treatment: {:+z.3f} (95% interval {:+z.3f} to {:+z.3f})".format(*fitted.effect), "bold")
         say("That is the change in the chance of being active next round, for those who were treated.")
-    if verdict:
-        say(f"{verdict}.", "bold red")
+    if stamp:
+        say(f"{stamp}.", "bold red")
     terminal.out.print()
 
 

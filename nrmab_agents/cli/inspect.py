@@ -31,7 +31,7 @@ def inspect(
     out: Annotated[Path, Option(help="The folder for the picture.")] = Path("inspect"),
 ) -> None:
     """Show how a file is read: its layout, counts, first edges or rounds, doubts, and a picture."""
-    from nrmab_agents.analysis import overview
+    from nrmab_agents.analysis.report import overview
     from nrmab_agents.plotting.canvas import png
     from nrmab_envs.reading import Log, Reading
 
@@ -90,14 +90,14 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
 
 
 def _show_network(file: Path, reading: "Reading") -> None:
-    from nrmab_agents.analysis.overview import component_sizes, degrees, hubs
+    from nrmab_agents.analysis.report.overview import component_sizes, degrees, hubs
     from nrmab_envs.reading.formatting import counted, size
 
     labels, edges = reading.content.labels, reading.content.edges
     sizes, contacts = component_sizes(reading.content), degrees(reading.content)
     say(f"{file} is {reading.layout}: {reading.reason}.", "bold")
     say(f"{size(labels, edges)}. A node has {contacts.mean():.1f} contacts on average.")
-    largest = ", ".join(f"{each:,}" for each in sizes[:_SHOWN]) + ", ..." * (len(sizes) > _SHOWN)
+    largest = ", ".join(f"{each:,}" for each in sizes[:_SHOWN]) + (", ..." if len(sizes) > _SHOWN else "")
     say(f"{counted(len(sizes), 'connected component')}, of size {largest}.")
     for note in reading.notes:
         say(f"- {note}")

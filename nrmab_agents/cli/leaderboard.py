@@ -106,5 +106,6 @@ def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:
     if files.source is None:
         return [*with_settings(specs or default_envs(), files.settings())]
     inputs = files.read()
-    own = EnvSource(files.source.name, inputs.instance, flags=tuple(files.flags()), cautions=inputs.cautions())
+    cautions = [finding.message for finding in inputs.findings(inputs.instance(0))]
+    own = EnvSource(files.source.name, inputs.instance, flags=tuple(files.flags()), cautions=cautions)
     return [*with_settings(specs, files.settings()), own]

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from nrmab_agents.cli.read_flags import ReadFlags, flag
 from nrmab_agents.cli.record_flags import LogFlags, PeopleFlags
-from nrmab_agents.terminal import say
 from nrmab_envs import InputError
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.inputs import Inputs
+    from nrmab_agents.analysis.plan.model import Inputs
 
 Command = Callable[..., None]
 
@@ -68,14 +67,18 @@ class DataOptions(PeopleFlags, ReadFlags):
 
     def read(self) -> "Inputs":
         """Read the network and the people, and print a line about each. Everyone in the network needs a row."""
-        from nrmab_agents.analysis.inputs import Inputs
-        from nrmab_agents.analysis.programme import read_programme
-        from nrmab_agents.analysis.roster import Roster
+        from nrmab_agents.analysis.findings import Journal
+        from nrmab_agents.analysis.plan.model import Inputs
+        from nrmab_agents.analysis.records.checks.people import check_groups
+        from nrmab_agents.analysis.records.programme import read_programme
+        from nrmab_agents.analysis.records.roster import Roster
 
-        programme = read_programme(self.graph, self.people, None, None, self.reading_options(), say)
+        journal = Journal()
+        programme = read_programme(self.graph, self.people, None, None, self.reading_options(), journal)
         people = programme.people and programme.people.aligned(programme.content.labels)
         settings = self.profile, self.budget, self.cascade_prob
         groups = Roster(programme).groups() if people else None
+        journal.add(check_groups(groups))
         return Inputs(programme.content, people, *settings, programme.newcomers, groups)
 
 

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import nrmab_agents
 from nrmab_agents import terminal
 from nrmab_agents.cli.config import Config
-from nrmab_agents.cli.options import SETTINGS, LogOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import cell, note, plain_table, say
 from nrmab_envs import NRMABError
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.planning import Plan
+    from nrmab_agents.analysis.api import Plan
 
 MOST_ROWS_SHOWN = 50
 
@@ -46,20 +47,18 @@ def plan(
     config: Config = None,
 ) -> None:
     """Say whom to treat now, and forecast the coming rounds."""
-    from nrmab_agents.analysis.outputs import OUTPUTS, write_plan
-    from nrmab_agents.analysis.planning import Settings
-    from nrmab_agents.analysis.weekly import plan_from
+    from nrmab_agents.analysis.report.files import PLAN_FILES, write_plan
 
-    sources = {"graph": files.graph, "people": files.people, "states": states, "log": log}
-    check_outputs(out, OUTPUTS, sources.values())
-    model = {name: getattr(files, name) for name in SETTINGS}
+    check_outputs(out, PLAN_FILES, (files.graph, files.people, states, log))
     try:
-        settings = Settings(rest, fairness, quota, reserves, horizon, seed, left_after)
         with terminal.working("Planning") as progress:
-            made = plan_from(sources, files.reading_options(), model, settings, carry, say, progress)
+            made = nrmab_agents.plan(
+                log, states=states, rest=rest, left_after=left_after, fairness=fairness, quota=quota,
+                reserves=reserves, carry=carry, horizon=horizon, seed=seed, progress=progress, **files.given(),
+            )  # fmt: skip
     except NRMABError:
-        if (out / OUTPUTS[0]).exists():
-            note(f"No new list was made. {out / OUTPUTS[0]} and {OUTPUTS[1]} are those of an earlier run.")
+        if (out / PLAN_FILES[0]).exists():
+            note(f"No new list was made. {out / PLAN_FILES[0]} and {PLAN_FILES[1]} are those of an earlier run.")
         raise
     first, *others, last = write_plan(made, out)
     _show_list(made)
@@ -68,15 +67,15 @@ def plan(
 
 
 def _show_list(made: "Plan") -> None:
-    from nrmab_agents.analysis import sentences
-    from nrmab_agents.analysis.doubts import UNPROVEN
-    from nrmab_agents.analysis.lists import FIGURES, OWN_COLUMNS
+    from nrmab_agents.analysis.findings import UNPROVEN
+    from nrmab_agents.analysis.plan.tables import FIGURES, OWN_COLUMNS
+    from nrmab_agents.analysis.report import text
 
     terminal.out.print()
     if made.forecast.stamp:
         say(f"{made.forecast.stamp}.", "bold red")
-    say(sentences.standing(made), "bold")
-    for line in sentences.limits(made):
+    say(text.standing(made), "bold")
+    for line in text.limits(made):
         say(line)
     if made.ranking.empty:
         terminal.out.print()
@@ -95,7 +94,7 @@ def _show_list(made: "Plan") -> None:
     if len(made.ranking) > MOST_ROWS_SHOWN:
         say(f"... and {len(made.ranking) - MOST_ROWS_SHOWN:,} more in plan.csv.")
     if reserves := made.reserves["person"].tolist():
-        say(f"Reserves: {', '.join(map(str, reserves[:10]))}{', ...' * (len(reserves) > 10)}")
+        say(f"Reserves: {', '.join(map(str, reserves[:10]))}{', ...' if len(reserves) > 10 else ''}")
     terminal.out.print(
         "Direct and spill-over: the value that a treatment is expected to add next round, for that person and for "
         "others, on top of those above. Long run: the score that ranks them, which counts later rounds too.\n",
@@ -104,18 +103,18 @@ def _show_list(made: "Plan") -> None:
 
 
 def _show_forecast(made: "Plan") -> None:
-    from nrmab_agents.analysis import sentences
+    from nrmab_agents.analysis.report import text
     from nrmab_envs.reading.formatting import counted
 
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
-    _show_rows(sentences.forecast_rows(made))
-    terminal.out.print(sentences.about_intervals(made), style="dim")
-    terminal.out.print(sentences.outlook(made))
+    _show_rows(text.forecast_rows(made))
+    terminal.out.print(text.about_intervals(made), style="dim")
+    terminal.out.print(text.outlook(made))
     terminal.out.print()
     if made.groups is not None:
         say("Groups, and the share of each that is active today and over those rounds", "bold")
-        _show_rows(sentences.group_rows(made))
-        for line in sentences.about_groups(made):
+        _show_rows(text.group_rows(made))
+        for line in text.about_groups(made):
             terminal.out.print(cell(line))
         terminal.out.print()
 

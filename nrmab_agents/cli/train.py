@@ -106,8 +106,8 @@ def _instances(scenario: str, changes: dict[str, Any], seeds: range, files: Data
         raise InputError(f"{scenario} always stands for its own graph. With --graph or --people, leave --env out.")
     inputs = files.read()
     instances = [make_instance(DEFAULT_ID, graph=inputs.instance(seed), **changes) for seed in seeds]
-    for caution in inputs.cautions():
-        warnings.warn(caution, stacklevel=1)
+    for finding in inputs.findings(instances[0]):
+        warnings.warn(finding.message, stacklevel=1)
     return instances
 
 

@@ -1,6 +1,8 @@
 import dataclasses
+import inspect
 import io
 import json
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -9,15 +11,23 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import typer
 from days import first_day
+from findings import DOCUMENTED
 
-from nrmab_agents.analysis import figures, posterior, programme
-from nrmab_agents.analysis.model import Model
-from nrmab_agents.analysis.planning import Settings, make_plan
+import nrmab_agents
+from nrmab_agents import cli
+from nrmab_agents.analysis import api
+from nrmab_agents.analysis.estimate import posterior
+from nrmab_agents.analysis.plan.model import Model
+from nrmab_agents.analysis.plan.recommendation import Settings, recommend
+from nrmab_agents.analysis.records import programme
+from nrmab_agents.analysis.report import figures
 from nrmab_agents.cli.leaderboard import _envs
 from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance, reading
 
+ROOT = Path(__file__).parents[2]
 NAMES = ["=1+1", "<b>", r"$\x$", "[red]", "\x1b[2Jx", "007", "@a, b"]
 CHANCES = {"p00": 0.1, "p01": 0.6, "p10": 0.5, "p11": 0.9}
 
@@ -50,7 +60,7 @@ def test_labels_stay_text_in_the_terminal_and_the_list(plan):
 
 def test_labels_stay_text_in_the_figure():
     instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (8, 2, 1)), np.ones(8), 8, labels=[*NAMES, "Ζωή"])
-    figure = figures.network_figure(make_plan(Model(instance), first_day(np.zeros(8, np.int8)), Settings(horizon=1)))
+    figure = figures.network_figure(recommend(Model(instance), first_day(np.zeros(8, np.int8)), Settings(horizon=1)))
     written = {text.get_text().partition(": ")[2] for text in figure.axes[0].texts}
     assert written == {name.replace("\x1b", r"\x1b") for name in instance.labels}
     assert figures.png(figure).startswith(b"\x89PNG")  # As mathematics, $\x$ would not parse.
@@ -74,13 +84,13 @@ def test_plan_owns_up_to_every_default(plan):
 
 def test_only_what_a_sheet_lacks_is_made_up():
     whole = DataOptions(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
-    assert whole.cautions() == []
+    assert not list(whole.findings(whole.instance(0)))
     assert whole.instance(0) == whole.instance(1)
     assert whole.instance(0).values.tolist() == [1] * 7
 
     pd.read_csv("people.csv", dtype=str).drop(columns="p11").assign(value=3, p10=0).to_csv("people.csv", index=False)
     partial = DataOptions(Path("graph.csv"), Path("people.csv"), cascade_prob=0.2).read()
-    assert partial.cautions()[0].startswith("Everyone's p11 is made up")
+    assert next(partial.findings(partial.instance(0))).message.startswith("Everyone's p11 is made up")
     differs = (partial.instance(0).transitions != partial.instance(1).transitions).all(axis=0)
     assert differs.tolist() == [[False, False], [False, True]]
 
@@ -125,6 +135,39 @@ def test_mistakes_are_explained_and_change_no_file(nrmab, command, message):
 
 def test_every_reading_option_is_a_flag():
     assert {field.name for field in dataclasses.fields(reading.ReadOptions)} < set(vars(DataOptions()))
+
+
+@pytest.mark.parametrize("name", ["estimate", "plan"])
+def test_every_flag_about_the_data_or_the_model_is_an_argument(name, monkeypatch):
+    function, given = getattr(nrmab_agents, name), {}
+
+    def spy(log=None, **arguments):
+        given.update(arguments, log=log)
+        raise StopIteration
+
+    command = typer.main.get_command(cli.application()).commands[name]
+    flags = {each.name: each.name for each in command.params if each.name not in ("out", "config")}
+    monkeypatch.setattr(api, name, spy)
+    monkeypatch.setattr(f"nrmab_agents.cli.{name}.check_outputs", lambda *_: None)
+    with pytest.raises(StopIteration):
+        getattr(sys.modules[f"nrmab_agents.cli.{name}"], name)(**flags)
+    assert given.pop("progress") and given == flags
+    options = {field.name for cls in (reading.ReadOptions, reading.RecordOptions) for field in dataclasses.fields(cls)}
+    assert flags.keys() <= {*inspect.signature(function).parameters, *options}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_python_gives_the_commands_model_of_the_clinic(nrmab):
+    graph, log, people = (ROOT / "data" / "clinic" / f"{name}.csv" for name in ("contacts", "log", "people"))
+    assert nrmab("estimate", "--graph", graph, "--log", log, "--people", people, "--budget", 5).code == 0
+    fitted, saved = nrmab_agents.estimate(graph, log, people=people, budget=5), Instance.load("estimate/instance.nrmab")
+    assert (fitted.instance, saved.n) == (saved, 60)
+    np.testing.assert_equal(dict(fitted.instance.attachments), dict(saved.attachments))
+
+
+def test_the_manual_lists_every_code():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "nrmab_agents").rglob("*.py"))
+    assert {"doubtful-file", *re.findall(r'Finding\(\s*"([^"]+)"', source)} == DOCUMENTED
 
 
 def test_the_networks_sheet_is_not_forced_on_the_people():
@@ -173,7 +216,7 @@ def test_no_name_crashes_a_legacy_terminal(plan, monkeypatch, encoding):
 def test_a_name_that_no_font_draws_is_a_rank_and_a_warning(monkeypatch):
     monkeypatch.setattr(figures, "can_draw", str.isascii)
     instance = Instance([(0, 1)], 0.1, np.tile([0.1, 0.5], (2, 2, 1)), [2, 1], 2, labels=["名前", "b"])
-    made = make_plan(Model(instance), first_day(np.zeros(2, np.int8)), Settings(horizon=1))
+    made = recommend(Model(instance), first_day(np.zeros(2, np.int8)), Settings(horizon=1))
     with pytest.warns(UserWarning, match="only their rank"):
         assert [text.get_text() for text in figures.network_figure(made).axes[0].texts] == ["#1", "#2: b"]
 

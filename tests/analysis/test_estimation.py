@@ -5,9 +5,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from findings import codes, message
 
 import nrmab_agents
-from nrmab_agents.analysis import estimation, posterior
+from nrmab_agents.analysis.estimate import posterior, result
 from nrmab_envs import InputError, Instance, make_instance
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "estimation.py"))
@@ -74,39 +75,62 @@ def test_a_person_without_rows_gets_the_population_and_the_widest_interval():
     assert people["rounds_treated"][0] == log.query("person == 0 and round < 99")["treated"].sum()
     assert people["p10"][3] == pytest.approx(people["p10"].mean(), abs=0.07)
     assert (people["p10_high"] - people["p10_low"])[3] > (people["p10_high"] - people["p10_low"]).median()
-    assert any("never gives the state of 1 node: '3'" in warning for warning in fitted.warnings)
+    assert "1 node: '3'" in message(fitted, "never-seen")
 
 
 @pytest.mark.parametrize(
-    ("network", "change", "message"),
+    ("network", "change", "code"),
     [
-        (TRUTH, lambda log: log.assign(treated=0), "Nobody was ever treated"),
-        (TRUTH, lambda log: log.assign(treated=log["treated"] * (1 - log["active"])), "so p11 is little more"),
-        (TRUTH, lambda log: log.assign(active=0), "can hardly tell cascades"),
-        (TRUTH, lambda log: log[log["active"] == 1], "If a missing row means inactive"),
-        (nx.empty_graph(12), lambda log: log, "has no edges"),
-        (Instance([(0, 1), (1, 2)], [0.1, 0.2], TRUTH.transitions, TRUTH.values, 2), lambda log: log, "unequal"),
-        (TRUTH, lambda log: log, "did not settle"),
+        (TRUTH, lambda log: log.assign(treated=0), "nobody-treated"),
+        (TRUTH, lambda log: log.assign(treated=log["treated"] * (1 - log["active"])), "few-examples"),
+        (TRUTH, lambda log: log.assign(active=0), "cascade-unclear"),
+        (TRUTH, lambda log: log[log["active"] == 1], "many-gaps"),
+        (nx.empty_graph(12), lambda log: log, "no-edges"),
+        (
+            Instance([(0, 1), (1, 2)], [0.1, 0.2], TRUTH.transitions, TRUTH.values, 2),
+            lambda log: log,
+            "edge-chances-replaced",
+        ),
+        (TRUTH, lambda log: log, "fit-unsettled"),
     ],
 )
-def test_it_warns_where_the_log_cannot_tell(short_chains, network, change, message):
-    with pytest.warns(UserWarning, match=message):
+def test_it_warns_where_the_log_cannot_tell(short_chains, network, change, code):
+    with pytest.warns(UserWarning) as caught:
         fitted = nrmab_agents.estimate(network, change(simulate_log(TRUTH, 40, 0, seed=0)))
-    assert any(message in warning for warning in fitted.warnings)
+    assert code in codes(fitted)
+    assert {str(each.message) for each in caught} == set(fitted.warnings)
+
+
+def test_people_whom_the_network_lacks_are_kept_and_named(short_chains):
+    log = simulate_log(TRUTH, 5, 0, seed=0)
+    fitted = nrmab_agents.estimate(nx.path_graph(11), log)
+    assert (fitted.instance.n, "'11'" in message(fitted, "not-in-network")) == (12, True)
+
+
+@pytest.mark.parametrize("option", [{"separator": ";"}, {"encoding": "cp1252"}, {"sheet": "June"}])
+def test_an_option_for_the_log_leaves_the_network_alone(short_chains, tmp_path, option):
+    (tmp_path / "net.csv").write_text("from,to\nZoë,b\nb,c\n", "utf-8")
+    log = pd.DataFrame({"round": np.repeat(range(3), 3), "person": ["Zoë", "b", "c"] * 3, "active": 1, "treated": 0})
+    if "sheet" in option:
+        log.to_excel(path := tmp_path / "log.xlsx", sheet_name="June", index=False)
+    else:
+        log.to_csv(path := tmp_path / "log.csv", sep=option.get("separator", ","), encoding=option.get("encoding"))
+    instance = nrmab_agents.estimate(tmp_path / "net.csv", path, **option).instance
+    assert (instance.labels, instance.edges.tolist()) == (("Zoë", "b", "c"), [[0, 1], [1, 2]])
 
 
 def test_bad_input_is_refused(monkeypatch):
     log = simulate_log(TRUTH, 5, 0, seed=0)
-    for arguments, options, message in [
+    for arguments, options, words in [
         ((TRUTH, log[log["round"] == 0]), {}, "two rounds running"),
         ((TRUTH, log.to_numpy()), {}, "path or a DataFrame"),
         (([(0, 1)], log), {}, "networkx graph"),
         ((TRUTH, log), {"budget": 13}, "budget"),
         ((TRUTH, log), {"seed": -1}, "seed"),
-        ((TRUTH, pd.concat([log, log[:1].assign(person="nobody")])), {}, "not in the network"),
+        ((TRUTH, log), {"graph": TRUTH}, "only one of them"),
     ]:
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(InputError, match=words):
             nrmab_agents.estimate(*arguments, **options)
-    monkeypatch.setattr(estimation, "MOST_CELLS", 100)
+    monkeypatch.setattr(result, "MOST_CELLS", 100)
     with pytest.raises(InputError, match="Use the latest rounds"):
         nrmab_agents.estimate(TRUTH, log)

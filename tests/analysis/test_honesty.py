@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 import runpy
 from pathlib import Path
 
@@ -9,22 +10,23 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from findings import codes, message
 from scipy import stats
 
 import nrmab_agents
-from nrmab_agents.analysis import posterior
-from nrmab_agents.analysis.backtest import spread
-from nrmab_agents.analysis.contrasts import contrast
-from nrmab_agents.analysis.estimation import fit
-from nrmab_agents.analysis.evidence import evidence_of
-from nrmab_agents.analysis.moves import Moves, presence
-from nrmab_agents.analysis.spill_over import find_spill_over
+from nrmab_agents.analysis.estimate import posterior
+from nrmab_agents.analysis.estimate.checks.backtest import after_cascade
+from nrmab_agents.analysis.estimate.checks.contrast import contrast
+from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
+from nrmab_agents.analysis.estimate.saved import evidence_of
+from nrmab_agents.analysis.records.moves import Moves, presence
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 BENCHMARK = runpy.run_path(str(BENCHMARKS / "false_alarms.py"))
 play, spill_over_rate, warning_rate = BENCHMARK["play"], BENCHMARK["spill_over_rate"], BENCHMARK["warning_rate"]
+frame = BENCHMARK["frame"]
 VILLAGES = [make_instance(profile="spillover", budget=5, cascade_prob=0.05, instance_seed=100 + i) for i in range(20)]
 UNLINKED = [dataclasses.replace(village, cascade_probs=0) for village in VILLAGES]
 
@@ -44,21 +46,15 @@ def strangers(effects, n=80, seed=0):
     return Instance([], 0, np.stack([untreated, untreated + effects], axis=2), np.ones(n), budget=n // 5)
 
 
-def frame(log):
-    rounds, people = np.nonzero(log.active >= 0)
-    cells = {"active": log.active[rounds, people], "treated": log.treated[rounds, people]}
-    return pd.DataFrame({"round": rounds, "person": people, **cells})
-
-
-def says(fitted, words):
-    return any(words in warning for warning in fitted.warnings)
+def fit(truth, log):
+    return nrmab_agents.estimate(truth, frame(log))
 
 
 def test_harm_is_reported_and_kept_in_the_model_and_its_draws():
     truth = strangers([-0.15, -0.3])
     fitted = fit(truth, play(truth, 40, seed=0))
     assert fitted.effect.high < 0
-    assert says(fitted, "the treated did worse")
+    assert "treatment-harms" in codes(fitted)
     np.testing.assert_allclose(fitted.instance.transitions.mean(axis=0), truth.transitions.mean(axis=0), atol=0.05)
     worlds, _ = evidence_of(fitted.instance).worlds(np.random.default_rng(0), 50, newcomers=3)
     assert (worlds[..., 1] <= worlds[..., 0]).all()
@@ -68,8 +64,7 @@ def test_treatment_may_help_in_one_state_and_harm_in_the_other():
     truth = strangers([0.4, -0.3])
     fitted = fit(truth, play(truth, 40, seed=0))
     np.testing.assert_allclose(np.diff(fitted.instance.transitions).mean(axis=0).ravel(), [0.4, -0.3], atol=0.07)
-    assert says(fitted, "if active")
-    assert not says(fitted, "if inactive")
+    assert re.findall(r"if (\w*active)", message(fitted, "treatment-harms")) == ["active"]
 
 
 @pytest.mark.parametrize("effect", [0, 0.15])
@@ -77,8 +72,8 @@ def test_the_interval_of_the_effect_holds_the_truth(effect):
     truths = [strangers([effect, effect], seed=seed) for seed in range(10)]
     fits = [fit(truth, play(truth, 30, seed)) for seed, truth in enumerate(truths)]
     assert sum(each.effect.low <= effect <= each.effect.high for each in fits) >= 9
-    assert sum(says(each, "does not show that treatment helps") == (effect == 0) for each in fits) >= 9
-    assert all((np.diff(each.instance.transitions) >= 0).all() for each in fits if not says(each, "harm"))
+    assert sum(("effect-not-shown" in codes(each)) == (effect == 0) for each in fits) >= 9
+    assert all((np.diff(each.instance.transitions) >= 0).all() for each in fits if "treatment-harms" not in codes(each))
 
 
 def test_a_programme_that_grew_in_a_good_season_is_not_credited_with_it():
@@ -86,7 +81,7 @@ def test_a_programme_that_grew_in_a_good_season_is_not_credited_with_it():
     active, treated = (rng.random((2, 30, 100)) < [0.3 + 0.3 * later, 0.05 + 0.45 * later]).astype(np.int8)
     fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
     assert fitted.effect.low <= 0
-    assert says(fitted, "when it was given")
+    assert "when it was given" in message(fitted, "effect-confounded")
 
 
 @pytest.mark.parametrize("favoured", [0, 1])
@@ -96,7 +91,7 @@ def test_choosing_people_who_do_well_or_badly_anyway_is_no_effect(favoured):
     treated = (rng.random((30, 100)) < np.where(thriving == favoured, 0.5, 0.05)).astype(np.int8)
     fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
     assert fitted.effect.low <= 0 <= fitted.effect.high
-    assert says(fitted, "who was chosen")
+    assert "who was chosen" in message(fitted, "effect-confounded")
 
 
 def test_a_trial_with_fixed_arms_shows_its_effect():
@@ -163,18 +158,19 @@ def test_late_records_are_told_from_targeted_treatment(target):
 
 
 @pytest.mark.parametrize(
-    ("option", "spoil"),
+    ("code", "option", "spoil"),
     [
-        ("treated_late", lambda rows: rows.groupby("person")["treated"].shift(fill_value=0)),
-        ("blank_untreated", lambda rows: rows["treated"].where(rows["treated"] == 1)),
+        ("treated-late", "treated_late", lambda rows: rows.groupby("person")["treated"].shift(fill_value=0)),
+        ("blank-treatments", "blank_untreated", lambda rows: rows["treated"].where(rows["treated"] == 1)),
     ],
 )
-def test_a_warning_about_the_records_names_the_option_that_mends_them(option, spoil):
+def test_a_warning_about_the_records_names_the_option_that_mends_them(code, option, spoil):
     rows = frame(play(strangers([0.4, 0.15]), 40, seed=0))
     rows["treated"] = spoil(rows)
-    assert f"{option}=True" in nrmab_agents.estimate(log=rows).warnings[0]
+    gravest = nrmab_agents.estimate(log=rows).findings[0]
+    assert (gravest.code, f"{option}=True" in gravest.message) == (code, True)
     mended = nrmab_agents.estimate(log=rows, **{option: True})
-    assert not says(mended, option)
+    assert code not in codes(mended)
     assert (mended.people["p01"] - mended.people["p00"]).mean() == pytest.approx(0.4, abs=0.06)
 
 
@@ -186,7 +182,7 @@ def test_rounds_before_joining_and_after_leaving_are_no_gaps():
     assert away[:25, :60].all() and away[15:, 60:120].all()
     assert away[:, 120:].mean() < 0.002  # Ordinary missing rows at the ends are not taken for absence.
     fitted = fit(VILLAGES[0], log)
-    assert not says(fitted, "is unknown")
+    assert "many-gaps" not in codes(fitted)
     assert fitted.cascade_prob == pytest.approx(0.05, abs=0.012)
 
 
@@ -197,7 +193,7 @@ def test_the_spread_of_chances_is_exact_on_a_tree():
         graph = nx.compose(nx.empty_graph(6), nx.Graph(edges[live].tolist()))
         for nodes in map(list, nx.connected_components(graph)):
             expected[nodes] += np.where(live, 0.4, 0.6).prod() * (1 - (1 - chances[nodes]).prod())
-    np.testing.assert_allclose(spread(chances, edges, 0.4), expected)
+    np.testing.assert_allclose(after_cascade(chances, edges, 0.4), expected)
 
 
 def test_the_backtest_ranks_the_models_and_does_not_see_the_last_rounds():
@@ -210,7 +206,7 @@ def test_the_backtest_ranks_the_models_and_does_not_see_the_last_rounds():
     log.active[-11:] = 1  # Nothing in the earlier rounds foretells it.
     fitted = fit(VILLAGES[0], log)
     assert fitted.backtest["brier"][1] > 0.1
-    assert says(fitted, "predicts the last rounds worse")
+    assert "backtest-poor" in codes(fitted)
     assert fit(VILLAGES[0], play(VILLAGES[0], 5, seed=0)).backtest is None
 
 
@@ -222,8 +218,8 @@ def test_warnings_and_draws_are_saved_with_the_instance(tmp_path):
     fitted.instance.save(tmp_path / "model")
     loaded = Instance.load(tmp_path / "model")
     evidence = evidence_of(loaded)
-    assert (evidence.warnings, evidence.effect) == (fitted.warnings, fitted.effect)
-    assert says(evidence, "has no edges")
+    assert (evidence.findings, evidence.effect) == (fitted.findings, fitted.effect)
+    assert "no-edges" in codes(evidence)
 
     worlds, _ = evidence.worlds(np.random.default_rng(0), 200, newcomers=50)
     np.testing.assert_allclose(worlds[:, :30].mean(axis=0), loaded.transitions, atol=1e-4)
@@ -244,16 +240,18 @@ def test_tiny_and_degenerate_logs_give_ordered_finite_answers(monkeypatch):
         active, treated = (rng.choice([-1, 0, 1], (rounds, n), p=rng.dirichlet([0.4] * 3)) for _ in range(2))
         active[-2:, 0] = rng.integers(2, size=2)
         truth = Instance(list(nx.complete_graph(n).edges), 0.1, np.zeros((n, 2, 2)), np.ones(n), budget=1)
-        fitted = fit(truth, Log(range(rounds), active.astype(np.int8), treated.astype(np.int8)))
+        everyone = np.ones(active.shape, bool)
+        fitted = fit(truth, Log(range(rounds), active.astype(np.int8), treated.astype(np.int8), recorded=everyone))
         assert 0 <= fitted.cascade_interval[0] <= fitted.cascade_prob <= fitted.cascade_interval[1] <= 1
         assert fitted.people.notna().all(axis=None)
-        assert fitted.warnings and not says(fitted, "nan")
+        assert fitted.findings and not re.search(r"\bnan\b", " ".join(fitted.warnings))
 
 
 def test_the_first_stored_estimate_still_opens():
     instance = Instance.load(Path(__file__).parents[1] / "stored" / "estimate-v1.nrmab")
     evidence = evidence_of(instance)
-    assert evidence.warnings[0].startswith("Nobody was ever treated")
+    assert evidence.findings[0].code == "nobody-treated"
+    assert [each.message for each in evidence.findings] == instance.attachments["estimate"]["warnings"]
     assert np.isnan(evidence.effect).all()
     worlds, cascade_probs = evidence_of(dataclasses.replace(instance, cascade_probs=0.9)).worlds(
         np.random.default_rng(0), 5, newcomers=1

@@ -8,12 +8,12 @@ from oracles import all_states, cascade_matrix, next_state_distribution, random_
 from scipy.stats import norm
 
 import nrmab_agents
-from nrmab_agents.analysis import policies
-from nrmab_agents.analysis.forecast import forecast
-from nrmab_agents.analysis.gains import split_gains
-from nrmab_agents.analysis.model import Model
-from nrmab_agents.analysis.planning import Settings, make_plan
-from nrmab_agents.analysis.quota import Quota
+from nrmab_agents.analysis.plan import policies
+from nrmab_agents.analysis.plan.forecast import forecast
+from nrmab_agents.analysis.plan.model import Model
+from nrmab_agents.analysis.plan.quota import Quota
+from nrmab_agents.analysis.plan.recommendation import Settings, recommend
+from nrmab_agents.analysis.plan.tables import split_gains
 from nrmab_envs import Instance
 
 STATE = np.array([0, 1, 0, 0, 1], np.int8)
@@ -43,7 +43,7 @@ def test_gains_match_brute_force(seed):
 
 def test_the_list_is_the_planners_choice_best_first():
     instance = dataclasses.replace(random_instance(1), labels="abcde")
-    plan = make_plan(Model(instance), first_day(STATE), Settings(horizon=1, seed=4))
+    plan = recommend(Model(instance), first_day(STATE), Settings(horizon=1, seed=4))
     (mask,) = fitted("planner", instance, seed=4).act(STATE[None])
     assert sorted(plan.ranking["person"]) == [label for label, on in zip("abcde", mask, strict=True) if on]
     assert plan.ranking["long_run_score"].is_monotonic_decreasing
@@ -52,7 +52,7 @@ def test_the_list_is_the_planners_choice_best_first():
 def test_the_forecast_matches_the_exact_chain():
     instance = random_instance(2, most_cascade=0.3)
     plan, states, cascade = (
-        make_plan(Model(instance), first_day(STATE), Settings(horizon=3)),
+        recommend(Model(instance), first_day(STATE), Settings(horizon=3)),
         all_states(5),
         cascade_matrix(instance),
     )
@@ -107,7 +107,7 @@ def test_the_leads_interval_spans_the_worlds():
 def test_the_forecast_keeps_to_rest_and_eligibility():
     instance = Instance([], 0, np.tile([0, 1], (3, 2, 1)), [1, 10, 100], 3)  # Active just after a treatment.
     today = dataclasses.replace(first_day(np.zeros(3, np.int8)), eligible=np.array([1, 1, 0], bool), wait=np.arange(3))
-    table = make_plan(Model(instance), today, Settings(rest=2, horizon=5)).forecast.table()
+    table = recommend(Model(instance), today, Settings(rest=2, horizon=5)).forecast.table()
     for policy in ("planner", "whittle", "random"):
         assert table[table["policy"] == policy]["reward"].tolist() == [0, 1, 10, 0, 1, 10]
 

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from findings import codes, message
 
 import nrmab_agents
 
@@ -28,57 +29,63 @@ def records(weeks_ago=0):
     return table[:-N].copy(), table[-N:].drop(columns="treated")
 
 
-def warnings_of(log, states, people=PEOPLE):
-    return " ".join(nrmab_agents.plan(log, people=people, states=states, budget=1, rest=2, horizon=1).warnings)
+def plan(log, states, people=PEOPLE):
+    return nrmab_agents.plan(log, people=people, states=states, budget=1, rest=2, horizon=1)
 
 
 @pytest.mark.parametrize("weeks_ago", [0, -1])
 def test_sound_records_for_this_week_or_the_next_draw_no_warning(weeks_ago):
     log, today = records(weeks_ago)
-    assert not warnings_of(log, today)
-    assert not warnings_of(log, today.assign(date=today["date"] - timedelta(2)))
-    assert not warnings_of(log, today, PEOPLE.assign(deceased="no", studied="yes", deadline="2020-01-01"))
+    assert not plan(log, today).findings
+    assert not plan(log, today.assign(date=today["date"] - timedelta(2))).findings
+    assert not plan(log, today, PEOPLE.assign(deceased="no", studied="yes", deadline="2020-01-01")).findings
 
 
 def test_an_old_log():
-    assert "is past. Check that the log is up to date" in warnings_of(*records(weeks_ago=1))
+    assert codes(plan(*records(weeks_ago=1))) == {"round-past"}
 
 
 def test_a_mistyped_year():
     log, today = records()
     log.loc[len(log) - 1, "date"] += timedelta(364)
-    found = warnings_of(log, today)
-    assert f"row {len(log) - 1}: round {log['date'].max()} has only 1 row, and is 52 rounds after" in found
-    assert "more than a round away" in found
+    found = plan(log, today)
+    assert f"row {len(log) - 1}: round {log['date'].max()} has only 1 row, and is 52 rounds after" in message(
+        found, "doubtful-file"
+    )
+    assert "round-far-ahead" in codes(found)
 
 
 @pytest.mark.parametrize("weeks", [-1, 2])
 def test_a_sheet_that_is_dated_in_another_round(weeks):
     log, today = records()
     day = date.today() + timedelta(weeks=weeks)
-    assert f"is of {day}, but its states are taken for round {date.today()}" in warnings_of(log, today.assign(date=day))
+    assert f"is of {day}, but its states are taken for round {date.today()}" in message(
+        plan(log, today.assign(date=day)), "states-misdated"
+    )
 
 
 def test_last_weeks_sheet_without_a_date():
     log, _ = records()
-    assert "nobody's state has changed" in warnings_of(log, log[-N:][["person", "active"]])
+    assert codes(plan(log, log[-N:][["person", "active"]])) == {"states-unchanged"}
 
 
 def test_a_sheet_that_was_not_filled_in():
     log, today = records()
-    assert "The state of only 0 of 40 people is known" in warnings_of(log, today.assign(active=None))
+    assert "0 of 40" in message(plan(log, today.assign(active=None)), "few-states")
 
 
 def test_treatments_that_were_not_entered():
     log, today = records()
     log.loc[len(log) - N :, "treated"] = 0
-    assert f"no treatment in the round before {date.today()}, though a round usually has 1" in warnings_of(log, today)
+    assert f"no treatment in the round before {date.today()}, though a round usually has 1" in message(
+        plan(log, today), "treatments-not-entered"
+    )
 
 
 def test_leading_zeros_that_were_lost_this_week():
     log, today = records()
-    found = warnings_of(pd.concat([log, today.assign(person=today["person"].str.lstrip("0"))]), None)
-    assert "Spreadsheets drop leading zeros" in found and "only 0 of 40 people" in found
+    found = plan(pd.concat([log, today.assign(person=today["person"].str.lstrip("0"))]), None)
+    assert "leading zeros" in message(found, "doubtful-file") and "few-states" in codes(found)
 
 
 @pytest.mark.parametrize(
@@ -88,17 +95,20 @@ def test_someone_on_the_list_whom_an_unread_column_rules_out(heading, cell):
     def marking(row):
         return PEOPLE.assign(**{heading: [cell * (i == row) for i in range(N)]})
 
-    assert f"Check '001' before you treat them: column {heading!r}" in warnings_of(*records(), marking(0))
-    assert not warnings_of(*records(), marking(N - 1))
+    assert f"Check '001' before you treat them: column {heading!r}" in message(
+        plan(*records(), marking(0)), "seems-ruled-out"
+    )
+    assert not plan(*records(), marking(N - 1)).findings
 
 
 def test_a_log_that_marks_only_the_active():
     log, _ = records()
-    with pytest.warns(UserWarning, match="The column active has .* blanks but no 0"):
+    assert "blank-states" in codes(
         nrmab_agents.estimate(log=log.assign(active=log["active"].where(log["active"] == 1)))
+    )
 
 
 def test_a_log_in_place_of_the_sheet_of_people():
     log, today = records()
     with pytest.raises(ValueError, match="as in a log"):
-        warnings_of(log, today, people=log)
+        plan(log, today, people=log)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from nrmab_agents.analysis import posterior
+from nrmab_agents.analysis.estimate import posterior
 
 ROOT = Path(__file__).parents[2]
 CLINIC = runpy.run_path(str(ROOT / "data" / "clinic" / "generate.py"))

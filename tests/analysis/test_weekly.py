@@ -1,6 +1,7 @@
 """A programme that runs week after week, from Python and through the command line."""
 
 import dataclasses
+import html
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -9,14 +10,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from findings import codes, message
 from matplotlib.figure import Figure
 
 import nrmab_agents
-from nrmab_agents.analysis import figures, posterior
+from nrmab_agents.analysis.estimate import posterior
+from nrmab_agents.analysis.report import figures, text
 from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance
 
-pytestmark = pytest.mark.usefixtures("quick")
+pytestmark = [pytest.mark.usefixtures("quick"), pytest.mark.filterwarnings("ignore::UserWarning")]
 
 CHANCES = {"p00": 0.1, "p01": 0.7, "p10": 0.6, "p11": 0.7}
 PEOPLE = pd.DataFrame({"person": list("abcdef"), "value": [6, 5, 4, 3, 2, 1], **CHANCES})
@@ -58,8 +61,8 @@ def test_the_last_round_is_today_until_someone_is_treated_in_it(rest, first):
 
 def test_after_a_finished_round_the_next_is_planned_on_beliefs():
     log = log_of("000000", "T1000 ")
-    with pytest.warns(UserWarning, match="has its treatments already"):
-        made = plan(log, rest=1)
+    made = plan(log, rest=1)
+    assert codes(made) == {"states-predicted"}
     assert (made.round, made.today.wait.tolist()) == (3, [1, 0, 0, 0, 0, 0])
     assert made.today.chances == pytest.approx([0.7, 0.6, 0.1, 0.1, 0.1, 0.1 * 0.6 + 0.9 * 0.1])
     assert made.ranking[["person", "chance_active"]].to_numpy().tolist() == [["c", pytest.approx(0.1)]]
@@ -68,8 +71,8 @@ def test_after_a_finished_round_the_next_is_planned_on_beliefs():
 
 
 def test_a_treatment_that_may_be_in_a_lost_row_earns_rest():
-    with pytest.warns(UserWarning, match="whether 'a' were treated"):
-        assert plan(log_of("000000", " 00000", "000000"), rest=1).ranking["person"].tolist() == ["b"]
+    made = plan(log_of("000000", " 00000", "000000"), rest=1)
+    assert (made.ranking["person"].tolist(), "'a'" in message(made, "rest-to-be-safe")) == (["b"], True)
     assert plan(log_of("000000", " 0000T", "000000"), rest=1).ranking["person"].tolist() == ["a"]
 
 
@@ -95,8 +98,9 @@ def test_those_who_left_are_in_neither_the_list_nor_the_forecast(options):
 
 
 def test_someone_long_unseen_is_listed_with_a_warning():
-    with pytest.warns(UserWarning, match="not been seen for more than 4 rounds: 'a'"):
-        assert plan(log_of("000000", *[" 11111"] * 5)).ranking["reason"][0].startswith("Inactive 5 rounds ago")
+    made = plan(log_of("000000", *[" 11111"] * 5))
+    assert made.ranking["reason"][0].startswith("Inactive 5 rounds ago")
+    assert "'a'" in message(made, "long-unseen")
 
 
 def test_a_quota_reaches_a_group_that_is_due_a_fraction():
@@ -133,30 +137,43 @@ def test_a_saved_model_takes_newcomers_and_remembers_who_is_out(nrmab):
 
 @pytest.mark.parametrize("model", [("--graph", "estimate/instance.nrmab"), ("--people", "estimate/people.csv")])
 @pytest.mark.parametrize(
-    ("log", "stamp", "warning"),
+    ("log", "stamp", "code"),
     [
-        (random_log(0, treated_share=0), "Effect of treatment unknown", "Nobody was ever treated"),
-        (random_log(-0.3), "Treatment seems to harm", "the treated did worse"),
-        (random_log(0), "No evidence that treatment helps", "does not show that treatment helps"),
+        (random_log(0, treated_share=0), "Effect of treatment unknown", "nobody-treated"),
+        (random_log(-0.3), "Treatment seems to harm", "treatment-harms"),
+        (random_log(0), "No evidence that treatment helps", "effect-not-shown"),
     ],
     ids=["untreated", "harm", "no effect"],
 )
-def test_doubts_reach_every_output_and_no_gain_is_claimed(nrmab, model, log, stamp, warning):
+def test_doubts_reach_every_output_and_no_gain_is_claimed(nrmab, model, log, stamp, code):
     log.to_csv("log.csv", index=False)
     assert stamp in nrmab("estimate", "--log", "log.csv").out
-    done = nrmab("plan", *model, "--log", "log.csv", "--budget", 8, "--horizon", 2)
-    assert (stamp in done.out, warning in done.err, "should" in done.out) == (True, True, False)
-    assert "[node, state, action]" not in done.err or model[0] == "--people"
-    assert stamp in Path("plan/forecast.png").read_text()
-    lists = ["plan.csv"] * len(pd.read_csv("plan/plan.csv").head(1))
-    assert all(warning in Path("plan", name).read_text("utf-8") for name in ("plan.html", "forecast.csv", *lists))
-
     source = {model[0][2:]: Path(model[1])}
-    assert any(warning in caution for caution in DataOptions(**source).read().cautions())
     with pytest.warns(UserWarning) as caught:
         made = nrmab_agents.plan(log, **source, budget=8, horizon=2)
     assert list(made.warnings) == [str(each.message) for each in caught]
+    assert "harm-in-model" not in codes(made) or model[0] == "--people"
+    assert text.outlook(made) == text.MEANINGS[stamp]
     assert not any(made.lead(other).low > 0 for other in ("none", "random", "whittle"))
+
+    warning, done = message(made, code), nrmab("plan", *model, "--log", "log.csv", "--budget", 8, "--horizon", 2)
+    assert stamp in done.out and warning in done.err and text.MEANINGS[stamp] in " ".join(done.out.split())
+    assert stamp in Path("plan/forecast.png").read_text()
+    names = ["plan.html", "forecast.csv", "plan.csv"] if len(made.ranking) else ["plan.html", "forecast.csv"]
+    assert all(warning in html.unescape(Path("plan", name).read_text("utf-8")) for name in names)
+    inputs = DataOptions(**source).read()  # As the leaderboard reads it.
+    assert code in [finding.code for finding in inputs.findings(inputs.instance(0))]
+
+
+@pytest.mark.parametrize("source", [{"graph": "estimate-v1.nrmab"}, {"people": "estimate-v1-people.csv"}])
+def test_the_findings_that_0_2_0_saved_reach_every_output(source, tmp_path):
+    paths = {name: Path(__file__).parents[1] / "stored" / file for name, file in source.items()}
+    made = nrmab_agents.plan(**paths, budget=1, horizon=1)
+    assert {"nobody-treated", "few-examples"} < codes(made) and "doubtful-file" not in codes(made)
+    assert made.forecast.stamp == "Effect of treatment unknown"
+    made.save(tmp_path)
+    for name in ("plan.html", "forecast.csv"):
+        assert message(made, "nobody-treated") in (tmp_path / name).read_text("utf-8")
 
 
 def test_twenty_weeks_through_the_command_line(nrmab, monkeypatch):

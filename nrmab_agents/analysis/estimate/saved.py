@@ -1,0 +1,197 @@
+"""What travels with a fitted model: its findings, and enough draws to carry its uncertainty into a plan.
+
+Both go in the attachments of its instance. The findings also go in its sheet of people, as JSON.
+"""
+
+import dataclasses
+import hashlib
+import json
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Posterior
+from nrmab_agents.analysis.findings import DOUBTFUL_FILE, UNPROVEN, Finding, Stamp
+from nrmab_agents.analysis.records.roster import NO_GROUP
+from nrmab_agents.inference import draw_newcomers
+from nrmab_envs import InputError, Instance
+from nrmab_envs.checks import Floats
+from nrmab_envs.instance import derived
+from nrmab_envs.migrations import Migrations
+from nrmab_envs.networks.network import Network
+from nrmab_envs.reading import People
+
+_KEY = "estimate"
+_FEWEST_WORLDS, _MOST_WORLDS, _MOST_NODE_DRAWS = 40, 200, 4_000_000  # At 8 bytes for each node and draw.
+
+# Version 1 kept only messages. These are the words by which each of its kinds is known.
+_CODES_OF_VERSION_1 = {
+    "The column active has": "blank-states",
+    "The column treated has": "blank-treatments",
+    "Treatment seems to be recorded": "treated-late",
+    "Treatment seems to do harm": "treatment-harms",
+    "The log does not show that treatment helps.": "effect-confounded",
+    "The log does not show that treatment helps:": "effect-not-shown",
+    "Nobody was ever treated": "nobody-treated",
+    "The log shows what followed": "few-examples",
+    "The log can hardly tell cascades": "cascade-unclear",
+    "The cascade probability of": "cascade-too-high",
+    "The network's edges had unequal": "edge-chances-replaced",
+    "The network has no edges": "no-edges",
+    "The log never gives the state": "never-seen",
+    "of all people's rounds the state": "many-gaps",
+    "The model predicts the last rounds": "backtest-poor",
+    "The fit did not settle": "fit-unsettled",
+    "The log has people whom the network": "not-in-network",
+}
+
+
+def _with_codes(messages: Iterable[str]) -> list[list[str]]:
+    return [
+        [next((code for words, code in _CODES_OF_VERSION_1.items() if words in message), DOUBTFUL_FILE), message]
+        for message in messages
+    ]
+
+
+def _add_codes(stored: dict[str, Any]) -> dict[str, Any]:
+    return stored | {_KEY: stored[_KEY] | {"findings": _with_codes(stored[_KEY]["warnings"])}}
+
+
+_FORMAT = Migrations({1: _add_codes})
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """How far a fitted instance can be trusted.
+
+    Attributes:
+        findings: what the log could not tell.
+        effect: how much treatment raised the chance of being active next round, for those treated. NaN if nobody was.
+        spill_over_shown: whether the log shows that activity spreads between contacts.
+        population: (2, 2) the transitions of someone about whom nothing is known.
+        posterior: the draws.
+    """
+
+    findings: tuple[Finding, ...]
+    effect: Interval
+    spill_over_shown: bool
+    population: Floats
+    posterior: Posterior = field(repr=False)
+
+    def worlds(self, rng: np.random.Generator, count: int, newcomers: int = 0) -> tuple[Floats, Floats]:
+        """Models that may be the true one: transitions (count, n + newcomers, 2, 2) and cascade probabilities (count,).
+
+        Treatment may harm in them. Newcomers come last, and are drawn from each world's population.
+        """
+        cascade_probs, transitions, populations, directions = self.posterior
+        rows = np.resize(rng.permutation(len(cascade_probs)), count)
+        added = draw_newcomers(populations[rows], directions[rows], newcomers, rng)
+        worlds = np.concatenate([transitions[rows], added * STEPS], axis=1)
+        worlds /= STEPS
+        return worlds, cascade_probs[rows]
+
+    def attachments_for(self, instance: Instance) -> dict[str, Any]:
+        """The attachments with which the fitted `instance` carries this evidence wherever it is saved."""
+        notes = {
+            "version": _FORMAT.version,
+            "digest": _digest(instance),
+            "cascade_prob": _cascade_prob(instance),
+            "findings": list(map(dataclasses.astuple, self.findings)),
+            "effect": None if math.isnan(self.effect.estimate) else list(self.effect),
+            "spill_over_shown": self.spill_over_shown,
+            "population": self.population.tolist(),
+        }
+        draws = self.posterior.thinned(int(np.clip(_MOST_NODE_DRAWS // instance.n, _FEWEST_WORLDS, _MOST_WORLDS)))
+        return {_KEY: notes} | {f"{_KEY}.{name}": part for name, part in draws._asdict().items()}
+
+
+def evidence_of(instance: Instance) -> Evidence | None:
+    """The evidence that `estimate` attached. None if there is none, or if the transitions have since been replaced.
+
+    A cascade probability that has since been replaced is taken as known.
+    """
+    if _KEY not in instance.attachments:
+        return None
+    try:
+        stored = _FORMAT.upgrade(dict(instance.attachments), instance.attachments[_KEY]["version"], "The estimate")
+        notes, draws = stored[_KEY], Posterior._make(stored[f"{_KEY}.{name}"] for name in Posterior._fields)
+        if notes["digest"] != _digest(instance):
+            return None
+        count = len(draws.cascade_probs)
+        if [part.shape for part in draws] != [(count,), (count, instance.n, 2, 2), (count, 4, 2), (count, 2)]:
+            raise ValueError("the draws have the wrong shape")
+        if len(instance.edges) and not math.isclose(notes["cascade_prob"], _cascade_prob(instance)):
+            draws = draws._replace(cascade_probs=np.full(count, _cascade_prob(instance)))
+        return Evidence(
+            _findings(notes["findings"]),
+            Interval(*map(float, notes["effect"] or [math.nan] * 3)),
+            bool(notes["spill_over_shown"]),
+            np.array(notes["population"], float).reshape(2, 2),
+            draws,
+        )
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"The estimate saved with this instance is damaged ({error}). Run estimate again.") from None
+
+
+def sheet_cell(stamp: Stamp, findings: Sequence[Finding]) -> str:
+    """What `read_sheet` takes from the column `findings`."""
+    rows = list(map(dataclasses.astuple, findings))
+    return json.dumps({"version": _FORMAT.version, "stamp": stamp, "findings": rows})
+
+
+def read_sheet(people: People) -> tuple[Stamp, tuple[Finding, ...]]:
+    """The stamp and the findings in a sheet that `nrmab estimate` wrote. Other sheets have neither."""
+    if not people.details.text("rounds_seen"):
+        return Stamp.NONE, ()
+    try:
+        if cell := next(filter(None, people.details.text("findings") or ()), None):
+            stored = json.loads(cell)
+            _FORMAT.check(stored["version"], people.name)
+            return Stamp(stored["stamp"]), _findings(stored["findings"])
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"The column findings of {people.name} is damaged. Run estimate again, or clear it.") from None
+    # Version 1 had only the column for readers. Its reminder in each row also outlasts the loss of the first.
+    cells = dict.fromkeys(people.details.text("warnings") or ())
+    parts = dict.fromkeys(part for cell in cells for part in cell.split(" | ") if part)
+    stamp = next((each for each in UNPROVEN if each in parts), Stamp.NONE)
+    messages = (part for part in parts if part != stamp and not part.endswith(" in the first row"))
+    return stamp, _findings(_with_codes(messages))
+
+
+def with_newcomers(content: Network | Instance, newcomers: Sequence[Hashable]) -> Network | Instance:
+    """`content` with more nodes, which have no edges. In an instance they are typical of its population."""
+    if not newcomers:
+        return content
+    labels = (*content.labels, *newcomers)
+    groups = None if content.groups is None else (*content.groups, *[NO_GROUP] * len(newcomers))
+    if isinstance(content, Network):
+        return dataclasses.replace(content, labels=labels, groups=groups)
+    evidence = evidence_of(content)
+    typical = evidence.population if evidence else content.transitions.mean(axis=0)
+    return derived(
+        content,
+        transitions=np.concatenate([content.transitions, np.tile(typical, (len(newcomers), 1, 1))]),
+        values=np.r_[content.values, [np.median(content.values)] * len(newcomers)],
+        labels=labels,
+        groups=groups,
+        attachments=None,
+    )
+
+
+def _findings(rows: Iterable[Sequence[str]]) -> tuple[Finding, ...]:
+    return tuple(Finding(str(code), str(message)) for code, message in rows)
+
+
+def _cascade_prob(instance: Instance) -> float:
+    return float(instance.cascade_probs.mean()) if len(instance.edges) else 0.0
+
+
+def _digest(instance: Instance) -> str:
+    return hashlib.sha256(instance.transitions.astype("<f8").tobytes()).hexdigest()

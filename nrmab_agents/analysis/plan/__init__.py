@@ -1,0 +1,1 @@
+"""Whom to treat in this round, and what to expect in the coming ones."""

@@ -1,0 +1,131 @@
+"""The coming rounds under several policies, simulated on the same coins, in worlds that all fit the log."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from nrmab_agents.analysis.findings import UNPROVEN, Stamp
+from nrmab_agents.analysis.plan.model import Model
+from nrmab_agents.analysis.plan.policies import Policy
+from nrmab_agents.analysis.plan.today import Today
+from nrmab_envs import Rules, checks
+from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.simulator import Simulator
+
+_MOST_WORLDS = 40
+
+
+class Lead(NamedTuple):
+    """How much more one policy earns in a round than another, on average, with a 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Outcomes(NamedTuple):
+    """What one policy came to."""
+
+    active: Floats  # (episodes, 1 + horizon) how many people are active, beginning with today.
+    rewards: Floats  # (episodes, 1 + horizon) their total value.
+    shares: Floats  # (n,) the share of the coming rounds in which each person is active.
+    treatments: Floats  # (n,) the share of the rounds in which each is treated.
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Simulated futures.
+
+    Attributes:
+        outcomes: of each policy.
+        worlds: how many draws of the model the episodes are split between, in equal runs. 1 takes the model as true.
+        stamp: the gravest doubt about the model.
+    """
+
+    outcomes: dict[str, Outcomes]
+    worlds: int
+    stamp: Stamp
+
+    def table(self) -> pd.DataFrame:
+        """A row for each policy and round: the means, and the ranges that hold 90% of the futures."""
+        tables = []
+        for policy, outcomes in self.outcomes.items():
+            table = {"policy": policy, "round": range(outcomes.active.shape[1])}
+            for name, futures in (("active", outcomes.active), ("reward", outcomes.rewards)):
+                table[name] = futures.mean(axis=0)
+                table[f"{name}_low"], table[f"{name}_high"] = np.quantile(futures, [0.05, 0.95], axis=0)
+            tables.append(pd.DataFrame(table))
+        return pd.concat(tables, ignore_index=True)
+
+    def lead(self, policy: str = "planner", other: str = "random") -> Lead:
+        """How much more `policy` earns in a round than `other`.
+
+        The interval allows for the model's uncertainty, if that is known. It reaches down to 0 unless the log shows
+        that treatment helps, and all three figures are NaN if the log cannot tell what treatment does.
+        """
+        first, second = (self.outcomes[checks.one_of("policy", name, self.outcomes)] for name in (policy, other))
+        if self.stamp == Stamp.UNKNOWN_EFFECT:
+            return Lead(np.nan, np.nan, np.nan)
+        leads = (first.rewards - second.rewards)[:, 1:].mean(axis=1)
+        count, variance = len(leads), leads.var(ddof=1) / len(leads)
+        if self.worlds > 1:
+            count, by_world = self.worlds, leads.reshape(self.worlds, -1)
+            between, luck = by_world.mean(axis=1).var(ddof=1), by_world.var(axis=1, ddof=1).mean() / by_world.shape[1]
+            # The variance between the worlds' means includes their episodes' luck, which is taken out. What is left is
+            # noisy, so one standard error is added to it, and then the variance of the overall mean.
+            noise = between * np.sqrt(2 / (count - 1))
+            variance = max(between - luck, 0) + noise + between / count
+        mean, reach = float(leads.mean()), float(stdtrit(count - 1, 0.975) * np.sqrt(variance))
+        return Lead(mean, min(mean - reach, 0.0) if self.stamp in UNPROVEN else mean - reach, mean + reach)
+
+
+def forecast(
+    model: Model, today: Today, policies: Mapping[str, Policy], rest: int, horizon: int, rng: np.random.Generator
+) -> Forecast:
+    """Play `policies` for `horizon` rounds from today. They know only `model.instance`, and what would be recorded."""
+    instance = model.instance
+    episodes = int(np.clip(2_000_000 // (instance.n + len(instance.edges)), 40, 400))
+    worlds = model.worlds(rng, min(_MOST_WORLDS, episodes // 2)) if model.worlds else [instance]
+    simulators = [Simulator(world) for world in worlds]
+    seeds = rng.integers(2**63, size=(len(simulators), episodes // len(simulators))).tolist()
+    starts = (rng.random((len(seeds), len(seeds[0]), instance.n)) < today.chances).astype(np.int8)
+    rules, beliefs = Rules(None if today.report_prob == 1 else today.report_prob, rest), BeliefFilter(instance)
+
+    outcomes = {}
+    for name, policy in policies.items():
+        runs = [Episodes(simulator, own, rules) for simulator, own in zip(simulators, seeds, strict=True)]
+        for run, states in zip(runs, starts, strict=True):
+            run.restart(np.ones(len(states), bool), states)
+        outcomes[name] = _play(runs, policy, today, beliefs, horizon)
+    return Forecast(outcomes, len(simulators), model.stamp)
+
+
+def _play(runs: list[Episodes], policy: Policy, today: Today, beliefs: BeliefFilter, horizon: int) -> Outcomes:
+    def stacked(name: str) -> Bits:
+        return np.concatenate([getattr(run, name) for run in runs])
+
+    states, values = stacked("states"), beliefs.instance.values
+    active, rewards, (shares, treatments) = [states.sum(axis=1)], [states @ values], np.zeros((2, len(values)))
+    chances = np.tile(today.chances, (len(states), 1))
+    for number in range(horizon):
+        eligible = stacked("eligible").astype(bool) & today.eligible & (today.wait <= number)
+        masks, before = np.ascontiguousarray(policy.choose(chances, eligible), np.int8), stacked("seen")
+        for run, own in zip(runs, np.split(masks, len(runs)), strict=True):
+            run.step(own)
+        if policy.needs_beliefs and number + 1 < horizon:
+            seen, revealed = stacked("seen"), stacked("revealed")
+            if today.is_late:
+                seen, revealed = np.full_like(seen, -1), np.maximum(before, revealed)
+            chances = beliefs.advance(chances, number + 1, seen, masks, revealed)
+        states = stacked("states")
+        active.append(states.sum(axis=1))
+        rewards.append(states @ values)
+        shares += states.mean(axis=0) / horizon
+        treatments += masks.mean(axis=0) / horizon
+    return Outcomes(np.column_stack(active), np.column_stack(rewards), shares, treatments)

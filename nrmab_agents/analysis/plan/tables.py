@@ -1,0 +1,121 @@
+"""A plan's tables: the people on the list, each with a reason, and the results by group."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nrmab_agents.analysis.findings import UNPROVEN
+from nrmab_agents.analysis.plan.forecast import Forecast
+from nrmab_agents.analysis.plan.model import Model
+from nrmab_agents.analysis.plan.today import Today
+from nrmab_envs import Instance
+from nrmab_envs.checks import Floats, Integers
+from nrmab_envs.instance import group_codes
+from nrmab_envs.reading.formatting import counted
+from nrmab_envs.simulation.components import affordable_samples, sample_components
+
+FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
+OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "reason", "date", "round", "warnings")
+"""The columns that every list has or may have. Any other is its group or is carried."""
+
+_NOTABLE_SPILL_OVER = 0.15  # As a share of the direct gain.
+_NOTABLE_VALUE = 1.5  # As a multiple of the median.
+
+
+def list_table(
+    model: Model,
+    today: Today,
+    nodes: Integers,
+    scores: Floats,
+    for_quota: Integers,
+    carried: Mapping[str, Sequence[str]],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A row for each of `nodes`, whose gains are on top of those before it."""
+    instance = model.instance
+    direct, spill_over = split_gains(instance, today.chances, nodes, rng)
+    table = pd.DataFrame(
+        {
+            "rank": range(1, len(nodes) + 1),
+            "person": [instance.labels[node] for node in nodes],
+            "active": pd.Series(today.state[nodes], dtype="Int64").mask(today.state[nodes] < 0),
+            **dict(zip(FIGURES, (direct, spill_over, scores), strict=True)),
+            "chance_active": today.chances[nodes],
+        }
+    )
+    for heading, cells in carried.items():
+        table[f"own_{heading}" if heading in OWN_COLUMNS else heading] = [cells[node] for node in nodes]
+    if instance.groups is not None:
+        table["group"] = [instance.groups[node] for node in nodes]
+    return table.assign(reason=list(_reasons(model, today, nodes, direct, spill_over, for_quota)))
+
+
+def group_table(instance: Instance, today: Today, chosen: Integers, futures: Forecast) -> pd.DataFrame | None:
+    """A row for each group: its size, today's figures, and its shares of the forecast's treatments and activity."""
+    if instance.groups is None:
+        return None
+    names, groups = group_codes(instance)
+    sizes, treatments = np.bincount(groups), np.bincount(groups, futures.outcomes["planner"].treatments)
+    return pd.DataFrame(
+        {
+            "group": names,
+            "people": sizes,
+            "on_list": np.bincount(groups[chosen], minlength=len(names)),
+            "share_of_treatments": treatments / (treatments.sum() or 1),
+            "active_today": np.bincount(groups, today.chances) / sizes,
+            **{f"active_{name}": np.bincount(groups, each.shares) / sizes for name, each in futures.outcomes.items()},
+        }
+    )
+
+
+def split_gains(
+    instance: Instance, chances: Floats, order: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The direct and spill-over gain, each (k,), of treating each node of `order` as well as those before it.
+
+    The direct gain is the rise in the node's own expected reward, and the spill-over the rise in everybody else's. So
+    all of them add up to the gain of the whole list. Treatment matters just when it turns the node's coin and nothing
+    else in its live component is active, and then it wins the whole component. `chances` (n,) are today's beliefs.
+    """
+    components = sample_components(instance, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
+    if_inactive, if_active = instance.transitions.transpose(1, 0, 2)
+    misses = np.maximum(1 - if_inactive - chances[:, None] * (if_active - if_inactive), 1e-12)
+    inactive = components.shares * np.exp(components.members @ np.log(misses[:, 0]))
+    totals, of_nodes = components.members @ instance.values, components.of_nodes
+
+    direct, spill_over = np.empty((2, len(order)))
+    for place, node in enumerate(order):
+        (untreated, treated), value = misses[node], instance.values[node]
+        own = of_nodes.indices[of_nodes.indptr[node] : of_nodes.indptr[node + 1]]
+        won = inactive[own] * (1 - treated / untreated)
+        direct[place] = value * (components.alone[node] * (untreated - treated) + won.sum())
+        spill_over[place] = won @ (totals[own] - value)
+        inactive[own] -= won
+    return direct, spill_over
+
+
+def _reasons(
+    model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, for_quota: Integers
+) -> Iterator[str]:
+    instance, usual_value = model.instance, np.median(model.instance.values)
+    contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)
+    for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
+        parts, value = [_state_in_words(today, node)], instance.values[node]
+        if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:
+            parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
+        if model.stamp not in UNPROVEN and others > _NOTABLE_SPILL_OVER * abs(own):
+            parts.append(f"May bring others along ({counted(contacts[node], 'contact')}).")
+        if value >= _NOTABLE_VALUE * usual_value > 0:
+            parts.append("Counts double." if value == 2 * usual_value else f"Counts {value / usual_value:,.1f} times.")
+        if is_for_quota:
+            parts.append("Here for their group's quota.")
+        yield " ".join(parts)
+
+
+def _state_in_words(today: Today, node: int) -> str:
+    state, age = "Active" if today.last_state[node] == 1 else "Inactive", int(today.age[node])
+    if age == 0:
+        return f"{state}."
+    seen = f"{state} {counted(age, 'round')} ago" if age > 0 else "State not recorded"
+    return f"{seen}; {today.chances[node]:.0%} likely to be active now."

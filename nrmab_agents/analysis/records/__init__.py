@@ -1,0 +1,1 @@
+"""What the user's files say: the network, the people, the log, and which round comes next."""

@@ -1,0 +1,1 @@
+"""Doubts about the records that need no model. Each check returns findings."""

@@ -1,0 +1,1 @@
+"""Estimates and plans as text, figures and files."""

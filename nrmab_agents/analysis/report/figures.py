@@ -1,0 +1,91 @@
+"""A plan's two pictures. Each bears the gravest warning, because pictures travel without the rest."""
+
+import warnings
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from nrmab_agents.analysis.findings import Stamp
+from nrmab_agents.analysis.plan.policies import POLICIES
+from nrmab_agents.analysis.plan.recommendation import Recommendation
+from nrmab_agents.analysis.report.text import when
+from nrmab_agents.plotting import canvas
+from nrmab_agents.plotting.styles import style_of
+from nrmab_envs.reading.formatting import counted
+from nrmab_envs.rendering import can_draw, draw_network
+
+_MOST_NAMED = 12
+_BANDED = ("planner", "none")  # The others' bands would lie on the plan's.
+
+
+def forecast_figure(plan: Recommendation) -> Figure:
+    """The number of active people in each coming round, under each policy."""
+    figure = Figure(figsize=(8, 4.8), facecolor="white")
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0.09, 0.19, 0.88, 0.62))
+    is_unknown = plan.forecast.stamp == Stamp.UNKNOWN_EFFECT
+    for policy, rows in plan.forecast.table().groupby("policy", sort=False):
+        style = style_of("lookahead" if policy == "unconstrained" else policy)
+        if policy in _BANDED and (policy == "none" or not is_unknown):
+            band = rows["round"], rows["active_low"], rows["active_high"]
+            axes.fill_between(*band, color=style.colour, alpha=0.14, lw=0)
+        if policy == "none" or not is_unknown:
+            line = style.line(marker="", linewidth=2.6 if policy == "planner" else 1.8, label=POLICIES[policy])
+            axes.plot(rows["round"], rows["active"], zorder=2 + (policy == "planner"), **line)
+    axes.set(xlabel="rounds from today", ylabel=f"people active, of {plan.instance.n:,}")
+    axes.margins(x=0)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="#e8e8e8")
+    axes.set_axisbelow(True)
+
+    figure.legend(loc="lower center", ncols=len(POLICIES), frameon=False, fontsize=10.5, columnspacing=1.2)
+    title = "Forecast without treatment" if is_unknown else f"Forecast, treating up to {plan.instance.budget:,} a round"
+    figure.text(0.03, 0.935, title, size=14)
+    allowing = "allowing for the estimates' uncertainty" if plan.forecast.worlds > 1 else "if the model is right"
+    bands = f"Lines are means. Bands hold 90% of simulated futures, {allowing}."
+    figure.text(0.03, 0.845, bands, size=10, color="#666666")
+    figure.text(0.03, 0.888, f"From {when(plan)}", size=10, color="#666666")
+    return _stamped(figure, plan)
+
+
+def network_figure(plan: Recommendation) -> Figure:
+    """Today's network, with the chosen people ringed. The first few are named, if a font can draw their names."""
+    instance, today = plan.instance, plan.today
+    names = {node: str(instance.labels[node]) for node in plan.chosen[:_MOST_NAMED].tolist()}
+    labels = {
+        node: f"#{rank}: {name}" if can_draw("".join(filter(str.isprintable, name))) else f"#{rank}"
+        for rank, (node, name) in enumerate(names.items(), 1)
+    }
+    figure = draw_network(
+        instance,
+        today.chances >= 0.5,
+        np.isin(np.arange(instance.n), plan.chosen),
+        title=f"To treat, {when(plan)}: {len(plan.chosen):,} of {instance.n:,}",
+        labels=labels,
+        unseen=today.state < 0 if (today.state < 0).any() else None,
+    )
+    for text in figure.legends[0].get_texts():
+        text.set_text(text.get_text().replace("treated", "to treat"))
+    if any(":" not in label for label in labels.values()):
+        note = "No installed font can draw some names, so those show only their rank on the list."
+        figure.text(0.5, 0.068, note, size=9, color=canvas.CAUTION, ha="center")
+        warnings.warn(f"network.png: {note}", stacklevel=1)
+    return _stamped(figure, plan)
+
+
+def png(figure: Figure) -> bytes:
+    """The content of the figure's file."""
+    return canvas.png(figure, dpi=130)
+
+
+def _stamped(figure: Figure, plan: Recommendation) -> Figure:
+    lines: list[str] = [plan.forecast.stamp]
+    if plan.findings:
+        lines.append(f"{counted(len(plan.findings), 'warning')}: see plan.html")
+    top = 1 - 0.15 / figure.get_figheight()
+    figure.text(0.97, top, "\n".join(filter(None, lines)), size=11, color=canvas.CAUTION, ha="right", va="top")
+    return figure

@@ -1,0 +1,86 @@
+"""The files of an estimate and of a plan. Each bears the findings, since files travel without the terminal."""
+
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from nrmab_agents.analysis.estimate.checks.effect import stamp_for
+from nrmab_agents.analysis.estimate.result import Estimate
+from nrmab_agents.analysis.estimate.saved import sheet_cell
+from nrmab_agents.analysis.findings import Finding, Stamp
+from nrmab_agents.analysis.plan.recommendation import Recommendation
+from nrmab_agents.analysis.plan.tables import OWN_COLUMNS
+from nrmab_agents.analysis.records.roster import saved_columns
+from nrmab_agents.analysis.report import figures, text
+from nrmab_agents.plotting.pages import data_url, template
+from nrmab_agents.text import csv_text, printable
+from nrmab_envs.atomic import write_atomically
+from nrmab_envs.reading.formatting import counted
+
+ESTIMATE_FILES = ("instance.nrmab", "people.csv")
+PLAN_FILES = ("plan.csv", "plan.html", "reserves.csv", "forecast.csv", "by-group.csv", "forecast.png", "network.png")
+
+_template = cache(template)
+
+
+def write_estimate(fitted: Estimate, folder: Path) -> None:
+    """Write `ESTIMATE_FILES`."""
+    stamp, sheet = stamp_for(fitted.effect), fitted.people.assign(**saved_columns(fitted.instance))
+    if stamp or fitted.findings:
+        sheet["findings"] = pd.Series([sheet_cell(stamp, fitted.findings)])
+    fitted.instance.save(folder / "instance.nrmab")
+    write_atomically(folder / "people.csv", _sheet(sheet, stamp, fitted.findings))
+
+
+def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str]:
+    """Write those of `PLAN_FILES` that the plan has, and return their names. An earlier plan's others are removed."""
+    doubts = plan.forecast.stamp, plan.findings
+    pictures = {"forecast.png": figures.png(figures.forecast_figure(plan))}
+    if len(plan.instance.edges):
+        pictures["network.png"] = figures.png(figures.network_figure(plan))
+    contents: dict[str, str | bytes] = {
+        "plan.csv": _sheet(plan.ranking, *doubts),
+        "plan.html": _page(plan, pictures),
+        "reserves.csv": _sheet(plan.reserves, *doubts),
+        "forecast.csv": _sheet(plan.forecast.table(), *doubts, digits=3),
+        **({} if plan.groups is None else {"by-group.csv": _sheet(plan.groups, *doubts, digits=4)}),
+        **pictures,
+    }
+    # plan.csv goes first: it is the likeliest to be locked by a spreadsheet, and then nothing has changed.
+    for name, content in contents.items():
+        write_atomically(Path(folder, name), content)
+    for name in set(PLAN_FILES) - set(contents):
+        Path(folder, name).unlink(missing_ok=True)
+    return list(contents)
+
+
+def _page(plan: Recommendation, pictures: Mapping[str, bytes]) -> str:
+    """plan.html, which runs no script and fetches nothing. `pictures` are the PNG files by name."""
+    return _template(__package__, "plan.html").render(
+        plan=plan,
+        say=text,
+        stamp=plan.forecast.stamp,
+        meaning=text.MEANINGS.get(plan.forecast.stamp),
+        extras=[name for name in plan.ranking if name not in OWN_COLUMNS],
+        pictures={name: data_url(content) for name, content in pictures.items()},
+        made=date.today().isoformat(),
+    )
+
+
+def _sheet(table: pd.DataFrame, stamp: Stamp, findings: Sequence[Finding], digits: int = 6) -> str:
+    """A table as CSV, in which no text acts as a formula or a control character.
+
+    A last column, `warnings`, has the stamp and every message in its first row, and a reminder in every other.
+    """
+    reminder = f"{counted(len(findings), 'warning')} in the first row" if findings else ""
+    column = [" | ".join(filter(None, [stamp, reminder]))] * len(table)
+    if column:
+        column[0] = " | ".join(filter(None, [stamp, *(finding.message for finding in findings)]))
+    table = table.round(dict.fromkeys(table.select_dtypes("number"), digits)).assign(warnings=column)
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(printable, na_action="ignore")
+    return csv_text(table)

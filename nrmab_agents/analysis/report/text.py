@@ -1,0 +1,144 @@
+"""A plan in words and rows of text, the same in the terminal and on the page."""
+
+import math
+from datetime import date
+
+import numpy as np
+
+from nrmab_agents.analysis.findings import UNPROVEN, Stamp
+from nrmab_agents.analysis.plan.policies import POLICIES
+from nrmab_agents.analysis.plan.recommendation import Recommendation
+from nrmab_envs.reading.formatting import counted
+
+Rows = list[list[str]]
+"""The headings, and then the rows."""
+
+MEANINGS = {
+    Stamp.UNKNOWN_EFFECT: (
+        "The log cannot tell what treatment does, so this list is a guess, and no gain can be promised."
+    ),
+    Stamp.HARM: "In the log, people did worse after treatment. Find out why before you treat anybody on this list.",
+    Stamp.NO_EVIDENCE: "The log does not show that treatment helps, so this list may gain nothing.",
+    Stamp.MADE_UP: "This is an exercise. Its figures were not measured on these people, so do not treat anybody by it.",
+    Stamp.DEFAULT_CASCADE: "How far activity spreads between contacts was assumed, and not measured.",
+}
+
+_NOTABLY_BEHIND = 0.01  # In the share of a group that is active. The table shows no less.
+_SHORT = {"planner": "this plan", "unconstrained": "best total", "random": "at random"}
+
+
+def when(plan: Recommendation) -> str:
+    """Which round the list is for."""
+    if isinstance(plan.round, int):
+        return f"round {plan.round}"
+    return (plan.round or date.today()).isoformat()
+
+
+def standing(plan: Recommendation) -> str:
+    """How many are active, and how many are to be treated."""
+    state, n = plan.today.state, plan.instance.n
+    active = f"{(state == 1).sum():,} of {n:,}"
+    if unknown := int((state < 0).sum()):
+        active = f"about {plan.today.chances.sum():,.0f} of {n:,} ({unknown:,} not seen)"
+    return f"Active today: {active}. To treat: {len(plan.chosen):,}"
+
+
+def limits(plan: Recommendation) -> list[str]:
+    """Who could not be chosen, and why the list is short, if it is."""
+    today, lines = plan.today, []
+    resting, ineligible = int((today.eligible & (today.wait > 0)).sum()), int((~today.eligible).sum())
+    counts = {
+        "not eligible": ineligible,
+        f"resting for {counted(plan.settings.rest, 'round')} after a treatment": resting,
+    }
+    if parts := [f"{count:,} {why}" for why, count in counts.items() if count]:
+        lines.append(f"Not considered: {', and '.join(parts)}.")
+    if len(plan.chosen) < plan.instance.budget:
+        is_all = len(plan.chosen) + resting + ineligible == plan.instance.n
+        why = "nobody else may be treated" if is_all else "treating anybody else would gain nothing"
+        lines.append(f"The budget is {plan.instance.budget:,}, but {why}.")
+    return lines
+
+
+def outlook(plan: Recommendation) -> str:
+    """What the plan is expected to gain, or why that cannot be said."""
+    if plan.forecast.stamp in (*UNPROVEN, Stamp.MADE_UP):
+        return MEANINGS[plan.forecast.stamp]
+    mean, low, high = plan.lead("random")
+    if low <= 0 <= high:
+        return "It is not clear that planning does better here than treating people at random."
+    if (plan.instance.values == 1).all():
+        change = f"keep about {abs(mean):,.2f} {'more' if mean > 0 else 'fewer'} people active in a round"
+    else:
+        change = f"earn about {abs(mean):,.2f} {'more' if mean > 0 else 'less'} value in a round"
+    interval = "95% interval {:,.2f} to {:,.2f}".format(*sorted((abs(low), abs(high))))
+    proviso = ", if the model is right" if plan.forecast.worlds == 1 else ""
+    return f"Planning like this should {change} than treating people at random ({interval}){proviso}."
+
+
+def forecast_rows(plan: Recommendation) -> Rows:
+    """A row for each policy."""
+    rows = [["", "active at the end", "value a round", "this plan's lead"]]
+    for policy, figures in plan.forecast.table().groupby("policy", sort=False):
+        end = "{active:,.1f} ({active_low:,.0f} to {active_high:,.0f})".format(**figures.iloc[-1])
+        row = [POLICIES[policy], end, f"{figures['reward'].iloc[1:].mean():,.2f}", _lead(plan, policy)]
+        if math.isnan(plan.lead(policy).mean) and policy != "none":
+            row[1:3] = ["cannot tell"] * 2
+        rows.append([*row[:3], ""] if policy == "planner" else row)
+    return rows
+
+
+def about_intervals(plan: Recommendation) -> str:
+    """What the forecast's ranges do and do not allow for."""
+    if plan.forecast.worlds > 1:
+        allowed = "They allow for the uncertainty of the estimates, but not for faults in the records or the model."
+    else:
+        allowed = "They allow for luck, and not for errors in the model or its inputs."
+    return f"In brackets: 90% of simulated futures, and the 95% interval of the mean lead. {allowed}"
+
+
+def group_rows(plan: Recommendation) -> Rows:
+    """A row for each group, with the share of it that is active today and over the forecast."""
+    assert plan.groups is not None
+    shown = [] if math.isnan(plan.lead().mean) else [name for name in plan.forecast.outcomes if name in _SHORT]
+    shares = ["share_of_treatments", "active_today", *(f"active_{name}" for name in shown)]
+    return [
+        ["group", "people", "on the list", "budget share", "active today", *(_SHORT[name] for name in shown)],
+        *(
+            [str(row["group"]), f"{row['people']:,}", f"{row['on_list']:,}", *(f"{row[name]:.0%}" for name in shares)]
+            for row in plan.groups.to_dict("records")
+        ),
+    ]
+
+
+def about_groups(plan: Recommendation) -> list[str]:
+    """What fairness and the quota cost and buy, or else which group does worse than under random treatment."""
+    groups, settings = plan.groups, plan.settings
+    if groups is None or plan.forecast.stamp in UNPROVEN:
+        return []
+    if "unconstrained" not in plan.forecast.outcomes:
+        behind = (
+            groups[groups["active_planner"] < groups["active_random"] - _NOTABLY_BEHIND]["group"].astype(str).tolist()
+        )
+        names = ", ".join(behind if len(behind) <= 5 else [*behind[:5], "and others"])
+        return (
+            [f"Less active than under random treatment: {names}. Fairness or a quota can change that."]
+            if behind
+            else []
+        )
+    rules = [f"{name} {level:g}" for name in ("fairness", "quota") if (level := getattr(settings, name))]
+    cost, best = plan.forecast.lead("unconstrained", "planner"), plan.forecast.outcomes["unconstrained"].rewards
+    total = float(np.mean(best[:, 1:])) or 1
+    return [
+        f"The cost of {' and '.join(rules)} is {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to "
+        f"{cost.high:z,.2f}), or {cost.mean / total:z.0%} of the best total. The least active group is "
+        f"{groups['active_planner'].min():.0%} active, against {groups['active_unconstrained'].min():.0%} without."
+    ]
+
+
+def _lead(plan: Recommendation, policy: str) -> str:
+    if math.isnan((lead := plan.lead(policy)).mean):
+        return "cannot tell"
+    if plan.forecast.stamp in UNPROVEN and lead.low == 0:
+        return "no gain shown"
+    return "{:+z,.2f} ({:+z,.2f} to {:+z,.2f})".format(*lead)
