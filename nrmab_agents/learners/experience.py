@@ -8,7 +8,7 @@ That effect is still a matter of chance. A round costs far less to simulate than
 on other coins, to see how lucky its reward was.
 """
 
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,6 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
 
-if TYPE_CHECKING:
-    from nrmab_agents.learners.agents import QLearner
-
 T = TypeVar("T")
 
 REFERENCE, GREEDY = 0, 1
@@ -29,6 +26,15 @@ REFERENCE, GREEDY = 0, 1
 
 STATE_TWINS = 0.4
 """The share of exploring twins that change a node's state, to teach what it is worth. The rest change its treatment."""
+
+
+class TwinOptions(Protocol):
+    """The options of `dqn` and `gnn` that shape their experience."""
+
+    batch_size: int
+    twins: int
+    repeats: int
+    exploration: float
 
 
 class TwinBatch(NamedTuple):
@@ -52,7 +58,7 @@ class TwinEpisodes:
         episodes: where they stand.
     """
 
-    def __init__(self, task: Task, options: "QLearner", rng: np.random.Generator) -> None:
+    def __init__(self, task: Task, options: TwinOptions, rng: np.random.Generator) -> None:
         self._task, self._options, self._rng = task, options, rng
         seeds = rng.integers(2**63, size=options.batch_size).tolist()
         self.episodes = Episodes(Simulator(task.instance), seeds, Rules(rest=task.rules.rest))

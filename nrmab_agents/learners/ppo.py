@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import stable_baselines3
@@ -25,8 +25,18 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
 from nrmab_envs.gym.spaces import spaces_for
 
-if TYPE_CHECKING:
-    from nrmab_agents.learners.agents import PPO
+
+class PPOOptions(Protocol):
+    """The options of `ppo`."""
+
+    steps: int
+    num_envs: int
+    rounds: int
+    epochs: int
+    learning_rate: float
+    gae_lambda: float
+    layers: int
+    width: int
 
 
 class SharedCoins(SB3VecEnv):
@@ -77,7 +87,7 @@ class QuickGaussian(DiagGaussianDistribution):
         return self._log_std.sum() + 0.5 * math.log(2 * math.pi) * self.action_dim
 
 
-def train(task: Task, options: "PPO", report: Report) -> Weights:
+def train(task: Task, options: PPOOptions, report: Report) -> Weights:
     """The weights of a trained `ActorCriticPolicy`."""
     device, envs = devices.find_device(task.device), SharedCoins(task, options.num_envs)
     rollout = options.num_envs * options.rounds
@@ -106,7 +116,7 @@ def train(task: Task, options: "PPO", report: Report) -> Weights:
 class TopScores:
     """Treats the nodes with the highest mean scores under a trained policy."""
 
-    def __init__(self, task: Task, options: "PPO", weights: Weights) -> None:
+    def __init__(self, task: Task, options: PPOOptions, weights: Weights) -> None:
         self._budget, self._device = task.instance.budget, devices.find_device(task.device)
         with devices.initialising(task.seed):
             policy = ActorCriticPolicy(*spaces_for(task.instance, "scores"), lambda _: 0.0, **_architecture(options))
@@ -124,7 +134,7 @@ class TopScores:
         return masks
 
 
-def _architecture(options: "PPO") -> dict[str, Any]:
+def _architecture(options: PPOOptions) -> dict[str, Any]:
     # Scores are clipped to -1..1 in training, so their noise starts well inside that.
     return {"net_arch": {"pi": [options.width] * options.layers, "vf": [options.width]}, "log_std_init": -1.5}
 

@@ -1,28 +1,33 @@
 """The paper's Algorithm 2: deep Q-learning that hill-climbs, both to act and inside the TD target."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from nrmab_agents.agent import Task
-from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinBatch, TwinEpisodes
+from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinBatch, TwinEpisodes, TwinOptions
 from nrmab_agents.learners.graph import RoundGraphs
 from nrmab_agents.learners.learner import Report
 from nrmab_agents.learners.networks import QNetwork
 from nrmab_agents.learners.optimiser import Adam
 from nrmab_agents.learners.q_policy import FrozenQ
 
-if TYPE_CHECKING:
-    from nrmab_agents.learners.agents import QLearner
+
+class QOptions(TwinOptions, Protocol):
+    """The options of `dqn` and `gnn` that training reads."""
+
+    buffer_size: int
+    target_period: int
+    learning_rate: float
 
 
 class Source:
     """One task's supply of experience."""
 
-    def __init__(self, task: Task, options: "QLearner", device: torch.device, rng: np.random.Generator) -> None:
+    def __init__(self, task: Task, options: QOptions, device: torch.device, rng: np.random.Generator) -> None:
         self._twins, self._graphs = TwinEpisodes(task, options, rng), RoundGraphs(task.instance, device)
         self._discount = task.instance.discount
 
@@ -41,7 +46,7 @@ class Source:
         return twin_loss(terms.q(graph, batch.masks.reshape(-1, graph.n)).view_as(targets) - targets, luck)
 
 
-def q_learn(network: QNetwork, tasks: Sequence[Task], options: "QLearner", steps: int, report: Report) -> None:
+def q_learn(network: QNetwork, tasks: Sequence[Task], options: QOptions, steps: int, report: Report) -> None:
     """Train `network` in place. The tasks take turns to play, and share one replay buffer."""
     rng = np.random.default_rng(tasks[0].seed)
     sources = [Source(task, options, network.device, rng) for task in tasks]
