@@ -6,17 +6,24 @@ import inspect
 from collections.abc import Collection
 from typing import Any
 
-from nrmab_envs import checks
+from nrmab_envs import checks, plugins
 from nrmab_envs.errors import InputError, UnknownArgumentError, unknown_argument
 from nrmab_envs.instance import Instance
 from nrmab_envs.recipes import COMMON_OPTIONS, changed
 from nrmab_envs.rules import Rules
-from nrmab_envs.scenarios import DEFAULT_ID, find_scenario
+from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS, Scenario
 
 _RULES = tuple(field.name for field in dataclasses.fields(Rules))
 _VECTOR_ARGUMENTS = ("autoreset_mode", "threads")
 # The envs take these before an instance is made. They are named here to catch their misspellings.
 _ENV_ARGUMENTS = ("horizon", "actions", "observations", "ties", "over_budget", "render_mode", "reward", *_RULES)
+
+
+def find_scenario(id: str) -> Scenario:
+    """The scenario with this id. The error for an unknown one suggests the nearest."""
+    if isinstance(id, str) and id not in SCENARIOS:
+        plugins.load_scenarios()
+    return SCENARIOS[checks.one_of("scenario", id, SCENARIOS)]
 
 
 def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:

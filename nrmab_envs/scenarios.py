@@ -78,15 +78,6 @@ def register_scenario(
     SCENARIOS[id] = scenario
 
 
-def find_scenario(id: str) -> Scenario:
-    """The scenario with this id. The error for an unknown one suggests the nearest."""
-    if isinstance(id, str) and id not in SCENARIOS:
-        from nrmab_envs.plugins import load_scenarios
-
-        load_scenarios()
-    return SCENARIOS[checks.one_of("scenario", id, SCENARIOS)]
-
-
 def _register_with_clients(id: str) -> None:
     # Entry points are given by name, so that registering imports nothing heavy.
     try:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from nrmab_envs import checks
-from nrmab_envs.build import make_instance, resolve
+from nrmab_envs.build import find_scenario, make_instance, resolve
 from nrmab_envs.errors import InputError, unknown
 from nrmab_envs.gym.spec import from_json_form
 from nrmab_envs.instance import Instance
-from nrmab_envs.scenarios import find_scenario
 
 Options = dict[str, Any]
 
