@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import nrmab_agents
-from nrmab_agents.evaluation.describing.env_source import default_envs
+from nrmab_agents.evaluation.jobs.env_source import default_envs
 from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of

@@ -12,7 +12,7 @@ from nrmab_agents.terminal import note, say
 from nrmab_envs import InputError, checks
 
 if TYPE_CHECKING:
-    from nrmab_agents.evaluation.describing.env_source import EnvSource
+    from nrmab_agents.evaluation.jobs.env_source import EnvSource
 
 RUNNING = "Running"
 
@@ -101,7 +101,7 @@ def _seeds(text: str) -> int | list[int]:
 
 def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:
     """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
-    from nrmab_agents.evaluation.describing.env_source import EnvSource, default_envs, with_settings
+    from nrmab_agents.evaluation.jobs.env_source import EnvSource, default_envs, with_settings
 
     if files.source is None:
         return [*with_settings(specs or default_envs(), files.settings())]

@@ -1,4 +1,4 @@
-"""`evaluate`: describe a run, reuse what is stored, run the rest, and keep it all."""
+"""`evaluate`: list a run's jobs, reuse those that are stored, run the rest, and keep it all."""
 
 import contextlib
 import dataclasses
@@ -8,17 +8,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from nrmab_agents.evaluation.describing.build import build_jobs
-from nrmab_agents.evaluation.describing.dependencies import ABSENT, versions_of
-from nrmab_agents.evaluation.describing.job import Job
-from nrmab_agents.evaluation.describing.job_result import JobResult
-from nrmab_agents.evaluation.describing.manifest import versions_used
+from nrmab_agents.evaluation.jobs.build import build_jobs
+from nrmab_agents.evaluation.jobs.dependencies import ABSENT, versions_of
+from nrmab_agents.evaluation.jobs.job import Job
+from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.manifest import versions_used
 from nrmab_agents.evaluation.presenting.console import live_rows
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.results import Results, write_run
 from nrmab_agents.evaluation.running import cluster
 from nrmab_agents.evaluation.running.local import run_locally, usable_cores
-from nrmab_agents.evaluation.storing.store import Store
+from nrmab_agents.evaluation.store import Store
 from nrmab_envs import checks
 
 

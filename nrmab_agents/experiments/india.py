@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nrmab_agents.evaluation.describing.env_source import default_envs
+from nrmab_agents.evaluation.jobs.env_source import default_envs
 from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.evaluation.presenting.activation import draw_activation
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nrmab_agents.evaluation.describing.env_source import env_source
+from nrmab_agents.evaluation.jobs.env_source import env_source
 from nrmab_agents.evaluation.presenting.activation import draw_activation
 from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult

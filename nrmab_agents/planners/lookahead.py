@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from nrmab_agents.agent import Task
-from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
+from nrmab_agents.planners.base import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import checks

@@ -5,8 +5,8 @@ from itertools import islice
 import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError, View, checked_view
+from nrmab_agents.planners.base import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.fairness import group_sums, quota_timetable
-from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import InputError, checks

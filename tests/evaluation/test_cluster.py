@@ -10,7 +10,7 @@ import pytest
 from unruly import is_gone, scores, wait_until
 
 from nrmab_agents import Results, evaluate
-from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running import cluster
 
 distributed = pytest.importorskip("distributed")

@@ -12,7 +12,7 @@ import pytest
 from unruly import First
 
 from nrmab_agents import Task, evaluate
-from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running import process
 from nrmab_agents.evaluation.running.local import run_locally
 from nrmab_agents.evaluation.running.scoring import score

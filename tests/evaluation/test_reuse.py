@@ -13,7 +13,7 @@ from unruly import First
 import nrmab_agents
 from nrmab_agents import Results, evaluate
 from nrmab_agents.evaluation import harness
-from nrmab_agents.evaluation.describing.agent_source import agent_source
+from nrmab_agents.evaluation.jobs.agent_source import agent_source
 
 TINY = "NRMAB-Tiny-v0"
 
@@ -174,7 +174,7 @@ def test_an_object_that_holds_a_torch_module_has_the_identity_of_its_weights():
 def test_a_scripts_own_class_has_the_same_identity_in_every_process():
     script = """
 from nrmab_agents import Agent
-from nrmab_agents.evaluation.describing.agent_source import agent_source
+from nrmab_agents.evaluation.jobs.agent_source import agent_source
 class Mine(Agent):
     handles = {"rest", "report_prob", "hidden_model"}
     def act(self, states): return states

@@ -10,7 +10,7 @@ from unruly import First
 
 from nrmab_agents import Agent, Task, View, evaluate, make
 from nrmab_agents.contract import hide_model
-from nrmab_agents.evaluation.describing.build import build_jobs
+from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running.scoring import score
 from nrmab_envs import InputError, Rules, make_instance
 from nrmab_envs.simulation.episodes import Episodes

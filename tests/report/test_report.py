@@ -15,8 +15,8 @@ from matplotlib.image import imread
 
 from nrmab_agents import Results
 from nrmab_agents.builtin import nrmab_register_agents
-from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult, storable
-from nrmab_agents.evaluation.describing.manifest import EnvManifest, RunManifest
+from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES, JobResult, storable
+from nrmab_agents.evaluation.jobs.manifest import EnvManifest, RunManifest
 from nrmab_agents.evaluation.presenting.activation import activation_png, draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost
 from nrmab_agents.evaluation.presenting.fairness import draw_fairness

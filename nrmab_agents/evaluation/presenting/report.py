@@ -8,8 +8,8 @@ from functools import cache, partial
 import jinja2
 import pandas as pd
 
-from nrmab_agents.evaluation.describing.job_result import LATE_ROUNDS
-from nrmab_agents.evaluation.describing.manifest import EnvManifest
+from nrmab_agents.evaluation.jobs.job_result import LATE_ROUNDS
+from nrmab_agents.evaluation.jobs.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import formatting, tables
 from nrmab_agents.evaluation.presenting.activation import draw_activation
 from nrmab_agents.evaluation.presenting.cost import draw_cost

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrmab_agents.evaluation.describing.job_result import JobResult
-from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.manifest import RunManifest
 from nrmab_envs.checks import Floats
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES, JobResult
-from nrmab_agents.evaluation.describing.manifest import EnvManifest
+from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES, JobResult
+from nrmab_agents.evaluation.jobs.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import statistics
 from nrmab_agents.evaluation.presenting.run import Run
 

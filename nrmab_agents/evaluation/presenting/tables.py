@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.evaluation.describing.job_result import EPISODE_MEASURES
+from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.text import printable
 from nrmab_envs.checks import Floats

@@ -9,8 +9,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from nrmab_agents.evaluation.describing.job import Job
-from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import Job
+from nrmab_agents.evaluation.jobs.job_result import JobResult
 from nrmab_agents.evaluation.running.process import WorkerProcess
 
 

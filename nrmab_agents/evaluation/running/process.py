@@ -13,8 +13,8 @@ import time
 from collections.abc import Callable
 from typing import IO, Any
 
-from nrmab_agents.evaluation.describing.job import Job
-from nrmab_agents.evaluation.describing.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import Job
+from nrmab_agents.evaluation.jobs.job_result import JobResult
 from nrmab_envs import InputError
 
 # On macOS the system's libraries may crash after a fork, and Windows has none. There each job has a new worker.

@@ -13,8 +13,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from nrmab_agents.evaluation.describing.agent_source import OWN_FOLDERS, installed_folders
-from nrmab_agents.evaluation.describing.dependencies import (
+from nrmab_agents.evaluation.jobs.agent_source import OWN_FOLDERS, installed_folders
+from nrmab_agents.evaluation.jobs.dependencies import (
     file_hash,
     import_folders,
     module_file,

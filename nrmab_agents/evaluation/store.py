@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import filelock
 
-from nrmab_agents.evaluation.describing.job_result import JobResult
-from nrmab_agents.evaluation.describing.manifest import RunManifest
+from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.manifest import RunManifest
 from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically
 

@@ -16,8 +16,8 @@ from typing import Any
 import cloudpickle
 
 from nrmab_agents.agent import Agent
-from nrmab_agents.evaluation.describing import dependencies
-from nrmab_agents.evaluation.describing.pickling import by_value, content_hash
+from nrmab_agents.evaluation.jobs import dependencies
+from nrmab_agents.evaluation.jobs.pickling import by_value, content_hash
 from nrmab_agents.registry import agent_class, check_options, is_agent_class, registered_name, registry
 from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from nrmab_agents.agent import Task
-from nrmab_agents.evaluation.describing.agent_source import AgentSource
-from nrmab_agents.evaluation.describing.job_result import FORMAT_VERSION
-from nrmab_agents.evaluation.describing.pickling import instance_hash
+from nrmab_agents.evaluation.jobs.agent_source import AgentSource
+from nrmab_agents.evaluation.jobs.job_result import FORMAT_VERSION
+from nrmab_agents.evaluation.jobs.pickling import instance_hash
 
 MOST_SEED = 2**30
 MOST_EPISODES = 10**7

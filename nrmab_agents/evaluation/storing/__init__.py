@@ -1,1 +1,0 @@
-"""Storing a run in a results folder, and reading it back."""
