@@ -67,7 +67,7 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
 
 def write_run(run: Run, store: Store) -> None:
     """Write all of a run to a store that is open for writing."""
-    from nrmab_agents.evaluation.presenting.activation import activation_png
+    from nrmab_agents.evaluation.presenting.figures import activation_png
     from nrmab_agents.evaluation.presenting.report import report_html
 
     store.put_run(run.manifest, run.results)

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.evaluation.jobs.env_source import default_envs
 from nrmab_agents.evaluation.presenting import formatting
-from nrmab_agents.evaluation.presenting.activation import draw_activation
+from nrmab_agents.evaluation.presenting.figures import draw_activation
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.styles import style_of

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from nrmab_agents.evaluation.jobs.env_source import env_source
-from nrmab_agents.evaluation.presenting.activation import draw_activation
+from nrmab_agents.evaluation.presenting.figures import draw_activation
 from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.planners.exact import ExactModel, bits_of

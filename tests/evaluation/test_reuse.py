@@ -56,7 +56,7 @@ def ran(monkeypatch, tmp_path):
     """Runs into one folder, and gives the labels of the agents that had to run, and each row's gain."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    for figure in ("activation.activation_png", "report.report_html"):
+    for figure in ("figures.activation_png", "report.report_html"):
         monkeypatch.setattr(f"nrmab_agents.evaluation.presenting.{figure}", lambda run: "")
     labels, run_locally = set(), harness.run_locally
 

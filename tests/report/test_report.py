@@ -17,9 +17,7 @@ from nrmab_agents import Results
 from nrmab_agents.builtin import nrmab_register_agents
 from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES, JobResult, storable
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest, RunManifest
-from nrmab_agents.evaluation.presenting.activation import activation_png, draw_activation
-from nrmab_agents.evaluation.presenting.cost import draw_cost
-from nrmab_agents.evaluation.presenting.fairness import draw_fairness
+from nrmab_agents.evaluation.presenting.figures import activation_png, draw_activation, draw_cost, draw_fairness
 from nrmab_agents.evaluation.presenting.report import report_html
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.plotting import canvas

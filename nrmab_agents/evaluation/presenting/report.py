@@ -11,10 +11,14 @@ import pandas as pd
 from nrmab_agents.evaluation.jobs.job_result import LATE_ROUNDS
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import formatting, tables
-from nrmab_agents.evaluation.presenting.activation import draw_activation
-from nrmab_agents.evaluation.presenting.cost import draw_cost
-from nrmab_agents.evaluation.presenting.fairness import draw_fairness
-from nrmab_agents.evaluation.presenting.learning import WINDOW, draw_learning, draw_regret
+from nrmab_agents.evaluation.presenting.figures import (
+    WINDOW,
+    draw_activation,
+    draw_cost,
+    draw_fairness,
+    draw_learning,
+    draw_regret,
+)
 from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_table
 from nrmab_agents.plotting import canvas, pages
