@@ -19,8 +19,8 @@ def nrmab_register_agents() -> dict[str, str]:
         "dqn": "nrmab_agents.learners.agents:DQN",
         "gnn": "nrmab_agents.learners.agents:GNN",
         "ppo": "nrmab_agents.learners.agents:PPO",
-        "wiql": "nrmab_agents.online.wiql:WIQL",
-        "ucwhittle": "nrmab_agents.online.ucwhittle:UCWhittle",
-        "thompson": "nrmab_agents.online.thompson:Thompson",
+        "wiql": "nrmab_agents.online.index_baselines:WIQL",
+        "ucwhittle": "nrmab_agents.online.index_baselines:UCWhittle",
+        "thompson": "nrmab_agents.online.index_baselines:Thompson",
         "bayes": "nrmab_agents.online.bayes:Bayes",
     }

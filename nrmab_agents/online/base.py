@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view
 from nrmab_envs import InputError
-from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.gym.actions import top_k
+from nrmab_envs.checks import Bits
 
 
 class Row(NamedTuple):
@@ -75,36 +74,3 @@ class OnlineAgent(Agent):
             row = Row(view.round, view.states[i], view.eligible[i], view.treated[i], view.revealed[i])
             masks[i] = learner.step(row, rng)
         return masks
-
-
-class IndexLearner(EpisodeLearner):
-    """Learns each node from its own moves alone, ignoring the network, and treats the nodes of highest index.
-
-    Attributes:
-        trials: (n, 2, 2) [node, state, action] -> how many rounds began so.
-        successes: (n, 2, 2) how many of those ended active.
-    """
-
-    def __init__(self, task: Task) -> None:
-        self.values, self.budget, self.discount = task.instance.values, task.instance.budget, task.instance.discount
-        self.nodes = np.arange(len(self.values))
-        self.trials, self.successes = np.zeros((2, len(self.values), 2, 2))
-        self._states = np.zeros(len(self.values), np.int8)
-
-    @abstractmethod
-    def indices(self, round: int, states: Bits, rng: np.random.Generator) -> Floats:
-        """(n,) each node's priority in its state."""
-
-    def learn(self, before: Bits, treated: Bits, after: Bits) -> None:
-        """Take in one round. Arrays are (n,)."""
-        self.trials[self.nodes, before, treated] += 1
-        self.successes[self.nodes, before, treated] += after
-
-    def step(self, row: Row, rng: np.random.Generator) -> Bits:
-        if row.round:
-            self.learn(self._states, row.treated, row.states)
-        self._states = row.states.copy()
-        order = rng.permutation(self.nodes)  # Nodes not yet tried may tie, and their position should not decide.
-        mask = np.empty_like(row.states)
-        mask[order] = top_k(self.indices(row.round, row.states, rng)[order], self.budget, row.eligible[order])
-        return mask

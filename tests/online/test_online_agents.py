@@ -6,9 +6,7 @@ import pytest
 from nrmab_agents import Task, UnsupportedError, View
 from nrmab_agents.agent import view_of
 from nrmab_agents.online.bayes import Bayes
-from nrmab_agents.online.thompson import Thompson
-from nrmab_agents.online.ucwhittle import UCWhittle
-from nrmab_agents.online.wiql import WIQL
+from nrmab_agents.online.index_baselines import WIQL, Thompson, UCWhittle
 from nrmab_envs import InputError, Instance, Rules, make_instance
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator

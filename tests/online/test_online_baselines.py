@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from nrmab_agents import Task
-from nrmab_agents.online.ucwhittle import highest_index_transitions
-from nrmab_agents.online.wiql import QTables
+from nrmab_agents.online.index_baselines import QTables, highest_index_transitions
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import Instance
 
