@@ -6,8 +6,7 @@ The names in `__all__` are the public surface. Submodules are internal.
 from typing import TYPE_CHECKING
 
 from nrmab_agents.agent import Agent, Task, UnsupportedError, View
-from nrmab_agents.hooks import hookimpl
-from nrmab_agents.registry import make
+from nrmab_agents.registry import hookimpl, make
 from nrmab_envs import __version__
 from nrmab_envs.lazy import lazy_names
 

@@ -1,6 +1,6 @@
 """The built-in agents, which come in through the same hook as everyone else's."""
 
-from nrmab_agents.hooks import hookimpl
+from nrmab_agents.registry import hookimpl
 
 
 @hookimpl

@@ -10,10 +10,20 @@ from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import Any
 
+import pluggy
+
 from nrmab_agents.agent import Agent
 from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError, plugins
 from nrmab_envs.errors import in_words, unknown
+
+hookimpl = pluggy.HookimplMarker(plugins.GROUP)
+"""The marker for a plug-in's hooks. `nrmab_envs.plugins` calls them, and neither takes arguments.
+
+- `nrmab_register_agents` returns agents by name. Each is an `Agent` subclass, or "module:Class" to put off its import
+  until it is used.
+- `nrmab_register_scenarios` calls `nrmab_envs.register_scenario` for each scenario.
+"""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
-"""What there is to show of a round, whatever it is shown on."""
+"""What there is to show of a round, whatever it is shown on, and the same as plain text."""
 
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from nrmab_envs.checks import Flags
 
@@ -10,6 +12,10 @@ JOINERS = "\u200c\u200d"
 """Invisible characters that are part of the spelling of names in Indic and Arabic scripts."""
 
 _LONGEST_LABEL = 24
+_LEGEND = ". inactive   o active   * reached by the cascade   [ ] treated"
+_NODES_A_LINE = 25
+_MOST_NODES = 1000
+_MOST_NAMES = 12
 
 
 @dataclass(frozen=True)
@@ -43,3 +49,22 @@ def _printable(character: str) -> str:
     if unicodedata.category(character) == "Zs":  # Such as the wide space in Japanese names.
         return " "
     return character if character.isprintable() or character in JOINERS else ascii(character)[1:-1]
+
+
+def as_text(scene: Scene, labels: Sequence[Hashable]) -> str:
+    """A grid of the nodes in index order, then the names of those treated, reached, seen and resting."""
+    glyphs = np.where(scene.reached, "*", np.where(scene.active, "o", "."))[:_MOST_NODES]
+    cells = [f"[{glyph}]" if treated else f" {glyph} " for glyph, treated in zip(glyphs, scene.treated, strict=False)]
+    grid = [f"{i:>3} {''.join(cells[i : i + _NODES_A_LINE])}".rstrip() for i in range(0, len(cells), _NODES_A_LINE)]
+    if left_out := len(labels) - len(cells):
+        grid.append(f"and {left_out:,} more nodes")
+    seen = None if scene.unseen is None else ~scene.unseen
+    lists = {"Treated": scene.treated, "Reached": scene.reached, "Seen": seen, "Resting": scene.resting}
+    names = [f"{heading}: {_names(flags, labels)}" for heading, flags in lists.items() if flags is not None]
+    return "\n".join([scene.title, *grid, _LEGEND, *names, ""])
+
+
+def _names(flags: Flags, labels: Sequence[Hashable]) -> str:
+    nodes = np.flatnonzero(flags)
+    names = ", ".join(label_text(labels[node]) for node in nodes[:_MOST_NAMES]) if nodes.size else "none"
+    return names if len(nodes) <= _MOST_NAMES else f"{names} and {len(nodes) - _MOST_NAMES:,} more"

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_envs.instance import Instance
 from nrmab_envs.rendering.layout import Layout, in_round, lay_out
-from nrmab_envs.rendering.scene import Scene
-from nrmab_envs.rendering.text import as_text
+from nrmab_envs.rendering.scene import Scene, as_text
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
 
