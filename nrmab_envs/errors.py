@@ -17,23 +17,33 @@ class UnknownArgumentError(InputError, TypeError):
     """A keyword argument that is not taken. Clients such as TorchRL catch it as Python's own TypeError."""
 
 
+class MissingColumnError(InputError):
+    """A log or a sheet of people lacks a column that it needs."""
+
+
+class UnclearLayoutError(InputError):
+    """A table could be a network in several layouts, or in none."""
+
+
 class NetworkUnavailableError(NRMABError, FileNotFoundError):
     """A real network is not on this machine and could not be downloaded."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest match."""
-    names = list(known)
-    close = difflib.get_close_matches(str(name), names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
-    return InputError(f"Unknown {kind} {name!r}.{hint} {choices}")
+    return InputError(f"Unknown {kind} {name!r}. {_advice(name, known)}")
 
 
 def unknown_argument(owner: str, name: str, known: Iterable[str]) -> UnknownArgumentError:
     """As `unknown`, for a keyword argument. It includes Python's own words for that, which clients look for."""
-    advice = str(unknown("argument", name, known)).removeprefix(f"Unknown argument {name!r}.")
-    return UnknownArgumentError(f"{owner} got an unexpected keyword argument {name!r}.{advice}")
+    return UnknownArgumentError(f"{owner} got an unexpected keyword argument {name!r}. {_advice(name, known)}")
+
+
+def _advice(name: object, known: Iterable[str]) -> str:
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+    return f"Did you mean {close[0]!r}? {choices}" if close else choices
 
 
 def in_words(error: BaseException, *, located: bool = False) -> str:

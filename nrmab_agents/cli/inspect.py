@@ -12,6 +12,7 @@ from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_optio
 from nrmab_agents.terminal import cell, plain_table, say
 from nrmab_envs import InputError, checks
 from nrmab_envs.atomic import write_atomically
+from nrmab_envs.errors import MissingColumnError, UnclearLayoutError
 
 if TYPE_CHECKING:
     from nrmab_envs.reading import Log, People, Reading
@@ -72,7 +73,7 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
             try:
                 result = reader()
             except InputError as error:
-                errors[kind] = str(error)
+                errors[kind] = error
                 continue
         # Any table with a column of people is a sheet of people, so it must have one of the model's columns too.
         if kind != "people" or len(result.lacking) < 5 or result.active is not None:
@@ -80,7 +81,8 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
         if kind == "log" or (kind == "network" and not caught and result.layout != "memberships"):
             break
     if found is None:
-        is_log = "log" in errors and "has no column headed" not in errors["log"] and "which two" in errors["network"]
+        has_log_columns = "log" in errors and not isinstance(errors["log"], MissingColumnError)
+        is_log = has_log_columns and isinstance(errors["network"], UnclearLayoutError)
         raise InputError(f"{errors['log' if is_log else 'network']} To read it as another kind of file, pass --as.")
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nrmab_envs import checks
-from nrmab_envs.errors import InputError, unknown
+from nrmab_envs.errors import InputError, MissingColumnError, unknown
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.opening import open_table
 from nrmab_envs.reading.options import ReadOptions, Several, option
@@ -113,8 +113,8 @@ def open_records(
                 table = dataclasses.replace(table, name=f"{table.name} of {kind}")
             return _under_header(table, synonyms, options)
         except InputError as error:
-            errors.append(str(error).replace(option("sheet", "NAME"), option(f"{kind}_sheet", "NAME")))
-    raise InputError(errors[-1] if "--separator" in errors[0] else errors[0])
+            errors.append(type(error)(str(error).replace(option("sheet", "NAME"), option(f"{kind}_sheet", "NAME"))))
+    raise errors[-1] if "--separator" in str(errors[0]) else errors[0]
 
 
 def table_doubts(table: Table) -> list[str]:
@@ -154,7 +154,7 @@ def several_columns(table: Table, meaning: str, columns: Sequence[int]) -> Input
 def no_column(name: str, header: Sequence[str], meanings: Sequence[str], options: RecordOptions) -> InputError:
     """The error for a table that lacks the columns with these meanings."""
     flags = ", ".join(option(f"{meaning}_column", "NAME") for meaning in meanings)
-    return InputError(
+    return MissingColumnError(
         f"{name} has no column headed {listed([options.heading(meaning) or meaning for meaning in meanings])}: "
         f"its headings are {listed(header, 12)}. Say which is meant with {flags}."
     )

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from nrmab_envs.errors import InputError
+from nrmab_envs.errors import InputError, UnclearLayoutError
 from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.formatting import listed, size
 from nrmab_envs.reading.layouts import adjacency_list, edges, matrix, memberships, nominations
@@ -125,7 +125,7 @@ def _refusal(proposals: Sequence[Proposal], table: Table, columns: Columns, opti
         except InputError:
             counts = f"{proposal.format}, which needs a further choice or a repair"
         readings.append(f"({len(readings) + 1}) As {counts}: pass {proposal.advice(columns.table)}.")
-    return InputError(
+    return UnclearLayoutError(
         f"{table.name} does not show which two columns hold an edge's ends, or which other layout it has: it starts "
         f"with {listed(columns.table.header or columns.table.cells[0])}. {''.join(f'{each} ' for each in readings)}"
         f"{'Otherwise check' if readings else 'Check'} that it is a network. If it has one edge in each row, name the "
