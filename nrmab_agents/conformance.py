@@ -94,14 +94,14 @@ def _checks(new_agent: Factory, settings: dict[str, Any]) -> Iterator[CheckResul
     extremes = [Rules(), Rules(**settings)]
     singly = [Rules(**{name: value}) for name, value in settings.items()]
     tiny = make_instance("NRMAB-Tiny-v0", nodes=_NODES, edges=7, cascade_prob=0.2)
-    changed = partial(dataclasses.replace, tiny, groups=tuple("aabbbb"))
-    two_edges = changed(edges=np.array([[0, 1], [1, 2]]), cascade_probs=np.array([0.3, 1]))
-    no_edges = changed(edges=np.empty((0, 2), int), cascade_probs=np.empty(0))
+    variant = partial(dataclasses.replace, tiny, groups=tuple("aabbbb"))
+    two_edges = variant(edges=np.array([[0, 1], [1, 2]]), cascade_probs=np.array([0.3, 1]))
+    no_edges = variant(edges=np.empty((0, 2), int), cascade_probs=np.empty(0))
 
     for name, check, instance, rule_sets in (
-        ("shapes, budget, inputs and repeatability", _check_repeats, changed(), [extremes[0], *singly, extremes[1]]),
-        ("a budget of 0", _check_masks, changed(budget=0), extremes),
-        ("a budget of n", _check_masks, changed(budget=_NODES), extremes),
+        ("shapes, budget, inputs and repeatability", _check_repeats, variant(), [extremes[0], *singly, extremes[1]]),
+        ("a budget of 0", _check_masks, variant(budget=0), extremes),
+        ("a budget of n", _check_masks, variant(budget=_NODES), extremes),
         ("isolated nodes and unequal edges", _check_masks, two_edges, extremes),
         ("no edges", _check_masks, no_edges, extremes),
     ):

@@ -109,9 +109,9 @@ class TwinEpisodes:
         flips_mask[:, REFERENCE] = flips_state[:, REFERENCE] = flips_state[:, GREEDY] = False
 
         states, masks = (array[:, None].repeat(shape[1], axis=1) for array in (self.episodes.states, reference))
-        changed = rows[:, None], np.arange(shape[1]), nodes
-        states[changed] ^= flips_state
-        masks[changed] ^= flips_mask
+        flipped = rows[:, None], np.arange(shape[1]), nodes
+        states[flipped] ^= flips_state
+        masks[flipped] ^= flips_mask
         return states, masks
 
 

@@ -14,7 +14,7 @@ from nrmab_envs import Instance
 FEATURES = 9
 
 
-class Graph:
+class RoundGraph:
     """An instance with one round's edge probabilities, or with their mean over the schedule if `round` is None.
 
     Attributes:
@@ -55,17 +55,17 @@ class Graph:
 
 
 class RoundGraphs:
-    """The `Graph` of each round of an instance. Each is built when it is first needed."""
+    """The `RoundGraph` of each round of an instance. Each is built when it is first needed."""
 
     def __init__(self, instance: Instance, device: torch.device) -> None:
         self._instance, self._device = instance, device
-        self._built: dict[int | None, Graph] = {}
+        self._built: dict[int | None, RoundGraph] = {}
 
-    def __getitem__(self, round: int | None) -> Graph:
+    def __getitem__(self, round: int | None) -> RoundGraph:
         schedule = self._instance.schedule
         row = None if round is None or schedule is None else round % len(schedule)
         if row not in self._built:
-            self._built[row] = Graph(self._instance, self._device, row)
+            self._built[row] = RoundGraph(self._instance, self._device, row)
         return self._built[row]
 
 

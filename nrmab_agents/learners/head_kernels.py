@@ -14,7 +14,7 @@ Singles = NDArray[np.float32]
 Starts = NDArray[np.int64]
 Items = NDArray[np.uint32]
 
-LEVEL, DIRECT, STRENGTH, WORTH, SPREAD = range(5)
+LEVEL, DIRECT, STRENGTH, WORTH, MESSAGE = range(5)
 """A node's traits, which come as (5, 2, n): one number for each of its states."""
 
 
@@ -28,7 +28,7 @@ def terms(starts: Starts, items: Items, probs: Singles, traits: Singles, states:
     for group in range(groups):
         first = states[group, 0]
         for v in range(n):
-            sent[v] = _now(traits, SPREAD, v, first[v])
+            sent[v] = _now(traits, MESSAGE, v, first[v])
         for v in range(n):
             first_received[v] = _gathered(starts, items, probs, sent, v)
         for v in range(n):
@@ -40,7 +40,7 @@ def terms(starts: Starts, items: Items, probs: Singles, traits: Singles, states:
                 received[v], unreached[row, v] = first_received[v], first_unreached[v]
             for v in range(n):
                 if state[v] != first[v]:
-                    extra = _now(traits, SPREAD, v, state[v]) - sent[v]
+                    extra = _now(traits, MESSAGE, v, state[v]) - sent[v]
                     for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
                         j = items[entry]
                         received[j] += probs[entry] * extra
@@ -92,11 +92,11 @@ def terms_gradient(
             by_group += by_received
             for v in range(n):
                 if state[v] != first[v]:
-                    by_rise[SPREAD, v] += (state[v] - first[v]) * _gathered(starts, items, probs, by_received, v)
+                    by_rise[MESSAGE, v] += (state[v] - first[v]) * _gathered(starts, items, probs, by_received, v)
         for v in range(n):
             by_sent = _gathered(starts, items, probs, by_group, v)
-            by_base[SPREAD, v] += by_sent
-            by_rise[SPREAD, v] += by_sent * first[v]
+            by_base[MESSAGE, v] += by_sent
+            by_rise[MESSAGE, v] += by_sent * first[v]
     return np.stack((by_base - by_rise, by_rise), axis=1)
 
 

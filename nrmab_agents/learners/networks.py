@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from nrmab_agents.learners.graph import FEATURES, Graph
+from nrmab_agents.learners.graph import FEATURES, RoundGraph
 from nrmab_agents.learners.head import TRAITS, Terms, bounded, local_terms
 
 
@@ -21,10 +21,10 @@ class QNetwork(nn.Module, ABC):
         return next(self.parameters()).device
 
     @abstractmethod
-    def traits(self, graph: Graph) -> Tensor:
+    def traits(self, graph: RoundGraph) -> Tensor:
         """(TRAITS, 2, n) what the network makes of each node, inactive and active."""
 
-    def forward(self, graph: Graph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
+    def forward(self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
         """Q(s, ·) for states or beliefs (groups, size, n), as one batch."""
         return local_terms(graph, traits, states)
 
@@ -48,10 +48,10 @@ class DenseNetwork(QNetwork):
         )
         self.level, self.direct, self.weights = nn.Linear(width, 1), nn.Linear(width, n), nn.Linear(width, n)
 
-    def traits(self, graph: Graph) -> Tensor:
+    def traits(self, graph: RoundGraph) -> Tensor:
         return bounded(self.TRAIT_SCALE * (self.own + self.shared))
 
-    def forward(self, graph: Graph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
+    def forward(self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
         local = local_terms(graph, traits, states)
         hidden = self.CORRECTION_SCALE * self.hidden(graph.floats(states.reshape(-1, graph.n)))
         return Terms(
@@ -77,7 +77,7 @@ class GraphNetwork(QNetwork):
         # The last feature is 0 without a schedule. Its weights are then never trained, and must not act on one.
         nn.init.zeros_(self.get_parameter("encode.0.weight")[:, -1])
 
-    def traits(self, graph: Graph) -> Tensor:
+    def traits(self, graph: RoundGraph) -> Tensor:
         hidden = self.encode(graph.features)
         for convolution in self.convolutions:
             hidden = hidden + silu(convolution(graph, hidden))
@@ -91,6 +91,6 @@ class GraphConvolution(nn.Module):
         super().__init__()
         self.lin_rel, self.lin_root = nn.Linear(width, width), nn.Linear(width, width, bias=False)
 
-    def forward(self, graph: Graph, hidden: Tensor) -> Tensor:
+    def forward(self, graph: RoundGraph, hidden: Tensor) -> Tensor:
         """(n, width) a linear map of each node's row of `hidden` (n, width) and of its neighbours' rows."""
         return self.lin_rel(graph.neighbour_mean(hidden)) + self.lin_root(hidden)

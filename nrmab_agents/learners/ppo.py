@@ -64,7 +64,7 @@ class SharedCoins(SB3VecEnv):
 
 
 class QuickGaussian(DiagGaussianDistribution):
-    """SB3's distribution of scores, in a third of the passes: what depends on the spread alone is worked out once."""
+    """SB3's distribution of scores, in a third of the passes: what depends on `log_std` alone is worked out once."""
 
     def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> Self:
         self._mean, self._log_std = mean_actions, log_std

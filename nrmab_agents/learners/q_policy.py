@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from nrmab_agents.learners.graph import Graph, RoundGraphs
+from nrmab_agents.learners.graph import RoundGraph, RoundGraphs
 from nrmab_agents.learners.head import Terms
 from nrmab_agents.learners.networks import QNetwork
 from nrmab_agents.planners.hill_climbing import Picks
@@ -23,19 +23,19 @@ class FrozenQ:
 
     def __init__(self, network: QNetwork) -> None:
         self._network = copy.deepcopy(network).requires_grad_(False)
-        self._traits: dict[Graph, Tensor] = {}
+        self._traits: dict[RoundGraph, Tensor] = {}
 
-    def terms(self, graph: Graph, states: NDArray[Any]) -> Terms:
+    def terms(self, graph: RoundGraph, states: NDArray[Any]) -> Terms:
         """Q(s, ·) for states or beliefs (groups, size, n), as one batch."""
         if graph not in self._traits:
             self._traits[graph] = self._network.traits(graph)
         return self._network(graph, self._traits[graph], states.astype(np.float32, order="C"))
 
-    def climb(self, graph: Graph, states: NDArray[Any], budget: int, eligible: Flags | None = None) -> Picks:
+    def climb(self, graph: RoundGraph, states: NDArray[Any], budget: int, eligible: Flags | None = None) -> Picks:
         """The hill-climbing picks among the `eligible`, for states or beliefs. Both are (batch, n)."""
         return self.terms(graph, states[:, None]).climb(graph, budget, eligible)
 
-    def values(self, graph: Graph, states: Bits, eligible: Flags) -> Tensor:
+    def values(self, graph: RoundGraph, states: Bits, eligible: Flags) -> Tensor:
         """(groups, size) Q of each state and its hill-climbing mask. `states` and `eligible` are (groups, size, n).
 
         A group's first state is climbed in full. The others differ from it in few nodes, so they choose among those

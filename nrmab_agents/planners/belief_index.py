@@ -17,7 +17,7 @@ from nrmab_envs.simulation.jit import jit, jit_no_refcount
 TOLERANCE = 1e-11
 MOST_STEPS = 100
 
-Weights = tuple[float, float, float, float]  # Discounted chances: reported as 0, reported as 1, treated in 0, in 1.
+Endings = tuple[float, float, float, float]  # Discounted chances: reported as 0, reported as 1, treated in 0, in 1.
 
 
 class Drift(NamedTuple):
@@ -88,7 +88,7 @@ def _optimise(p: Floats, drift: Drift, gains: tuple[float, float], price: float,
 
 
 @jit_no_refcount
-def _wait(drift: Drift, chance: float, q: Floats) -> Weights:
+def _wait(drift: Drift, chance: float, q: Floats) -> Endings:
     """What ends the best wait, for a node that has this chance of being active in the next round."""
     best_0, best_1 = q[_best(q, 0)], q[_best(q, 1)]
     reports = drift.reported / (1 - drift.silent)
@@ -115,7 +115,7 @@ def _active_reports(drift: Drift, chance: float) -> float:
 
 
 @jit_no_refcount
-def _weigh(weights: Weights, q: Floats, system: Floats, column: int) -> float:
+def _weigh(weights: Endings, q: Floats, system: Floats, column: int) -> float:
     seen = weights[0] * system[_best(q, 0), column] + weights[1] * system[_best(q, 1), column]
     return seen + weights[2] * system[1, column] + weights[3] * system[3, column]
 

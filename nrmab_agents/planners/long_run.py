@@ -1,7 +1,7 @@
 """What being active is worth in the long run, by value iteration on weighted sets of nodes.
 
 If each node were treated with fixed chances, the future reward would be exactly a weighted coverage of today's state,
-and each step back in time a `spread` and a `thin`. The chances are those of the policy itself, and a treatment costs
+and each step back in time a `grow` and a `thin`. The chances are those of the policy itself, and a treatment costs
 the gain of the pick that it displaces. So fitting takes turns: play a round, update the chances, and back the worth up.
 """
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from nrmab_agents.planners.hill_climbing import Coverage, Floors, Picks, hill_climb
 from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, joined, merged, trimmed
-from nrmab_agents.planners.steps_back import hazards_of, spread
+from nrmab_agents.planners.steps_back import grow, hazards_of
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components
@@ -112,7 +112,7 @@ class Cascades:
     def objective(self, worth: Worth, rng: np.random.Generator, repeats: int = 1) -> Objective:
         """The objective for a round that ends in `worth`. More `repeats` sample its shared sets more closely."""
         sets = self._components.scaled(self._members @ worth.own)
-        shared = spread(worth.shared, self._hazards, min(repeats * self.entries, 12_000_000), rng)
+        shared = grow(worth.shared, self._hazards, min(repeats * self.entries, 12_000_000), rng)
         alone, n = self._alone * worth.own, self._instance.n
         if repeats > 1:
             shared = trimmed(shared, max(5 * self.entries, 40 * n), rng)

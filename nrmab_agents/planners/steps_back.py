@@ -1,7 +1,7 @@
 """The two random steps that carry weighted sets of nodes one round back in time.
 
 A set has an active node after the cascade just if, before it, there was one among all that live edges join to the set:
-that is `spread`. Before the nodes' own coins, what counts is the members whose state would carry over: that is `thin`.
+that is `grow`. Before the nodes' own coins, what counts is the members whose state would carry over: that is `thin`.
 """
 
 from typing import NamedTuple
@@ -24,14 +24,14 @@ class Hazards(NamedTuple):
 
 
 def hazards_of(n: int, edges: Integers, edge_probs: Floats) -> Hazards:
-    """Edges (m, 2), live with chances (m,), made ready for `spread`."""
+    """Edges (m, 2), live with chances (m,), made ready for `grow`."""
     rates = -np.log1p(-np.minimum(edge_probs, 1 - 1e-12))
     one_way = sparse.coo_array((rates, edges.T), shape=(n, n))
     both = (one_way + one_way.T).tocsr()
     return Hazards(both.indptr.astype(np.int64), both.indices.astype(np.int32), np.append(0, np.cumsum(both.data)))
 
 
-def spread(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generator) -> NodeSets:
+def grow(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generator) -> NodeSets:
     """A sample of about `entries` entries of the sets, each grown along live edges of its own."""
     sizes = np.diff(sets.starts)
     if not sets.weights.any():
@@ -39,11 +39,11 @@ def spread(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Genera
     # Sets can grow a hundredfold, so a small trial tells how many can be afforded.
     trial = expected_draws(sets.weights, sizes, entries // 32 + 1)
     counts = round_at_random(trial, rng)
-    growth = max(len(_spread(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
+    growth = max(len(_grow(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
     expected = trial * (32 / growth)
     counts = round_at_random(expected, rng)
     weights = np.repeat(_each_weighs(sets.weights, expected, counts), counts)
-    return merged(NodeSets(*_spread(sets.starts, sets.nodes, counts, hazards, rng), weights))
+    return merged(NodeSets(*_grow(sets.starts, sets.nodes, counts, hazards, rng), weights))
 
 
 def thin(
@@ -73,7 +73,7 @@ def _each_weighs(weights: Floats, expected: Floats, counts: Integers) -> Floats:
 
 
 @jit
-def _spread(
+def _grow(
     starts: Integers,
     nodes: Nodes,
     counts: Integers,

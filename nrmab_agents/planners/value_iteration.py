@@ -53,12 +53,12 @@ class ValueIteration(Agent):
             earlier.appendleft(values)
             policies.appendleft(self.choose(model, q_values))
             values = q_values[np.arange(len(values)), policies[0]]
-            # A constant added to all values changes no choice, so only the spread of a difference counts.
-            spreads = np.ptp(values - np.array(earlier), axis=1)
-            if spreads[0] <= tolerance:
+            # A constant added to all values changes no choice, so only the span (max − min) of a difference counts.
+            spans = np.ptp(values - np.array(earlier), axis=1)
+            if spans[0] <= tolerance:
                 return [policies[0]], 1
             # Values that swing as they converge also come near earlier ones, but their swing is dying away.
-            if (repeats := spreads <= min(tolerance, 1e-6 * spreads[0])).any():
+            if (repeats := spans <= min(tolerance, 1e-6 * spans[0])).any():
                 period = int(repeats.argmax()) + 1
                 return list(policies)[:period], period
         return [policies[0]], 0

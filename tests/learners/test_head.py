@@ -11,7 +11,7 @@ from oracles import all_states, random_instance
 torch = pytest.importorskip("torch")
 
 from nrmab_agents.learners.devices import initialising  # noqa: E402
-from nrmab_agents.learners.graph import Graph  # noqa: E402
+from nrmab_agents.learners.graph import RoundGraph  # noqa: E402
 from nrmab_agents.learners.head import TRAITS, local_terms  # noqa: E402
 from nrmab_agents.learners.networks import DenseNetwork, GraphConvolution, GraphNetwork  # noqa: E402
 from nrmab_agents.learners.optimiser import Adam  # noqa: E402
@@ -40,7 +40,7 @@ def case(request):
         network = DenseNetwork(N, 8) if kind == "dense" else GraphNetwork(8, 2)
         for parameter in network.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
-    q, graph, state = FrozenQ(network), Graph(instance, CPU), SETS[[17 * seed]]
+    q, graph, state = FrozenQ(network), RoundGraph(instance, CPU), SETS[[17 * seed]]
     return q, graph, instance, state, q.terms(graph, state.repeat(len(SETS), axis=0)[None]).q(graph, SETS).numpy()
 
 
@@ -78,15 +78,15 @@ def test_acting_and_the_target_climb_as_the_paper_does_and_keep_its_guarantee(ca
 
 def test_the_compiled_head_and_its_gradient_are_the_dense_formula():
     instance, rng = random_instance(1, n=9, m=14), np.random.default_rng(0)
-    graph, edges = Graph(instance, CPU), torch.tensor(dense_edges(instance))
+    graph, edges = RoundGraph(instance, CPU), torch.tensor(dense_edges(instance))
     states = rng.random((3, 1, 9)).repeat(4, axis=1)  # Beliefs, of which a few differ within a group.
     states = np.where(rng.random(states.shape) < 0.2, rng.integers(2, size=states.shape), states).astype(np.float32)
     masks, upstream = rng.integers(2, size=(12, 9), dtype=np.int8), torch.tensor(rng.normal(size=12))
     traits = torch.tensor(rng.random((TRAITS, 2, 9)), dtype=torch.float32, requires_grad=True)
 
     chances, treated = torch.tensor(states.reshape(12, 9)).double(), torch.tensor(masks)
-    level, direct, strength, worth, spread = (low + chances * (high - low) for low, high in traits.double())
-    unreached = torch.exp(-spread @ edges)
+    level, direct, strength, worth, message = (low + chances * (high - low) for low, high in traits.double())
+    unreached = torch.exp(-message @ edges)
     missed = (1 - (treated * strength * unreached)[:, :, None] * (edges + torch.eye(9))).prod(dim=1)
     expected = (level - traits[0, 0] + unreached * (treated * direct - worth * missed)).sum(dim=1)
 
@@ -100,7 +100,7 @@ def test_the_compiled_head_and_its_gradient_are_the_dense_formula():
 def test_a_twins_shortlist_finds_what_a_full_climb_does():
     instance, rng = random_instance(2, n=60, m=120, budget=4, most_cascade=0.2), np.random.default_rng(0)
     with initialising(0):
-        q, graph = FrozenQ(GraphNetwork(8, 2)), Graph(instance, CPU)
+        q, graph = FrozenQ(GraphNetwork(8, 2)), RoundGraph(instance, CPU)
     states, eligible = ((rng.random((20, 1, 60)) < 0.7) ^ (rng.random((20, 5, 60)) < 0.02) for _ in range(2))
     one_by_one = q.values(graph, states.reshape(-1, 1, 60), eligible.reshape(-1, 1, 60))
     np.testing.assert_allclose(q.values(graph, states, eligible).ravel(), one_by_one.ravel(), atol=0.01)
@@ -113,7 +113,7 @@ def test_the_convolution_and_its_gradient_are_pytorch_geometrics():
     matrix = torch.tensor(dense_edges(instance), dtype=torch.float32)
     shares, edge_index = matrix / (1 + matrix.sum(dim=0)), matrix.nonzero().T
     hidden = torch.linspace(-2, 2, 36).view(9, 4).requires_grad_()
-    results = ours(Graph(instance, CPU), hidden), theirs(hidden, edge_index, shares[tuple(edge_index)])
+    results = ours(RoundGraph(instance, CPU), hidden), theirs(hidden, edge_index, shares[tuple(edge_index)])
     torch.testing.assert_close(*results)
     torch.testing.assert_close(*(torch.autograd.grad(each.square().sum(), hidden) for each in results))
 
