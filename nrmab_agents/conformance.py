@@ -138,7 +138,7 @@ def _attempt(name: str, check: Callable[[], object]) -> CheckResult:
         return CheckResult(name, "failed", str(error))
     except (Exception, SystemExit) as error:
         lacks_task = isinstance(error, AttributeError) and error.name == "task"
-        hint = " Begin your fit with super().fit(task)." * lacks_task
+        hint = " Begin your fit with super().fit(task)." if lacks_task else ""
         return CheckResult(name, "failed", in_words(error, located=True) + hint, error)
     return CheckResult(name, "ok")
 

@@ -90,7 +90,7 @@ def agent_class(name: str) -> type[Agent]:
     if ":" in name:
         target, origin = name, repr(name)
     elif (registered := registry().agents.get(name)) is None:
-        hint = " Name a class of your own as module:Class." * ("." in name)
+        hint = " Name a class of your own as module:Class." if "." in name else ""
         raise InputError(f"{unknown('agent', name, registry().agents)}{hint}")
     elif isinstance(registered.target, str):
         target, origin = registered.target, f"{name!r} of plug-in {registered.distribution}"

@@ -20,7 +20,7 @@ from nrmab_agents.planners.hill_climbing import Picks, hill_climb
 from nrmab_envs.checks import Bits
 
 TRAITS = 5
-"""How many numbers describe a node in one of its two states."""
+"""The numbers that describe a node in one of its two states: level, direct, strength, worth and message."""
 
 
 class Terms(NamedTuple):

@@ -70,7 +70,7 @@ def terms_gradient(
 ) -> Singles:
     """(5, 2, n) a loss's gradient by the traits, from its gradient by each of the four `terms`."""
     groups, size, n = states.shape
-    # A trait is now `inactive + state × (active − inactive)`. These are the gradients by `inactive` and that bracket.
+    # A trait is `base + state × rise`, where base is its inactive value, and rise its active value less that.
     by_base, by_rise = np.zeros((5, n), np.float32), np.zeros((5, n), np.float32)
     by_received, by_group = np.empty(n, np.float32), np.empty(n, np.float32)
     nothing = np.float32(0)

@@ -15,7 +15,7 @@ from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Flags
 
-RUNNERS_UP = 6
+RUNNERS_UP = 6  # The nodes beyond the budget that stay on the shortlist in `FrozenQ.values`.
 
 
 class FrozenQ:

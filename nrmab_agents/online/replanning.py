@@ -31,6 +31,7 @@ class RunningPlanner:
         self, model: Instance, chances: Floats, eligible: NDArray[np.bool_], rounds_left: int, rng: np.random.Generator
     ) -> Bits:
         """The mask (n,) for these chances of being active (n,). If `rounds_left` is below 0, no end is in sight."""
+        # The future counts for nothing in the last round, for half in the one before, and so on up to all of it.
         worth = model.values + self.future * (1 - 0.5**rounds_left if rounds_left >= 0 else 1)
         sampled = self._cascades.objective(Worth(worth), rng)
         objective, budget = Objective(model, sampled.alone, sampled.sets), model.budget

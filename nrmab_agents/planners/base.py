@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
 from nrmab_agents.planners.hill_climbing import Floors, Picks
-from nrmab_agents.planners.objective import Cascades, Objective, Worth
+from nrmab_agents.planners.objective import FINAL_REPEATS, SHORT_RUN_REPEATS, Cascades, Objective, Worth
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.instance import group_codes
 
-LAST_ROUNDS = 6  # Of an episode, in which the nearness of its end is heeded.
+LAST_ROUNDS = 6  # At most this many of an episode's last rounds get a worth that counts only the rounds left.
 MOST_KEPT_ENTRIES = 40_000_000  # In the objectives of a schedule's rounds. Any others are made when they are needed.
 
 
@@ -88,7 +88,7 @@ class HillClimber(Agent):
 
         rng = np.random.default_rng([self.task.seed, 1, row + 1, left + 1])  # The same whenever it is made.
         cascades = self._cascades if row < 0 else Cascades(instance, instance.edge_probs(row), rng, self.effort)
-        worth, repeats = (self._worth, 30) if left < 0 else (self._last_worths[left], 4)
+        worth, repeats = (self._worth, FINAL_REPEATS) if left < 0 else (self._last_worths[left], SHORT_RUN_REPEATS)
         objective = cascades.objective(worth, rng, repeats)
         if self._has_room():
             self._objectives[row, left] = objective

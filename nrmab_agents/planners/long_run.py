@@ -13,7 +13,7 @@ import numpy as np
 from nrmab_agents.agent import Task
 from nrmab_agents.planners.fairness import GroupWeights
 from nrmab_agents.planners.node_sets import joined, merged
-from nrmab_agents.planners.objective import LEAST_MISS, Cascades, Objective, Worth
+from nrmab_agents.planners.objective import FINAL_REPEATS, LEAST_MISS, SHORT_RUN_REPEATS, Cascades, Objective, Worth
 from nrmab_agents.planners.steps_back import thin
 from nrmab_envs import Rules
 from nrmab_envs.checks import Bits, Floats
@@ -23,24 +23,31 @@ from nrmab_envs.simulation.simulator import Simulator
 STEPS, FEWEST_STEPS = 60, 20
 ROWS = 8  # Episodes that are played side by side.
 MOST_WORK = 160_000_000  # Steps × rows × entries, beyond which a large instance takes fewer steps.
+EARLY_RATE, LATE_RATE = 0.25, 0.08  # Of the habits' averages: quick while the policy is changing, then less noisy.
+# A node that stays active would always be worth waking late in an episode, when it no longer needs it. Such rounds
+# count for little, or the node would seem sure of treatment early on.
+ACTIVE_WEIGHT = 0.05
 
 
 class Habits(NamedTuple):
-    """Weighted averages (n,) over the rounds played.
+    """How the policy treats each node: moving averages E[·], each (n,), over the rounds played. In one round:
 
-    A round's weight is one over its mean stake. Otherwise the first, in which one node can wake a whole network, would
-    drown the others. For a node that is active in it, a round counts for still less. A node that stays active would
-    always be worth waking late in an episode, when it no longer needs it, and must not seem sure of treatment early on.
+    stake     the expected earnings that hang on the node's own coin
+    gain[s]   stake × what treatment adds to the chance of that coin in state s
+    price     the gain of the pick that treating the node would displace, plus the cost of its rest
+    pays[s]   1 if the node is eligible and gain[s] > price, or else 0
+    r         1 / the mean stake. Otherwise a first round, in which one node can wake all, would drown the others.
+    w         r, times `ACTIVE_WEIGHT` if the node is active
     """
 
-    weight: Floats  # The next four are sums, to be divided by this or by each other.
-    stake: Floats  # What hangs on the node's coin.
-    gain_if_inactive: Floats  # What treatment gains in either state, counting 0 where it is not worth its price.
-    gain_if_active: Floats
-    saving: Floats  # The price that it would be worth paying if the node were inactive, less that if it were active.
-    round_weight: Floats  # Whatever the node's state. The next is to be divided by it.
-    surplus: Floats  # By how much treatment beats its price in the node's real state, or else 0.
-    miss: Floats  # The plain mean chance that its coin fails.
+    weight: Floats  # E[w]
+    stake: Floats  # E[w × stake]
+    gain_if_inactive: Floats  # E[w × gain[0] × pays[0]]. Over `stake`, it is the policy's usual lift to the coin.
+    gain_if_active: Floats  # E[w × gain[1] × pays[1]], likewise.
+    saving: Floats  # E[w × price × (pays[0] − pays[1])]. Over `weight`, it is the price saved by being active.
+    round_weight: Floats  # E[r]
+    surplus: Floats  # E[r × max(gain[its real state] − price, 0)]. Over `round_weight`, it is a round of rest's cost.
+    miss: Floats  # E[the chance that its coin fails]
 
 
 class LongRun:
@@ -80,15 +87,16 @@ class LongRun:
         worth, total = Worth(self.values), self.worth.own.sum() or 1
         while True:
             yield worth
-            # Prices are lower when less is at stake.
-            worth = self._back_up(self._cascades.objective(worth, self._rng, 4), min(worth.own.sum() / total, 1), 4)
+            objective = self._cascades.objective(worth, self._rng, SHORT_RUN_REPEATS)
+            price_level = min(worth.own.sum() / total, 1)  # Prices are lower when less is at stake.
+            worth = self._back_up(objective, price_level, SHORT_RUN_REPEATS)
 
     def _iterate(self, objective: Objective, steps: int) -> None:
         """Value iteration. One step's sample is noisy, so the result is the mean of the later half."""
         kept, averages = [], np.zeros((len(Habits._fields), len(self.values)))
         for step in range(steps):
             masks, latest = self._choose(objective)
-            averages += max(0.25 if step < steps / 4 else 0.08, 1 / (step + 1)) * (latest - averages)
+            averages += max(EARLY_RATE if step < steps / 4 else LATE_RATE, 1 / (step + 1)) * (latest - averages)
             self._habits = Habits(*averages)
             self.rest_cost = self._habits.surplus / self._habits.round_weight
             self._play(masks)
@@ -102,8 +110,8 @@ class LongRun:
         self.worth = Worth(np.mean([worth.own for _, worth in kept], axis=0), shared)
 
     def _balance(self, steps: int) -> None:
-        """Settle the groups' weights on the final worth. Noise had been winning treatments for groups on the margin."""
-        objective, fitted, factors = self._cascades.objective(self.worth, self._rng, 30), self._weights, []
+        """Settle the groups' weights again on the final worth, as each step's noise favours groups on the margin."""
+        objective, fitted, factors = self._cascades.objective(self.worth, self._rng, FINAL_REPEATS), self._weights, []
         for _ in range(steps):
             factors.append(self._weights / fitted)
             weighted, episodes = objective.reweighted(factors[-1]), self._episodes
@@ -136,7 +144,7 @@ class LongRun:
         masks, order, gains = objective.climb(states, budget + 1, eligible, charges=charges)
         has_runner_up = order[:, budget] >= 0
         masks[has_runner_up, order[has_runner_up, budget]] = 0
-        # A place in the budget costs the best other use of it.
+        # A place in the budget costs the best other use of it. With no budget, no gain can pay for one.
         price = charges + np.where(masks, gains[:, budget, None], gains[:, budget - 1, None] if budget else 1e200)
         misses = objective.misses(states, masks)
         stakes = objective.stakes(misses)
@@ -144,7 +152,7 @@ class LongRun:
         inactive, active = (lifts[:, state] * stakes for state in (0, 1))
         treats_inactive, treats_active = ((gain > price) & eligible for gain in (inactive, active))
         round_weight = 1 / np.maximum(stakes.mean(axis=1, keepdims=True), 1e-30 * self.values.max() + 1e-200)
-        weight = round_weight * np.where(states, 0.05, 1)
+        weight = round_weight * np.where(states, ACTIVE_WEIGHT, 1)
         latest = Habits(
             weight=weight,
             stake=weight * stakes,

@@ -62,7 +62,7 @@ def trimmed(sets: NodeSets, entries: int, rng: np.random.Generator) -> NodeSets:
 
 
 def expected_draws(weights: Floats, sizes: Integers, entries: int) -> Floats:
-    """How often to draw each set for `entries` in all. Large ones cost more, and are less often left to win."""
+    """How often to draw each set for `entries` in all. Large ones cost more, and are more often earned anyway."""
     rates = weights / sizes
     return rates * (entries / max(float(rates @ sizes), 1e-300))
 

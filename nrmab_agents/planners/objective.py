@@ -20,10 +20,12 @@ from nrmab_envs.simulation.components import affordable_samples, sample_componen
 
 CELLS_AT_ONCE = 1 << 22
 LEAST_MISS = 1e-12  # No chance of failing is quite 0, so that one node's can be divided out of a product again.
+# Samples of sets, as multiples of one fitting step's. The final worth serves most rounds, and a short run's only one.
+FINAL_REPEATS, SHORT_RUN_REPEATS = 30, 4
 
 
 class Worth(NamedTuple):
-    """What the state at the end of a round is worth."""
+    """A value function: what the state at the end of a round earns, in that round and in any later ones that count."""
 
     own: Floats  # (n,) earned by each node that is active.
     shared: NodeSets = NO_SETS  # Earned by each set in which any node is active.

@@ -73,7 +73,7 @@ class Planner(HillClimber):
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         long_run = LongRun(task, cascades, rng, self.fairness, self.effort)
         self._rest_cost = long_run.rest_cost
-        if self.fairness:  # Heeding the end would upset the balance that the weights were settled for.
+        if self.fairness:  # The groups' weights were balanced for the long-run worth, so it serves every round.
             return [long_run.worth]
         # On a huge instance each of the last rounds' objectives costs seconds, for a gain of a thousandth.
         last_rounds = min(LAST_ROUNDS, 500_000 // task.instance.n, task.horizon)

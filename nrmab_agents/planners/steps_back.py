@@ -14,6 +14,8 @@ from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.simulation.jit import inlined, jit
 from nrmab_envs.simulation.simd import prefetch
 
+TRIAL_DIVISOR = 32  # Sets can grow a hundredfold, so a trial this much smaller tells how many can be afforded.
+
 
 class Hazards(NamedTuple):
     """Node v's edges are entries starts[v] to starts[v + 1], with running totals of −log(1 − probability)."""
@@ -36,11 +38,10 @@ def grow(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generato
     sizes = np.diff(sets.starts)
     if not sets.weights.any():
         return NO_SETS
-    # Sets can grow a hundredfold, so a small trial tells how many can be afforded.
-    trial = expected_draws(sets.weights, sizes, entries // 32 + 1)
+    trial = expected_draws(sets.weights, sizes, entries // TRIAL_DIVISOR + 1)
     counts = round_at_random(trial, rng)
     growth = max(len(_grow(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
-    expected = trial * (32 / growth)
+    expected = trial * (TRIAL_DIVISOR / growth)
     counts = round_at_random(expected, rng)
     weights = np.repeat(_each_weighs(sets.weights, expected, counts), counts)
     return merged(NodeSets(*_grow(sets.starts, sets.nodes, counts, hazards, rng), weights))
@@ -134,7 +135,7 @@ def _weigh_outcomes(starts: Integers, nodes: Nodes, weights: Floats, chances: Fl
     for j in range(len(weights)):
         weight, usual_weight, none, one = weights[j], weights[j], 1.0, 0.0
         for entry in range(starts[j], starts[j + 1]):
-            coming = nodes[min(entry + 32, len(nodes) - 1)]  # On a large network, most of the time is spent waiting.
+            coming = nodes[min(entry + 32, len(nodes) - 1)]  # On a large network, most time goes on cache misses.
             prefetch(chances, coming)
             prefetch(singles, coming)
             miss, carry, usual = chances[nodes[entry], 0], chances[nodes[entry], 1], chances[nodes[entry], 2]

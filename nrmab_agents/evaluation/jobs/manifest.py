@@ -106,5 +106,6 @@ def versions_used(results: Iterable[JobResult]) -> dict[str, str]:
         for name, version in zip(("python", "system"), used["python"].split(" on ", 1), strict=True):
             found[name].add(version)
         for name in _LIBRARIES:
-            found[name] |= {used[f"library:{name}"]} if f"library:{name}" in used else set()
+            if f"library:{name}" in used:
+                found[name].add(used[f"library:{name}"])
     return {name.replace("_", "-"): " and ".join(sorted(versions)) for name, versions in found.items() if versions}

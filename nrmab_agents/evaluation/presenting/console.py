@@ -42,7 +42,7 @@ def print_summary(run: Run) -> None:
             headings = ["reward", "active", "gain", "gap", "fit", "decide"]
         size = f"{len(run.manifest.seeds)} × {run.manifest.episodes} (instances × episodes)"
         out.print()
-        say(f"{label}: {size}{', with ' * bool(rules)}{formatting.rules(rules)}", "bold")
+        say(f"{label}: {size}, with {formatting.rules(rules)}" if rules else f"{label}: {size}", "bold")
         out.print(_table(rows, headings))
         for row in rows[rows["reason"] != ""].to_dict("records"):
             say(f"{row['agent']} {'is flagged' if row['above_bound'] else row['status']}: {row['reason']}", _style(row))
@@ -99,7 +99,9 @@ def _news(row: Row) -> str:
     if row["status"] != "ok":
         return str(row["status"])
     news = "reward {:>7}  active {:>6}  gain {}".format(*(_CELLS[name](row) for name in ("reward", "active", "gain")))
-    return news + "  (reference)" * row["reference"] + "  above the bound!" * row["above_bound"]
+    if row["reference"]:
+        news += "  (reference)"
+    return f"{news}  above the bound!" if row["above_bound"] else news
 
 
 def _style(row: Row) -> str:

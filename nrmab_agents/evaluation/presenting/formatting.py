@@ -66,7 +66,8 @@ def duration(seconds: float) -> str:
     """A time, to two or three figures in a fitting unit."""
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if seconds >= size:
-            return f"{seconds / size:.{int(seconds < 9.95 * size)}f} {unit}"
+            decimals = 1 if seconds < 9.95 * size else 0  # From 9.95 on, it would round to "10.0".
+            return f"{seconds / size:.{decimals}f} {unit}"
     return number(seconds * 1e6, "{:.1f} µs" if seconds < 9.95e-6 else "{:.0f} µs")
 
 

@@ -15,6 +15,7 @@ from nrmab_envs.checks import Floats
 Estimate = tuple[float, float, float]  # A value, and the two ends of its 95% interval.
 
 ABOVE_BOUND_CONFIDENCE = 0.999  # High, because an optimal agent sits right at a tight bound.
+FEWEST_EQUAL_EPISODES = 10  # To count as free of luck. On a tiny instance, a few episodes can all be equally lucky.
 
 
 def mean(values: Floats) -> Estimate:
@@ -58,7 +59,7 @@ def is_above(bounds: Floats, agent: Floats) -> bool:
     if excess.shape[1] < 2 or np.isnan(excess).any():
         return False
     luck = _luck(excess, ABOVE_BOUND_CONFIDENCE)
-    if luck == 0 and excess.size < 10:  # On a tiny instance, a few episodes can all be equally lucky.
+    if luck == 0 and excess.size < FEWEST_EQUAL_EPISODES:
         return False
     return bool(excess.mean() - luck > 1e-9 * bounds.mean())
 
@@ -71,7 +72,7 @@ def percent_below(bound: float, agent: Floats) -> float:
 
 
 def _luck(rewards: Floats, confidence: float) -> float:
-    """The most by which the mean errs in one direction, on these very instances."""
+    """The one-sided margin of error of the mean, by Student's t on the variance within instances."""
     error = math.sqrt(rewards.var(axis=1, ddof=1).mean() / rewards.size)
     return float(stdtrit(rewards.size - len(rewards), confidence) * error)
 
