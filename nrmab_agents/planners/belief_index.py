@@ -53,9 +53,9 @@ def _index(p: Floats, drift: Drift, belief: float, q: Floats, system: Floats) ->
     for _ in range(MOST_STEPS):
         _optimise(p, drift, gains, price, q, system)
         # What treating now adds over waiting, in reward and in treatments.
-        weights = _wait(drift, _drifted(drift, belief), q)
-        reward = _mix(system[1, 4], system[3, 4], belief) - _weigh(weights, q, system, 4)
-        work = _mix(system[1, 5], system[3, 5], belief) - _weigh(weights, q, system, 5)
+        endings = _wait(drift, _drifted(drift, belief), q)
+        reward = _mix(system[1, 4], system[3, 4], belief) - _weigh(endings, q, system, 4)
+        work = _mix(system[1, 5], system[3, 5], belief) - _weigh(endings, q, system, 5)
         advantage = reward - price * work
         if abs(advantage) <= TOLERANCE * abs(reward) or high - low <= TOLERANCE * abs(price):
             break
@@ -115,9 +115,9 @@ def _active_reports(drift: Drift, chance: float) -> float:
 
 
 @jit_no_refcount
-def _weigh(weights: Endings, q: Floats, system: Floats, column: int) -> float:
-    seen = weights[0] * system[_best(q, 0), column] + weights[1] * system[_best(q, 1), column]
-    return seen + weights[2] * system[1, column] + weights[3] * system[3, column]
+def _weigh(endings: Endings, q: Floats, system: Floats, column: int) -> float:
+    seen = endings[0] * system[_best(q, 0), column] + endings[1] * system[_best(q, 1), column]
+    return seen + endings[2] * system[1, column] + endings[3] * system[3, column]
 
 
 @jit_no_refcount
