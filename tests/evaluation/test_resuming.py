@@ -64,8 +64,8 @@ def test_a_full_disk_is_reported_and_the_run_resumes(tmp_path, unbroken):
     run = start(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)))
     _, errors = run.communicate(timeout=120)
     assert run.returncode == 2
-    assert "File too large" in errors and "Traceback" not in errors
-    assert not list(tmp_path.glob("results/jobs/*"))
+    assert "File too large" in errors and errors.count("\n") == 1
+    assert not list((tmp_path / "results/jobs").iterdir())
     pd.testing.assert_frame_equal(resume(tmp_path), unbroken, check_exact=True)
 
 

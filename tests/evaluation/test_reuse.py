@@ -106,8 +106,8 @@ def test_a_change_to_anything_that_an_agent_used_runs_it_again(ran):
 @pytest.mark.filterwarnings("ignore:.*held a run")
 def test_our_own_code_and_libraries_count_but_the_command_line_and_the_report_do_not(ran):
     def edit(file, line):
-        with Path("nrmab_agents", file).open("a") as source:
-            print(line, file=source)
+        source = Path("nrmab_agents", file)
+        source.write_text(f"{source.read_text('utf-8')}{line}\n", "utf-8")
 
     assert ran("degree")[1]["degree"] > 0
     shutil.copytree(Path(nrmab_agents.__file__).parent, "nrmab_agents")  # It comes first on the path.
@@ -117,7 +117,7 @@ def test_our_own_code_and_libraries_count_but_the_command_line_and_the_report_do
 
     edit("planners/simple.py", "Degree.decide = lambda self, view: 0 * view.treated")
     labels, gains = ran("degree")
-    assert gains == {"degree": 0} and "bound" not in labels
+    assert gains == {"degree": 0} and labels == {"none", "degree"}  # Not whittle, and not the bound.
 
     Path("numpy-99.0.dist-info").mkdir()
     Path("numpy-99.0.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: numpy\nVersion: 99.0\n")

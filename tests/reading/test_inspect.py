@@ -53,6 +53,7 @@ def test_a_sheet_of_people(inspect):
     [
         ("id,friend1,enemy1\na,b,c\nb,c,a\nc,,\n", "--format nominations --columns id,friend1,enemy1"),
         ("round,person,active,treated\n1,a,maybe,0\n", "'maybe'"),
+        ("A x B y\nB y C z\n", "which two columns"),  # With no column of people, it is no log.
     ],
 )
 def test_a_refusal_is_that_of_the_kind_that_the_file_seems_to_be(inspect, tmp_path, text, cause):

@@ -235,7 +235,7 @@ def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
     code = "import sys, nrmab_agents.plotting.styles as m; print(m.style_of('mine'), *sys.modules)"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert output.startswith(str(style_of("mine")))
-    assert "matplotlib.pyplot" not in output
+    assert {"matplotlib", "matplotlib.pyplot"} & set(output.split()) == {"matplotlib"}
 
 
 @pytest.mark.parametrize(
@@ -265,6 +265,7 @@ def test_publishing_lists_references_apart_and_writes_the_scores(tmp_path, monke
     )
     publish()
     learners, references = capsys.readouterr().out.split("not ranked")
-    assert "| bayes | **0.8" in learners and "| planner |" not in learners and "| planner | 2.0" in references
+    assert "| bayes | **0.8" in learners and "| planner | 2.0" in references
+    assert ["| planner |" in table for table in (learners, references)] == [False, True]
     scores = pd.read_csv(tmp_path / "a.csv")
     assert scores[["agent", "reference"]].to_numpy().tolist()[1:3] == [["none", False], ["planner", True]]
