@@ -10,10 +10,20 @@ from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import Any
 
+import pluggy
+
 from nrmab_agents.agent import Agent
 from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError, plugins
 from nrmab_envs.errors import in_words, unknown
+
+hookimpl = pluggy.HookimplMarker(plugins.GROUP)
+"""The marker for a plug-in's hooks. `nrmab_envs.plugins` calls them, and neither takes arguments.
+
+- `nrmab_register_agents` returns agents by name. Each is an `Agent` subclass, or "module:Class" to put off its import
+  until it is used.
+- `nrmab_register_scenarios` calls `nrmab_envs.register_scenario` for each scenario.
+"""
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,7 @@ def agent_class(name: str) -> type[Agent]:
     if ":" in name:
         target, origin = name, repr(name)
     elif (registered := registry().agents.get(name)) is None:
-        hint = " Name a class of your own as module:Class." * ("." in name)
+        hint = " Name a class of your own as module:Class." if "." in name else ""
         raise InputError(f"{unknown('agent', name, registry().agents)}{hint}")
     elif isinstance(registered.target, str):
         target, origin = registered.target, f"{name!r} of plug-in {registered.distribution}"

@@ -15,7 +15,7 @@ from typer import Argument, Option
 
 from nrmab_agents.agent import Task
 from nrmab_agents.cli.options import DataOptions, takes_data_options
-from nrmab_agents.learners.learner import Learner, Report, options_of
+from nrmab_agents.learners.learner import Learner, StepReport, options_of
 from nrmab_agents.learners.requirements import require
 from nrmab_agents.registry import make, registered_name
 from nrmab_agents.specs import parse_spec
@@ -124,7 +124,7 @@ def _check_output(out: Path, files: DataOptions) -> None:
 
 
 @contextmanager
-def _reporting(name: str, steps: int, tensorboard: Path | None) -> Iterator[Report]:
+def _reporting(name: str, steps: int, tensorboard: Path | None) -> Iterator[StepReport]:
     """A report that moves the progress bar, and writes the logs if there are to be any."""
     with ExitStack() as stack:
         logs = None

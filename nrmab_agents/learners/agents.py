@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nrmab_agents.agent import Task, UnsupportedError, View, checked_view, in_chunks
 from nrmab_agents.learners.checkpoint_file import Weights
-from nrmab_agents.learners.learner import Learner, Policy, Report
+from nrmab_agents.learners.learner import Learner, Policy, StepReport
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
 
@@ -53,7 +53,7 @@ class QLearner(Learner):
         self.exploration = checks.probability("exploration", self.exploration)
         self.learning_rate = checks.probability("learning_rate", self.learning_rate)
 
-    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+    def learn(self, tasks: Sequence[Task], report: StepReport) -> Weights:
         _refuse_if_large(self, tasks)
         from nrmab_agents.learners import devices, q_learning
 
@@ -158,7 +158,7 @@ class PPO(Learner):
         self.learning_rate = checks.probability("learning_rate", self.learning_rate)
         self.gae_lambda = checks.probability("gae_lambda", self.gae_lambda)
 
-    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+    def learn(self, tasks: Sequence[Task], report: StepReport) -> Weights:
         _refuse_if_large(self, tasks)
         from nrmab_agents.learners import ppo
 

@@ -20,7 +20,7 @@ from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
 
 Policy = Callable[..., Bits]
-Report = Callable[[int, Mapping[str, float]], None]
+StepReport = Callable[[int, Mapping[str, float]], None]
 """Called after each training step, with the number of steps taken and that step's measurements by name."""
 
 _CELLS_AT_ONCE = 2**20  # States × nodes that a policy is given in one call, which bounds its memory.
@@ -50,7 +50,7 @@ class Learner(Agent):
         self._check_counts(steps=1)
 
     @abstractmethod
-    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+    def learn(self, tasks: Sequence[Task], report: StepReport) -> Weights:
         """Train from scratch, and return NumPy arrays by name.
 
         There is one task, unless the class `fits_any_graph`. Draw all randomness from the first one's seed. Call
@@ -70,7 +70,7 @@ class Learner(Agent):
         """How many steps `learn` reports for that many tasks."""
         return self.steps
 
-    def fit(self, task: Task | Iterable[Task], report: Report = lambda step, measurements: None) -> None:
+    def fit(self, task: Task | Iterable[Task], report: StepReport = lambda step, measurements: None) -> None:
         """Train one policy from scratch, on a task or on several. It then acts on the first."""
         tasks = self._checked_tasks(task)
         with torch_threads(self.requires):

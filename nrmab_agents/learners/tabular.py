@@ -9,7 +9,7 @@ import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError
 from nrmab_agents.learners.checkpoint_file import Weights
-from nrmab_agents.learners.learner import Learner, Policy, Report
+from nrmab_agents.learners.learner import Learner, Policy, StepReport
 from nrmab_agents.planners.exact import MOST_NODES, numbers_of, states_and_masks
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Bits
@@ -29,7 +29,7 @@ class Tabular(Learner):
 
     steps: int = 400
 
-    def learn(self, tasks: Sequence[Task], report: Report) -> Weights:
+    def learn(self, tasks: Sequence[Task], report: StepReport) -> Weights:
         instance, rng = tasks[0].instance, np.random.default_rng(tasks[0].seed)
         _refuse_if_large(instance)
         simulator, (states, masks) = Simulator(instance), states_and_masks(instance)

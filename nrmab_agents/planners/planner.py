@@ -5,8 +5,8 @@ from itertools import islice
 import numpy as np
 
 from nrmab_agents.agent import Task, UnsupportedError, View, checked_view
+from nrmab_agents.planners.base import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.fairness import group_sums, quota_timetable
-from nrmab_agents.planners.hill_climber import LAST_ROUNDS, HillClimber
 from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import InputError, checks
@@ -73,7 +73,7 @@ class Planner(HillClimber):
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         long_run = LongRun(task, cascades, rng, self.fairness, self.effort)
         self._rest_cost = long_run.rest_cost
-        if self.fairness:  # Heeding the end would upset the balance that the weights were settled for.
+        if self.fairness:  # The groups' weights were balanced for the long-run worth, so it serves every round.
             return [long_run.worth]
         # On a huge instance each of the last rounds' objectives costs seconds, for a gain of a thousandth.
         last_rounds = min(LAST_ROUNDS, 500_000 // task.instance.n, task.horizon)

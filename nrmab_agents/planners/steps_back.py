@@ -1,7 +1,7 @@
 """The two random steps that carry weighted sets of nodes one round back in time.
 
 A set has an active node after the cascade just if, before it, there was one among all that live edges join to the set:
-that is `spread`. Before the nodes' own coins, what counts is the members whose state would carry over: that is `thin`.
+that is `grow`. Before the nodes' own coins, what counts is the members whose state would carry over: that is `thin`.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.simulation.jit import inlined, jit
 from nrmab_envs.simulation.simd import prefetch
 
+TRIAL_DIVISOR = 32  # Sets can grow a hundredfold, so a trial this much smaller tells how many can be afforded.
+
 
 class Hazards(NamedTuple):
     """Node v's edges are entries starts[v] to starts[v + 1], with running totals of −log(1 − probability)."""
@@ -24,26 +26,25 @@ class Hazards(NamedTuple):
 
 
 def hazards_of(n: int, edges: Integers, edge_probs: Floats) -> Hazards:
-    """Edges (m, 2), live with chances (m,), made ready for `spread`."""
+    """Edges (m, 2), live with chances (m,), made ready for `grow`."""
     rates = -np.log1p(-np.minimum(edge_probs, 1 - 1e-12))
     one_way = sparse.coo_array((rates, edges.T), shape=(n, n))
     both = (one_way + one_way.T).tocsr()
     return Hazards(both.indptr.astype(np.int64), both.indices.astype(np.int32), np.append(0, np.cumsum(both.data)))
 
 
-def spread(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generator) -> NodeSets:
+def grow(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generator) -> NodeSets:
     """A sample of about `entries` entries of the sets, each grown along live edges of its own."""
     sizes = np.diff(sets.starts)
     if not sets.weights.any():
         return NO_SETS
-    # Sets can grow a hundredfold, so a small trial tells how many can be afforded.
-    trial = expected_draws(sets.weights, sizes, entries // 32 + 1)
+    trial = expected_draws(sets.weights, sizes, entries // TRIAL_DIVISOR + 1)
     counts = round_at_random(trial, rng)
-    growth = max(len(_spread(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
-    expected = trial * (32 / growth)
+    growth = max(len(_grow(sets.starts, sets.nodes, counts, hazards, rng)[1]) / max(int(counts @ sizes), 1), 1)
+    expected = trial * (TRIAL_DIVISOR / growth)
     counts = round_at_random(expected, rng)
     weights = np.repeat(_each_weighs(sets.weights, expected, counts), counts)
-    return merged(NodeSets(*_spread(sets.starts, sets.nodes, counts, hazards, rng), weights))
+    return merged(NodeSets(*_grow(sets.starts, sets.nodes, counts, hazards, rng), weights))
 
 
 def thin(
@@ -73,7 +74,7 @@ def _each_weighs(weights: Floats, expected: Floats, counts: Integers) -> Floats:
 
 
 @jit
-def _spread(
+def _grow(
     starts: Integers,
     nodes: Nodes,
     counts: Integers,
@@ -134,7 +135,7 @@ def _weigh_outcomes(starts: Integers, nodes: Nodes, weights: Floats, chances: Fl
     for j in range(len(weights)):
         weight, usual_weight, none, one = weights[j], weights[j], 1.0, 0.0
         for entry in range(starts[j], starts[j + 1]):
-            coming = nodes[min(entry + 32, len(nodes) - 1)]  # On a large network, most of the time is spent waiting.
+            coming = nodes[min(entry + 32, len(nodes) - 1)]  # On a large network, most time goes on cache misses.
             prefetch(chances, coming)
             prefetch(singles, coming)
             miss, carry, usual = chances[nodes[entry], 0], chances[nodes[entry], 1], chances[nodes[entry], 2]

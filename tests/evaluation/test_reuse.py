@@ -13,7 +13,7 @@ from unruly import First
 import nrmab_agents
 from nrmab_agents import Results, evaluate
 from nrmab_agents.evaluation import harness
-from nrmab_agents.evaluation.describing.agent_source import agent_source
+from nrmab_agents.evaluation.jobs.agent_source import agent_source
 
 TINY = "NRMAB-Tiny-v0"
 
@@ -56,7 +56,7 @@ def ran(monkeypatch, tmp_path):
     """Runs into one folder, and gives the labels of the agents that had to run, and each row's gain."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    for figure in ("activation.activation_png", "report.report_html"):
+    for figure in ("figures.activation_png", "report.report_html"):
         monkeypatch.setattr(f"nrmab_agents.evaluation.presenting.{figure}", lambda run: "")
     labels, run_locally = set(), harness.run_locally
 
@@ -106,8 +106,8 @@ def test_a_change_to_anything_that_an_agent_used_runs_it_again(ran):
 @pytest.mark.filterwarnings("ignore:.*held a run")
 def test_our_own_code_and_libraries_count_but_the_command_line_and_the_report_do_not(ran):
     def edit(file, line):
-        with Path("nrmab_agents", file).open("a") as source:
-            print(line, file=source)
+        source = Path("nrmab_agents", file)
+        source.write_text(f"{source.read_text('utf-8')}{line}\n", "utf-8")
 
     assert ran("degree")[1]["degree"] > 0
     shutil.copytree(Path(nrmab_agents.__file__).parent, "nrmab_agents")  # It comes first on the path.
@@ -117,7 +117,7 @@ def test_our_own_code_and_libraries_count_but_the_command_line_and_the_report_do
 
     edit("planners/simple.py", "Degree.decide = lambda self, view: 0 * view.treated")
     labels, gains = ran("degree")
-    assert gains == {"degree": 0} and "bound" not in labels
+    assert gains == {"degree": 0} and labels == {"none", "degree"}  # Not whittle, and not the bound.
 
     Path("numpy-99.0.dist-info").mkdir()
     Path("numpy-99.0.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: numpy\nVersion: 99.0\n")
@@ -174,7 +174,7 @@ def test_an_object_that_holds_a_torch_module_has_the_identity_of_its_weights():
 def test_a_scripts_own_class_has_the_same_identity_in_every_process():
     script = """
 from nrmab_agents import Agent
-from nrmab_agents.evaluation.describing.agent_source import agent_source
+from nrmab_agents.evaluation.jobs.agent_source import agent_source
 class Mine(Agent):
     handles = {"rest", "report_prob", "hidden_model"}
     def act(self, states): return states

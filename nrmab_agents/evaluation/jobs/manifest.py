@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from nrmab_agents.evaluation.describing.job_result import Fields, JobResult
+from nrmab_agents.evaluation.jobs.job_result import Fields, JobResult
 from nrmab_envs import InputError
 from nrmab_envs.migrations import Migrations
 
@@ -106,5 +106,6 @@ def versions_used(results: Iterable[JobResult]) -> dict[str, str]:
         for name, version in zip(("python", "system"), used["python"].split(" on ", 1), strict=True):
             found[name].add(version)
         for name in _LIBRARIES:
-            found[name] |= {used[f"library:{name}"]} if f"library:{name}" in used else set()
+            if f"library:{name}" in used:
+                found[name].add(used[f"library:{name}"])
     return {name.replace("_", "-"): " and ".join(sorted(versions)) for name, versions in found.items() if versions}
