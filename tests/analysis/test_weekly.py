@@ -19,7 +19,7 @@ from nrmab_agents.analysis.report import figures, text
 from nrmab_agents.cli.options import DataOptions
 from nrmab_envs import Instance
 
-pytestmark = [pytest.mark.usefixtures("quick"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.usefixtures("quick")
 
 CHANCES = {"p00": 0.1, "p01": 0.7, "p10": 0.6, "p11": 0.7}
 PEOPLE = pd.DataFrame({"person": list("abcdef"), "value": [6, 5, 4, 3, 2, 1], **CHANCES})
@@ -59,6 +59,7 @@ def test_the_last_round_is_today_until_someone_is_treated_in_it(rest, first):
     assert made.ranking["round"].tolist() == [3]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_after_a_finished_round_the_next_is_planned_on_beliefs():
     log = log_of("000000", "T1000 ")
     made = plan(log, rest=1)
@@ -70,6 +71,7 @@ def test_after_a_finished_round_the_next_is_planned_on_beliefs():
     assert plan(log, rest=1, states=PEOPLE[["person"]].assign(active=0)).ranking["person"].tolist() == ["b"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_treatment_that_may_be_in_a_lost_row_earns_rest():
     made = plan(log_of("000000", " 00000", "000000"), rest=1)
     assert (made.ranking["person"].tolist(), "'a'" in message(made, "rest-to-be-safe")) == (["b"], True)
@@ -97,6 +99,7 @@ def test_those_who_left_are_in_neither_the_list_nor_the_forecast(options):
     assert [*made.ranking["person"], *made.reserves["person"]] == list("bcd")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_someone_long_unseen_is_listed_with_a_warning():
     made = plan(log_of("000000", *[" 11111"] * 5))
     assert made.ranking["reason"][0].startswith("Inactive 5 rounds ago")
@@ -166,6 +169,7 @@ def test_doubts_reach_every_output_and_no_gain_is_claimed(nrmab, model, log, sta
 
 
 @pytest.mark.parametrize("source", [{"graph": "estimate-v1.nrmab"}, {"people": "estimate-v1-people.csv"}])
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_findings_that_0_2_0_saved_reach_every_output(source, tmp_path):
     paths = {name: Path(__file__).parents[1] / "stored" / file for name, file in source.items()}
     made = nrmab_agents.plan(**paths, budget=1, horizon=1)

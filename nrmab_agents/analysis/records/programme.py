@@ -4,7 +4,7 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from nrmab_agents.text import printable
 from nrmab_envs import InputError, Instance
 from nrmab_envs.errors import HarmWarning, unknown
 from nrmab_envs.networks.network import Network
-from nrmab_envs.reading import Log, People, ReadOptions, RecordOptions, read_graph, read_log, read_people
+from nrmab_envs.reading import Log, People, Reading, ReadOptions, RecordOptions, read_graph, read_log, read_people
 from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import option
@@ -111,23 +111,14 @@ def _readers_doubts(journal: Journal) -> Iterator[None]:
 
 
 def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], journal: Journal) -> Network | Instance:
-    """The network or instance that `graph` holds or names. The `shared` options may be meant for the log alone."""
+    """The network or instance that `graph` holds or names. `shared` are the options that a log was given."""
     chosen = ReadOptions(**options)
     if graph is None:
         return Network.from_pairs((), [])
     if isinstance(graph, Instance):
         return graph
     if isinstance(graph, str | os.PathLike | pd.DataFrame):
-        try:
-            found = read_graph(graph, chosen)
-        except InputError as error:
-            if not (spare := {name: value for name, value in options.items() if name in shared}):
-                raise
-            try:
-                found = read_graph(graph, dataclasses.replace(chosen, **dict.fromkeys(spare)))
-            except InputError:
-                raise error from None
-            warn(f"The network was read without {option(**spare)}, taken to be for the log alone. With it: {error}")
+        found = _read_network(graph, chosen, {name: options[name] for name in options if name in shared})
         journal.note(found.summary)
         return found.content
 
@@ -138,6 +129,22 @@ def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], 
             f"The network must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
         )
     return Network.from_networkx(graph, None if chosen.probability is None else str(chosen.probability))
+
+
+def _read_network(graph: Any, options: ReadOptions, shared: dict[str, Any]) -> Reading:
+    """A network file. The `shared` options may be meant for the log alone."""
+    if "encoding" in shared:
+        with suppress(InputError):  # What is valid as UTF-8 is UTF-8.
+            return read_graph(graph, dataclasses.replace(options, encoding=None))
+    try:
+        return read_graph(graph, options)
+    except InputError as error:
+        with suppress(InputError):
+            if shared:
+                found = read_graph(graph, dataclasses.replace(options, **dict.fromkeys(shared)))
+                warn(f"The network was read without {option(**shared)}, taken to be for the log. With it: {error}")
+                return found
+        raise
 
 
 def _respelt(people: People, labels: Sequence[Hashable]) -> People:
