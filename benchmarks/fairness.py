@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nrmab_agents
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "price-of-fairness.png"
 CURVES = {"fairness": ("α", (0.25, 0.5, 1, 4, 16), "planner"), "quota": ("q", (0.5, 1), "gnn")}

@@ -18,10 +18,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logit
 
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks
-from nrmab_agents.analysis.estimate.checks.effect import find_confounding
+from nrmab_agents.analysis.estimate.checks.effect import check_timing, find_confounding
 from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
-from nrmab_agents.analysis.estimate.checks.timing import check_timing
-from nrmab_agents.analysis.records.moves import Moves
+from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.reading import Log
 

@@ -16,7 +16,7 @@ import nrmab_agents
 from nrmab_agents.evaluation.jobs.env_source import default_envs
 from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.scenarios import SCENARIOS
 

@@ -20,7 +20,7 @@ from nrmab_agents.evaluation.presenting.formatting import MISSING, Row, number, 
 from nrmab_agents.evaluation.presenting.summary import summary_table
 from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 from nrmab_agents.text import csv_text, printable
 from nrmab_envs import NRMABError
 from nrmab_envs.atomic import write_atomically

@@ -1,6 +1,7 @@
 """Finding installed plug-ins through the entry-point group "nrmab", and registering their scenarios."""
 
 import importlib.util
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from nrmab_envs.errors import InputError, in_words
-from nrmab_envs.importing import after_import, unfinished_imports
 from nrmab_envs.scenarios import register_scenario
 
 GROUP = "nrmab"
@@ -123,3 +123,32 @@ def _register_each(offers: Mapping[str, Callable[..., Any]]) -> None:
         raise InputError(f"{SCENARIOS_HOOK} must call nrmab_envs.register_scenario, or return a dict of id: make.")
     for id, make in offers.items():
         register_scenario(id, make)
+
+
+def unfinished_imports() -> list[str]:
+    """The modules whose code is still running, outermost first.
+
+    Python has no hook for the end of an import. But it holds the flag `_initializing` up on a module's spec while the
+    module runs, and its own messages about circular imports depend on that flag.
+    """
+    # `object.__getattribute__` does not wake a module that is loaded lazily.
+    modules = ((name, module) for name, module in list(sys.modules.items()) if isinstance(module, type(sys)))
+    specs = ((name, object.__getattribute__(module, "__dict__").get("__spec__")) for name, module in modules)
+    return [name for name, spec in specs if getattr(spec, "_initializing", False)]
+
+
+def after_import(module: str, action: Callable[[], None]) -> None:
+    """Call `action` as soon as one of the `unfinished_imports` has succeeded, before its `import` statement returns."""
+    spec: Any = sys.modules[module].__spec__
+    plain: Any = type(spec)
+
+    class Watched(plain):
+        def __setattr__(self, name: str, value: Any) -> None:
+            finished = name == "_initializing" and not value
+            if finished:
+                self.__class__ = plain
+            plain.__setattr__(self, name, value)
+            if finished and module in sys.modules:
+                action()
+
+    spec.__class__ = Watched

@@ -7,7 +7,7 @@ import numpy as np
 
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
-from nrmab_envs.networks.timed import timed_network
+from nrmab_envs.networks.real import timed_network
 from nrmab_envs.reading import ReadingWarning
 from nrmab_envs.reading.timed import read_timed_contacts
 

@@ -69,7 +69,7 @@ def result_fields():
     for table in ("summary", "episodes", "curves", "groups"):
         yield from (f"results {table} {column}" for column in getattr(results, table)())
     from nrmab_agents.analysis.api import Plan
-    from nrmab_agents.analysis.estimate.result import Estimate
+    from nrmab_agents.analysis.estimate.fit import Estimate
 
     for cls in (Estimate, Plan):
         yield from (f"{cls.__name__}.{field}" for field in members(cls) if field not in PLAN_INTERNALS)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nrmab_agents.analysis.estimate.fit import Estimate, make_estimate
 from nrmab_agents.analysis.estimate.posterior import Progress
-from nrmab_agents.analysis.estimate.result import Estimate, make_estimate
 from nrmab_agents.analysis.findings import Journal
 from nrmab_agents.analysis.plan.checks import check_defaults, check_list, refuse_if_impossible
 from nrmab_agents.analysis.plan.model import Inputs, Model

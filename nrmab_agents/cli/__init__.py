@@ -68,15 +68,12 @@ def _printing_notes() -> Iterator[None]:
     """Print what the library logs about the files that it reads."""
     logger, handler = logging.getLogger("nrmab"), logging.Handler()
     handler.emit = lambda record: say(record.getMessage())  # type: ignore[method-assign]
-    level, logger.propagate = logger.level, False
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
-        logger.setLevel(level)
-        logger.propagate = True
 
 
 def _switches_without_values(parameters: list[Any]) -> list[Any]:

@@ -8,12 +8,12 @@ from typer import Option
 
 import nrmab_agents
 from nrmab_agents import terminal
-from nrmab_agents.cli.config import Config
-from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
+from nrmab_envs.reading.formatting import counted
 
 if TYPE_CHECKING:
-    from nrmab_agents.analysis.estimate.result import Estimate
+    from nrmab_agents.analysis.estimate.fit import Estimate
 
 _SITUATIONS = {
     "p00": "inactive, untreated",
@@ -79,15 +79,11 @@ def _show_model(fitted: "Estimate") -> None:
 
 
 def _show_backtest(fitted: "Estimate") -> None:
-    from nrmab_envs.reading.formatting import counted
-
     if fitted.backtest is None:
         say("The log is too short for a back-test.")
         return
-    say(
-        f"Back-test: predicting the last {counted(fitted.backtest['rounds'].max(), 'round')} from the earlier ones",
-        "bold",
-    )
+    rounds = counted(fitted.backtest["rounds"].max(), "round")
+    say(f"Back-test: predicting the last {rounds} from the earlier ones", "bold")
     table = plain_table("", "right", "Brier score (lower is better)")
     for row in fitted.backtest.itertuples():
         table.add_row(row.model, f"{row.accuracy:.1%}", f"{row.brier:.3f}")

@@ -1,15 +1,94 @@
-"""The flags with which commands take a user's own network and people."""
+"""The flags with which commands take a user's own files, and say how to read them. Each is None unless given."""
 
+import dataclasses
 import functools
 import inspect
+import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from nrmab_agents.cli.read_flags import ReadFlags, flag
-from nrmab_agents.cli.record_flags import LogFlags, PeopleFlags
+import typer
+from typer import Option
+
+from nrmab_agents.terminal import say
 from nrmab_envs import InputError
+from nrmab_envs.errors import unknown
+
+if TYPE_CHECKING:
+    from nrmab_envs.reading import ReadOptions
+
+READING = "Reading ambiguous files"
+
+_FORMATS = (
+    "A table's layout: edges, matrix, nominations, adjlist, memberships, groups, incidence or sif. "
+    "Or mtx, pajek, dl, vna, graphml, gexf, gml or json."
+)
+_COLUMNS = "An edge's two ends, or a person and then their contacts or groups. By name, or by position from 1."
+
+
+def flag(panel: str, metavar: str | None, about: str) -> Any:
+    """An option that --help lists under `panel`."""
+    return Option(metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadFlags:
+    """A flag for each field of `ReadOptions`, which is None if it was not given."""
+
+    format: Annotated[str | None, flag(READING, "NAME", _FORMATS)] = None
+    columns: Annotated[str | None, flag(READING, "A,B", _COLUMNS)] = None
+    header: Annotated[bool | None, flag(READING, None, "Whether the first row is a header.")] = None
+    separator: Annotated[str | None, flag(READING, "CHAR", "The character between cells, or tab or space.")] = None
+    encoding: Annotated[str | None, flag(READING, "NAME", "Of text that is not UTF-8, such as cp1252.")] = None
+    sheet: Annotated[str | None, flag(READING, "NAME", "The sheet to read in a workbook.")] = None
+    probability: Annotated[str | None, flag(READING, "COLUMN", "What holds the edges' cascade probabilities.")] = None
+    tie: Annotated[str | None, flag(READING, "COLUMN", "The column in which 0 means that a row is no edge.")] = None
+    within: Annotated[str | None, flag(READING, "COLUMN", "The village or class within which ids are numbered.")] = None
+    missing: Annotated[str | None, flag(READING, "CODES", "What means nobody, or no edge, such as 0,99.")] = None
+    ignore_case: Annotated[bool | None, flag(READING, None, "Whether P01 and p01 are one person.")] = None
+
+    def read_options(self) -> "ReadOptions":
+        """The same, as the readers take them."""
+        from nrmab_envs.reading import ReadOptions
+
+        return ReadOptions(**{field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)})
+
+
+TABLES = "Reading the people and the log"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeopleFlags:
+    """The fields of `RecordOptions` that concern a sheet of people."""
+
+    person_column: Annotated[str | None, flag(TABLES, "NAME", "The column of people's ids.")] = None
+    value_column: Annotated[str | None, flag(TABLES, "NAME", "The column of what each person counts for.")] = None
+    group_column: Annotated[str | None, flag(TABLES, "NAME", "The column of their groups.")] = None
+    people_sheet: Annotated[str | None, flag(TABLES, "NAME", "The sheet of --people in a workbook.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFlags:
+    """Its other fields, which concern a programme's records."""
+
+    eligible_column: Annotated[str | None, flag(TABLES, "NAME", "The column of who may be treated.")] = None
+    left_column: Annotated[str | None, flag(TABLES, "NAME", "The column of who has left, or when.")] = None
+    round_column: Annotated[str | None, flag(TABLES, "NAME", "The log's column of rounds or dates.")] = None
+    year_column: Annotated[str | None, flag(TABLES, "NAME", "The column of years, beside weeks or months.")] = None
+    active_column: Annotated[str | None, flag(TABLES, "NAME", "The column of states.")] = None
+    treated_column: Annotated[str | None, flag(TABLES, "NAME", "The log's column of treatments.")] = None
+    active_codes: Annotated[str | None, flag(TABLES, "YES/NO", "The words for states, as in good,fair/poor.")] = None
+    treated_codes: Annotated[str | None, flag(TABLES, "YES/NO", "The words for treatments, as in 1/2.")] = None
+    log_sheet: Annotated[str | None, flag(TABLES, "NAME", "The sheet of --log in a workbook.")] = None
+    states_sheet: Annotated[str | None, flag(TABLES, "NAME", "The sheet of --states in a workbook.")] = None
+    day_first: Annotated[bool | None, flag(TABLES, None, "Whether 01/02/2024 is in February.")] = None
+    step: Annotated[int | None, flag(TABLES, "N", "How far apart rounds are, in days if dates.")] = None
+    week_start: Annotated[str | None, flag(TABLES, "DAY", "The first day of a week, if not Monday.")] = None
+    treated_late: Annotated[bool | None, flag(TABLES, None, "Each row's treatment came before its state.")] = None
+    blank_untreated: Annotated[bool | None, flag(TABLES, None, "An empty 'treated' cell means no.")] = None
+
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.plan.model import Inputs
@@ -115,3 +194,61 @@ def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path | No
     for target in (folder / name for name in names):
         if target.exists() and any(map(target.samefile, sources)):
             raise InputError(f"{str(target)!r} is an input, and would be overwritten. Name another folder with --out.")
+
+
+USUAL_FILE = Path("nrmab.toml")
+
+_COMMANDS = ("estimate", "plan")
+_PATHS = ("graph", "people", "log", "states", "out")
+
+
+def _load(context: typer.Context, given: Path | None) -> Path | None:
+    """Make the settings in a TOML file the command's defaults, so that flags outrank them."""
+    path = given or USUAL_FILE
+    if given is None and not path.is_file():
+        return None
+    settings, root = _parsed(path), context.find_root()
+    commands = {name: root.command.get_command(root, name) for name in _COMMANDS}  # type: ignore[attr-defined]
+    flags = {name: {each.name for each in command.params} - {"config"} for name, command in commands.items()}
+    sections = {name: settings.pop(name) for name in _COMMANDS if isinstance(settings.get(name), dict)}
+    shared = _defaults(path, settings, set().union(*flags.values()))
+    own = {name: _defaults(path, section, flags[name]) for name, section in sections.items()}
+    context.default_map = shared | own.get(str(context.info_name), {})
+    say(f"Read {str(path)!r}: {', '.join(context.default_map) or 'no settings'}.")
+    return path
+
+
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A TOML file of values for these flags.",
+        show_default=f"{USUAL_FILE}, if there is one",
+        is_eager=True,
+        callback=_load,
+    ),
+]
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    try:
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(
+            f"{str(path)!r} is not TOML in UTF-8: {error}. Write lines such as budget = 5 and log = 'log.csv', with "
+            "single quotes around text and paths."
+        ) from None
+
+
+def _defaults(path: Path, settings: dict[str, Any], flags: set[str]) -> dict[str, str]:
+    """The settings as they would be typed, so that they are checked as flags are. Paths start at the file's folder."""
+    defaults = {}
+    for key, value in settings.items():
+        if (name := key.replace("-", "_")) not in flags:
+            raise unknown(f"setting in {str(path)!r}:", key, sorted(flags))
+        if isinstance(value, dict):
+            raise InputError(f"{str(path)!r} has a section [{key}]. Write {key} = ... on one line instead.")
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        defaults[name] = str(path.parent / Path(text).expanduser()) if name in _PATHS else text
+    return defaults

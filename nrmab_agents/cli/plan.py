@@ -7,10 +7,10 @@ from typer import Option
 
 import nrmab_agents
 from nrmab_agents import terminal
-from nrmab_agents.cli.config import Config
-from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import cell, note, plain_table, say
 from nrmab_envs import NRMABError
+from nrmab_envs.reading.formatting import counted
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.api import Plan
@@ -104,7 +104,6 @@ def _show_list(made: "Plan") -> None:
 
 def _show_forecast(made: "Plan") -> None:
     from nrmab_agents.analysis.report import text
-    from nrmab_envs.reading.formatting import counted
 
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
     _show_rows(text.forecast_rows(made))

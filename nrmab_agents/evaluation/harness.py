@@ -10,14 +10,13 @@ from typing import Any
 
 from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.jobs.dependencies import ABSENT, versions_of
-from nrmab_agents.evaluation.jobs.job import Job
-from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import Job, JobResult
 from nrmab_agents.evaluation.jobs.manifest import versions_used
 from nrmab_agents.evaluation.presenting.console import live_rows
-from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.evaluation.results import Results, write_run
 from nrmab_agents.evaluation.running import cluster
-from nrmab_agents.evaluation.running.local import run_locally, usable_cores
+from nrmab_agents.evaluation.running.process import run_locally, usable_cores
 from nrmab_agents.evaluation.store import Store
 from nrmab_envs import checks
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from nrmab_agents.evaluation.presenting import tables
 from nrmab_agents.evaluation.presenting.console import print_summary
-from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_table
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.evaluation.store import Store
 from nrmab_agents.text import csv_text
 

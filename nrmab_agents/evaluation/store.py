@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import filelock
 
-from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import JobResult
 from nrmab_agents.evaluation.jobs.manifest import RunManifest
 from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically

@@ -9,7 +9,7 @@ from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.evaluation.presenting.figures import draw_activation
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 
 INDIA = "NRMAB-India-v0"
 AGENTS = ("none", "whittle", "lookahead", "dqn", "gnn", "planner")

@@ -13,7 +13,7 @@ from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.experiments.config import EPISODES, ExperimentConfig, ExperimentResult
 from nrmab_agents.planners.exact import ExactModel, bits_of
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 from nrmab_envs import make_instance
 
 TINY = "NRMAB-Tiny-v0"

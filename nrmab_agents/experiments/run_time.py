@@ -7,7 +7,7 @@ from matplotlib.ticker import NullLocator
 from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.experiments.config import ExperimentConfig, ExperimentResult
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 from nrmab_envs.scenarios import DEFAULT_ID
 
 AGENTS = ("optimal", "tabular", "dqn", "gnn", "planner")

@@ -1,15 +1,24 @@
-"""The observed rounds, with the sampler's current guess at all that they hide."""
+"""The compiled Gibbs step for what observed rounds hide: each node's own coin, the live edges, and unknown states.
+
+States are seen after the cascade. A guess at the rest agrees with them just if inactive nodes' coins failed, every
+edge from an active to an inactive node was dead, and every live component of active nodes holds a coin that succeeded.
+Edges between two inactive nodes say nothing, and are summed out.
+
+The step takes one node out of one round, and draws its state, its coin and all its edges together. Without the node,
+some active neighbours are stranded: their components hold no successful coin. The node needs a live edge to each of
+those, and a source of its own. These conditions concern disjoint coins, so the draw is exact, and it moves from "by
+itself" to "through a neighbour" in one step however rare both are.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.inference.sweep import ABSENT, OUTSIDE, UNKNOWN, count_outcomes, redraw_rounds
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Integers
+from nrmab_envs.simulation.coins import uniform, word
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.threads import run_together
-
-__all__ = ["ABSENT", "GibbsState", "Tally"]
 
 _WORTH_A_THREAD = 200_000  # Rounds × (nodes + edges).
 
@@ -80,3 +89,149 @@ class GibbsState:
     @property
     def _arrays(self) -> tuple[Bits, ...]:
         return self.observed, self.treated, self.states, self.coins, self.live
+
+
+Indices = NDArray[np.uint32]
+Bit = int | np.uint8
+
+UNKNOWN, ABSENT = -1, -2
+OUTSIDE = 2
+"""Added to the state of a node that took no part in a round's cascade: it was absent, or has only just arrived."""
+
+
+@jit
+def redraw_rounds(rounds: Integers, graph: tuple, arrays: tuple, model: tuple, key: np.uint64) -> None:
+    """Take a step at every node of `rounds`. Each round has its own random stream, so threads can share them out."""
+    starts = graph[0]
+    n, most = len(starts) - 1, 0
+    for v in range(n):
+        most = max(most, np.int64(starts[v + 1] - starts[v]))  # type: ignore[assignment]
+    all_dead = np.ones(most + 1)  # The chance that so many edges are all dead.
+    for count in range(most):
+        all_dead[count + 1] = all_dead[count] * (1 - model[2])
+    scratch = np.zeros(n, np.uint32), np.zeros(n, np.uint32), np.zeros(most + 1, np.uint32), np.zeros(n, np.uint32)
+    for t in rounds:
+        _redraw_round(t, graph, arrays, model, all_dead, scratch, word(key, t))
+
+
+@jit_no_refcount
+def _redraw_round(
+    t: int, graph: tuple, arrays: tuple, model: tuple, all_dead: Floats, scratch: tuple, key: np.uint64
+) -> None:
+    starts, neighbours, edges = graph
+    observed, treated, states, coins, live = arrays
+    transitions, habits, cascade_prob, active_at_first = model
+    group, queue, edges_left, open_entries = scratch
+    state, coin, is_live, drawn = states[t], coins[t], live[t], 0
+    for v in range(len(state)):
+        seen = observed[t, v]
+        if seen != UNKNOWN and state[v] != 1:
+            continue
+        if_inactive = if_active = 1.0
+        if seen == UNKNOWN and t + 1 < len(states) and states[t + 1, v] < OUTSIDE:
+            if_inactive = _chance(transitions, habits, v, 0, treated[t + 1, v], coins[t + 1, v])
+            if_active = _chance(transitions, habits, v, 1, treated[t + 1, v], coins[t + 1, v])
+        drawn += 2
+        if state[v] >= OUTSIDE:
+            state[v] = OUTSIDE + _toss(active_at_first * if_active, (1 - active_at_first) * if_inactive, key, drawn)
+            continue
+
+        active = inactive = linked = 0
+        for entry in range(starts[v], starts[v + 1]):
+            open_entries[active] = entry  # Kept only if the neighbour is active, with no branch to mispredict.
+            active += state[neighbours[entry]] == 1
+            inactive += state[neighbours[entry]] == 0
+            linked |= is_live[edges[entry]]
+        stranded, marked = _strand(graph, coin, is_live, v, group, queue) if linked else (0, 0)
+        sourced = active  # Edges to neighbours that would be active without v.
+        if stranded:
+            for g in range(stranded + 1):
+                edges_left[g] = 0
+            for i in range(active):
+                edges_left[group[neighbours[open_entries[i]]]] += 1
+            sourced = np.int64(edges_left[0])  # type: ignore[assignment]
+
+        fails = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 0)
+        succeeds = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 1)
+        reached = fails * (1 - all_dead[sourced])
+        if seen == UNKNOWN and not stranded:
+            if_active *= (succeeds + reached) * all_dead[inactive]
+            state[v] = _toss(if_active, if_inactive * fails * all_dead[sourced], key, drawn)
+        coin[v] = state[v] == 1 and _toss(succeeds, reached, key, drawn - 1)
+        if not state[v]:
+            continue
+
+        # A group that still needs a live edge counts its edges down. Once it has one, its count is 0.
+        edges_left[0] = 0 if coin[v] else sourced
+        for i in range(active):
+            entry = open_entries[i]
+            g = group[neighbours[entry]] if stranded else np.uint32(0)  # type: ignore[assignment]
+            left, drawn = edges_left[g], drawn + 1
+            now_live = left == 1 or uniform(key, drawn) * (1 - all_dead[left] if left else 1.0) < cascade_prob
+            is_live[edges[entry]] = now_live
+            edges_left[g] = 0 if now_live or not left else left - 1
+        for i in range(marked):
+            group[queue[i]] = 0
+
+
+@inlined
+def _strand(graph: tuple, coin: Bits, is_live: Bits, v: int, group: Indices, queue: Indices) -> tuple[int, int]:
+    """Cut v's edges, and number from 1 in `group` the components that this leaves without a successful coin.
+
+    Returns how many they are, and how many nodes they hold. Those nodes are at the front of `queue`.
+    """
+    starts, neighbours, edges = graph
+    stranded = marked = 0
+    for cut in range(starts[v], starts[v + 1]):
+        was_live, is_live[edges[cut]] = is_live[edges[cut]], 0
+        if not was_live or coin[neighbours[cut]] or group[neighbours[cut]]:
+            continue
+        queue[marked], group[neighbours[cut]] = neighbours[cut], stranded + 1
+        head, tail = marked, marked + 1
+        while head < tail and not coin[queue[head]]:
+            for entry in range(starts[queue[head]], starts[queue[head] + 1]):
+                w = neighbours[entry]
+                if is_live[edges[entry]] and w != v and not group[w]:
+                    queue[tail], group[w] = w, stranded + 1
+                    tail += 1
+            head += 1
+        if head == tail:
+            stranded, marked = stranded + 1, tail
+        for i in range(marked, tail):
+            group[queue[i]] = 0
+    return stranded, marked
+
+
+@jit
+def count_outcomes(edges: Indices, arrays: tuple, model: tuple, key: np.uint64) -> tuple[NDArray[np.int32], int, int]:
+    """The fields of a `Tally`. Unknown treatments, which the step sums out, are drawn here."""
+    _, treated, states, coins, live = arrays
+    transitions, habits, _, _ = model
+    rounds, n = states.shape
+    counts, lives, tried = np.zeros((n, 2, 2, 2), np.int32), 0, 0
+    for t in range(1, rounds):
+        for v in range(n):
+            state, action, coin = np.uint8(states[t - 1, v] & 1), np.int64(treated[t, v]), np.uint8(coins[t, v])
+            if action < 0:
+                if_treated = _chance(transitions, habits, v, state, 1, coin)
+                action = np.int64(_toss(if_treated, _chance(transitions, habits, v, state, 0, coin), key, t * n + v))
+            counts[v, state, np.uint8(action), coin] += states[t, v] < OUTSIDE
+        for edge in range(len(edges)):
+            lives += live[t, edge]
+            tried += states[t, edges[edge, 0]] | states[t, edges[edge, 1]] == 1
+    return counts, lives, tried - lives
+
+
+@inlined
+def _chance(transitions: Floats, habits: Floats, v: int, state: Bit, action: int, coin: Bit) -> float:
+    """The chance of an action and a coin's outcome, given the state. An unknown action is either."""
+    untreated, treated = transitions[v, state, 0], transitions[v, state, 1]
+    if not coin:
+        untreated, treated = 1 - untreated, 1 - treated
+    return (action != 1) * (1 - habits[v, state]) * untreated + (action != 0) * habits[v, state] * treated
+
+
+@inlined
+def _toss(yes: float, no: float, key: np.uint64, position: int) -> bool:
+    """True with odds of `yes` to `no`."""
+    return uniform(key, position) * (yes + no) < yes

@@ -63,11 +63,11 @@ class QLearner(Learner):
         return devices.weights_of(network)
 
     def make_policy(self, task: Task, weights: Weights) -> Policy:
-        from nrmab_agents.learners import devices, q_policy
+        from nrmab_agents.learners import devices, q_learning
 
         network = self._placed_network(task)
         devices.set_weights(network, weights)
-        return q_policy.QPolicy(network, task.instance)
+        return q_learning.QPolicy(network, task.instance)
 
     def decide(self, view: View) -> Bits:
         """Hill-climb among the eligible nodes, on this round's edges, and on beliefs where states are hidden."""

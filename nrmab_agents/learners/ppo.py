@@ -22,8 +22,7 @@ from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import StepReport
 from nrmab_agents.learners.sb3 import SB3VecEnv
 from nrmab_envs.checks import Bits, Floats
-from nrmab_envs.gym.actions import top_k
-from nrmab_envs.gym.spaces import spaces_for
+from nrmab_envs.gym.actions import spaces_for, top_k
 
 
 class PPOOptions(Protocol):

@@ -12,9 +12,8 @@ import numpy as np
 
 from nrmab_agents.agent import Task
 from nrmab_agents.planners.fairness import GroupWeights
-from nrmab_agents.planners.node_sets import joined, merged
+from nrmab_agents.planners.node_sets import joined, merged, thin
 from nrmab_agents.planners.objective import FINAL_REPEATS, LEAST_MISS, SHORT_RUN_REPEATS, Cascades, Objective, Worth
-from nrmab_agents.planners.steps_back import thin
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.rules import treatment_rules
 from nrmab_envs.simulation.episodes import Episodes

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nrmab_agents.planners.hill_climbing import Coverage, Floors, Picks, hill_climb
-from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, joined, merged, trimmed
-from nrmab_agents.planners.steps_back import grow, hazards_of
+from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, grow, hazards_of, joined, merged, trimmed
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components

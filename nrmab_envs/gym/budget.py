@@ -1,6 +1,8 @@
 """The wrapper that presents the choice of k nodes to a policy."""
 
 import copy
+import traceback
+import warnings
 from typing import Any
 
 import gymnasium
@@ -8,15 +10,15 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.wrappers import TimeLimit
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits
 from nrmab_envs.errors import InputError
+from nrmab_envs.gym.actions import allow
 from nrmab_envs.gym.encodings import REFUSALS, make_encoding
 from nrmab_envs.gym.env import ONLY_ROW, NRMABEnv
 from nrmab_envs.gym.observations import Info
-from nrmab_envs.gym.spaces import allow
-from nrmab_envs.gym.time_limit import enclosing_time_limit, warn_if_cut_short
 
 Step = tuple[Any, Any, bool, bool, Info]
 
@@ -121,3 +123,24 @@ class BudgetK(gymnasium.Wrapper[Any, Any, Any, Bits], RecordConstructorArgs):
         if self._core._episodes.limits_treatment:
             allow(self.action_space, info["action_mask"])
         return observation, info
+
+
+def enclosing_time_limit() -> int | None:
+    """The steps allowed by a `TimeLimit` whose method is calling us, if there is one.
+
+    `gymnasium.make` tells an env nothing of `max_episode_steps`, and an env has no link to its wrappers, so the call
+    stack is the only place to look.
+    """
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "reset")
+    return next((caller._max_episode_steps for caller in callers if isinstance(caller, TimeLimit)), None)
+
+
+def warn_if_cut_short(max_episode_steps: int | None, steps_a_round: int, horizon: int) -> None:
+    """Warn if a round takes several steps, and the limit ends episodes before their horizon."""
+    if max_episode_steps is not None and steps_a_round > 1 and max_episode_steps < steps_a_round * horizon:
+        warnings.warn(
+            f'With actions="sequential", max_episode_steps={max_episode_steps} counts picks, so episodes end after '
+            f"{max_episode_steps // steps_a_round} of their {horizon} rounds. Pass max_episode_steps="
+            f"{steps_a_round * horizon}, or set the number of rounds with horizon=.",
+            stacklevel=3,
+        )

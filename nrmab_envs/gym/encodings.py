@@ -8,9 +8,8 @@ from gymnasium import spaces
 
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Flags, Integers
-from nrmab_envs.gym.actions import as_masks, as_picks, as_scores, first_tied, top_k
+from nrmab_envs.gym.actions import ENCODINGS, action_space, as_masks, as_picks, as_scores, first_tied, top_k
 from nrmab_envs.gym.observations import Info, space_with_picks, with_picks
-from nrmab_envs.gym.spaces import ENCODINGS, action_space
 from nrmab_envs.scenarios import TIES
 from nrmab_envs.simulation.episodes import Episodes, IneligibleError
 from nrmab_envs.simulation.lottery import lottery, tie_breakers

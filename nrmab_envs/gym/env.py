@@ -8,10 +8,9 @@ from gymnasium.error import ResetNeeded
 
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits
-from nrmab_envs.gym.actions import as_masks
+from nrmab_envs.gym.actions import action_space, allow, as_masks
 from nrmab_envs.gym.observations import Info, make_observer, node_info
 from nrmab_envs.gym.setting import Setting, checked_options
-from nrmab_envs.gym.spaces import action_space, allow
 from nrmab_envs.gym.spec import KeepsPortableSpec
 from nrmab_envs.instance import Instance
 from nrmab_envs.rules import Rules

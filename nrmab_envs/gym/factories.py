@@ -7,12 +7,10 @@ import gymnasium
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from nrmab_envs import checks
-from nrmab_envs.gym.budget import BudgetK
+from nrmab_envs.gym.budget import BudgetK, warn_if_cut_short
 from nrmab_envs.gym.env import METADATA, NRMABEnv
-from nrmab_envs.gym.many_instances import ManyInstancesVectorEnv
 from nrmab_envs.gym.setting import Setting
-from nrmab_envs.gym.time_limit import warn_if_cut_short
-from nrmab_envs.gym.vector import NRMABVectorEnv
+from nrmab_envs.gym.vector import ManyInstancesVectorEnv, NRMABVectorEnv
 
 _OPTIONS = {"actions": "mask", "over_budget": "trim", "ties": None, "observations": "states", "render_mode": None}
 """The arguments that shape what a policy sends and gets, with their defaults. All others go to `Setting`."""

@@ -9,8 +9,9 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.rules import NO_RULES, Rules, hides_states, limits_treatment
-from nrmab_envs.simulation import coins
-from nrmab_envs.simulation.reports import reported
+from nrmab_envs.simulation import coins, simd
+from nrmab_envs.simulation.coins import REPORTS, Keys, node_coins, rule_stream
+from nrmab_envs.simulation.jit import jit
 from nrmab_envs.simulation.simulator import Simulator
 
 
@@ -133,3 +134,17 @@ def _with_rows(array: NDArray[np.integer], rows: Flags, values: Bits | int) -> N
     changed = array.copy()
     changed[rows] = values
     return changed
+
+
+@jit
+def reported(states: Bits, keys: Keys, rounds: NDArray[np.int64], report_prob: float) -> Bits:
+    """`states` (batch, n), with -1 for each node that does not report. In round 0, all do."""
+    n, flat = states.shape[1], states.ravel()
+    seen = np.empty_like(flat)
+    for row in range(len(states)):
+        threshold = int(np.rint(report_prob * 2.0**31)) if rounds[row] else 2**31
+        stream, start = rule_stream(keys[row], rounds[row], REPORTS), row * n
+        for v in range(0, n, simd.LANES):  # The last step runs into the next row, which is written afterwards.
+            state = simd.load(flat, start + v, len(flat))
+            simd.store(seen, start + v, len(flat), simd.where(node_coins(stream, v) < threshold, state, -1))
+    return seen.reshape(states.shape)

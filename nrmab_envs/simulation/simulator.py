@@ -1,6 +1,14 @@
-"""An instance made ready for the kernel."""
+"""One round of the model for a batch of episodes, compiled.
 
+Episodes are played a block at a time, as if they were one episode on copies of the graph side by side. Work on all
+nodes (checking the action, tossing coins, adding up the reward) is integer arithmetic in vector registers. The cascade
+touches only the live edges, and settles the whole block's in a few long sweeps.
+"""
+
+import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +17,111 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.simulation.coins import Keys
-from nrmab_envs.simulation.kernel import advance, model_tables
+from nrmab_envs.simulation import simd
+from nrmab_envs.simulation.cascade import Indices, cascade
+from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream, thresholds
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
+from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables
 from nrmab_envs.simulation.threads import run_together
+
+BLOCK_ROWS = 16
+BLOCK_NODES = 8192  # A larger block would not stay in the fastest cache.
+
+
+def model_tables(instance: Instance) -> Words:
+    """All that `advance` needs to know of an instance."""
+    # Values become whole points, so that their sum is the same in any order, and so on any processor.
+    point_value = 2.0 ** max(math.frexp(instance.values.sum())[1] - 62, -1000)
+    points = np.rint(instance.values / point_value).astype(np.int64)
+    schedule = instance.cascade_probs[None] if instance.schedule is None else instance.schedule
+    *edge_arrays, most_live = edge_tables(instance.edges, schedule)
+    numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64)])
+    node_thresholds = thresholds(instance.transitions.reshape(-1, 4).T)
+    return pack([numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays])
+
+
+@jit
+def advance(
+    states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64], next_states: Bits, rewards: Floats, tables: Words
+) -> bool:
+    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed."""
+    batch, n = states.shape
+    numbers = part(tables, 0).view(np.int64)
+    budget, most_live, point_value = numbers[0], numbers[1], numbers.view(np.float64)[2]
+    edges = EdgeTables(part(tables, 3), part(tables, 4), part(tables, 5).view(np.int64).reshape(-1, 4), most_live)
+    model = n, budget, part(tables, 1).view(np.uint32), part(tables, 2), point_value, edges
+
+    block = max(1, min(BLOCK_ROWS, BLOCK_NODES // n, batch))
+    room = max(block * most_live + simd.WORDS, block * n // 2 + 1, 2 * block)
+    words = np.empty((3, room), np.uint64)
+    scratch = words[0], words[0].view(np.uint32), words[1], words[2]
+    rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
+    return _play(rows, model, block, scratch, words[1].view(np.uint32))  # The cascade reuses an array that is spent.
+
+
+@jit_no_refcount
+def _play(rows: tuple, model: tuple, block: int, scratch: tuple, parent: Indices) -> bool:
+    states, masks, keys, rounds, next_states, rewards = rows
+    n, budget, node_thresholds, points, point_value, tables = model
+    for first in range(0, len(keys), block):
+        last = min(first + block, len(keys))
+        for row in range(first, last):
+            stream = round_stream(keys[row], rounds[row], NODES)
+            if _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream) > budget:
+                return False
+        count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, scratch)
+        cascade(next_states[first * n :], scratch[0], scratch[1], count, parent)
+        for row in range(first, last):
+            rewards[row] = _points_of(next_states, row * n, n, points) * point_value
+    return True
+
+
+@inlined
+def _toss_nodes(states: Bits, masks: Bits, active: Bits, start: int, n: int, table: Indices, key: np.uint64) -> int:
+    """Make the own transitions of the row at `start`. Return how many it treats, or more than n for a bad mask."""
+    treated, bits_seen = 0, simd.zeros(np.uint8)
+    for v in range(0, n, simd.LANES):
+        # Lanes beyond the row's end have thresholds of 0, and what they write belongs to a row that is still to come.
+        state, mask = simd.load(states, start + v, len(states)), simd.load(masks, start + v, start + n)
+        p00, p01 = simd.look_up(table, 0, 4, v), simd.look_up(table, 1, 4, v)
+        p10, p11 = simd.look_up(table, 2, 4, v), simd.look_up(table, 3, 4, v)
+        threshold = simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
+        simd.store(active, start + v, len(active), node_coins(key, v) < threshold)
+        treated, bits_seen = treated + simd.count(mask), bits_seen | mask
+    return n + 1 if simd.count(bits_seen & 0xFE) else treated
+
+
+@inlined
+def _points_of(active: Bits, start: int, n: int, points: Words) -> int:
+    sums = simd.zeros(np.int64)
+    for v in range(0, n, simd.LANES):
+        sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, 1, v), sums)
+    return simd.total(sums)
+
+
+_CACHE_LINE = 8  # In words. A vector that lies within one line is read twice as fast as one that does not.
+
+
+def pack(arrays: Sequence[NDArray[Any]]) -> NDArray[np.uint64]:
+    """The bytes of the arrays, each a whole number of words long, after a table of where each starts and stops.
+
+    Each array that Python passes to compiled code adds a few percent to a single env's step, so they go as one.
+    """
+    parts = [np.ascontiguousarray(array).reshape(-1).view(np.uint64) for array in arrays]
+    sizes = np.array([2 * len(parts), *map(len, parts)])
+    *starts, size = np.cumsum(sizes + -sizes % _CACHE_LINE)
+    room = np.zeros(size + _CACHE_LINE, np.uint64)
+    packed = room[-room.ctypes.data // room.itemsize % _CACHE_LINE :][:size]
+    for i, (start, words) in enumerate(zip(starts, parts, strict=True)):
+        packed[2 * i : 2 * i + 2] = start, start + len(words)
+        packed[start : start + len(words)] = words
+    return packed
+
+
+@inlined
+def part(packed: NDArray[np.uint64], i: int) -> NDArray[np.uint64]:
+    """Array i of those that `pack` was given, as flat words."""
+    return packed[packed[2 * i] : packed[2 * i + 1]]
 
 
 class OverBudgetError(InputError):

@@ -6,8 +6,7 @@ from oracles import all_states, full_model, random_instance, state_number
 
 import nrmab_agents
 from nrmab_agents import Task, UnsupportedError
-from nrmab_agents.planners.exact import ExactModel
-from nrmab_agents.planners.value_iteration import GreedyValueIteration
+from nrmab_agents.planners.exact import ExactModel, GreedyValueIteration
 from nrmab_envs import Instance, make_instance
 
 COUNTEREXAMPLE = Instance(

@@ -8,7 +8,7 @@ import pytest
 from findings import codes, message
 
 import nrmab_agents
-from nrmab_agents.analysis.estimate import posterior, result
+from nrmab_agents.analysis.estimate import fit, posterior
 from nrmab_envs import InputError, Instance, make_instance
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "estimation.py"))
@@ -131,6 +131,6 @@ def test_bad_input_is_refused(monkeypatch):
     ]:
         with pytest.raises(InputError, match=words):
             nrmab_agents.estimate(*arguments, **options)
-    monkeypatch.setattr(result, "MOST_CELLS", 100)
+    monkeypatch.setattr(fit, "MOST_CELLS", 100)
     with pytest.raises(InputError, match="Use the latest rounds"):
         nrmab_agents.estimate(TRUTH, log)

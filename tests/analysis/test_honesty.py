@@ -16,10 +16,10 @@ from scipy import stats
 import nrmab_agents
 from nrmab_agents.analysis.estimate import posterior
 from nrmab_agents.analysis.estimate.checks.backtest import after_cascade
-from nrmab_agents.analysis.estimate.checks.contrast import contrast
+from nrmab_agents.analysis.estimate.checks.effect import contrast
 from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
 from nrmab_agents.analysis.estimate.saved import evidence_of
-from nrmab_agents.analysis.records.moves import Moves, presence
+from nrmab_agents.analysis.records.timeline import Moves, presence
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
 

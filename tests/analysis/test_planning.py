@@ -8,8 +8,7 @@ from oracles import all_states, cascade_matrix, next_state_distribution, random_
 from scipy.stats import norm
 
 import nrmab_agents
-from nrmab_agents.analysis.plan import policies
-from nrmab_agents.analysis.plan.forecast import forecast
+from nrmab_agents.analysis.plan.forecast import at_random, forecast, whittle
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.recommendation import Settings, recommend
@@ -75,7 +74,7 @@ def test_the_forecast_matches_the_exact_chain():
 
 def test_policies_are_forecast_on_the_same_coins():
     instance = random_instance(0)
-    twins = {name: policies.whittle(instance, 1) for name in ("one", "other")}
+    twins = {name: whittle(instance, 1) for name in ("one", "other")}
     futures = forecast(Model(instance), first_day(STATE), twins, 0, 3, np.random.default_rng(0))
     assert futures.outcomes["one"].rewards[:, -1].std() > 0
     assert futures.lead("one", "other") == (0, 0, 0)
@@ -98,7 +97,7 @@ def test_the_leads_interval_spans_the_worlds():
     # Everyone is treated and nothing lasts, so a world's lead is just 50 times its effect.
     model = Model(world(0.3), lambda rng, count: map(world, norm.ppf((np.arange(count) + 0.5) / count, 0.3, 0.05)))
     rng = np.random.default_rng(0)
-    rivals = {"all": policies.at_random(50, rng), "none": policies.at_random(0, rng)}
+    rivals = {"all": at_random(50, rng), "none": at_random(0, rng)}
     mean, low, high = forecast(model, first_day(np.zeros(50, np.int8)), rivals, 0, 4, rng).lead("all", "none")
     assert mean == pytest.approx(15, abs=0.3)
     assert 1 < (high - low) / (2 * 1.96 * 50 * 0.05) < 1.25

@@ -11,7 +11,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from nrmab_agents import Task
-from nrmab_agents.evaluation.jobs.pickling import instance_hash
+from nrmab_agents.evaluation.jobs.dependencies import instance_hash
 from nrmab_agents.learners import checkpoint_file
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.instance import ROLES, fingerprint, group_codes, restricted, without_model

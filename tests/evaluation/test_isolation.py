@@ -14,7 +14,7 @@ from unruly import First
 from nrmab_agents import Task, evaluate
 from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running import process
-from nrmab_agents.evaluation.running.local import run_locally
+from nrmab_agents.evaluation.running.process import run_locally
 from nrmab_agents.evaluation.running.scoring import score
 from nrmab_envs import make_instance
 

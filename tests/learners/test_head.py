@@ -14,9 +14,7 @@ from nrmab_agents.learners.devices import initialising  # noqa: E402
 from nrmab_agents.learners.graph import RoundGraph  # noqa: E402
 from nrmab_agents.learners.head import TRAITS, local_terms  # noqa: E402
 from nrmab_agents.learners.networks import DenseNetwork, GraphConvolution, GraphNetwork  # noqa: E402
-from nrmab_agents.learners.optimiser import Adam  # noqa: E402
-from nrmab_agents.learners.q_learning import twin_loss  # noqa: E402
-from nrmab_agents.learners.q_policy import FrozenQ  # noqa: E402
+from nrmab_agents.learners.q_learning import Adam, FrozenQ, twin_loss  # noqa: E402
 
 N, BUDGET = 7, 3
 SETS = all_states(N)

@@ -15,13 +15,13 @@ from matplotlib.image import imread
 
 from nrmab_agents import Results
 from nrmab_agents.builtin import nrmab_register_agents
-from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES, JobResult, storable
+from nrmab_agents.evaluation.jobs.job import EPISODE_MEASURES, JobResult, storable
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest, RunManifest
 from nrmab_agents.evaluation.presenting.figures import activation_png, draw_activation, draw_cost, draw_fairness
 from nrmab_agents.evaluation.presenting.report import report_html
-from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import BUILT_IN, style_of
+from nrmab_agents.plotting.canvas import BUILT_IN, style_of
 
 pytestmark = pytest.mark.filterwarnings("error")  # Such as matplotlib's about a missing glyph.
 
@@ -232,7 +232,7 @@ def test_other_agents_never_look_like_a_built_in():
 
 
 def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
-    code = "import sys, nrmab_agents.plotting.styles as m; print(m.style_of('mine'), *sys.modules)"
+    code = "import sys, nrmab_agents.plotting.canvas as m; print(m.style_of('mine'), *sys.modules)"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert output.startswith(str(style_of("mine")))
     assert {"matplotlib", "matplotlib.pyplot"} & set(output.split()) == {"matplotlib"}

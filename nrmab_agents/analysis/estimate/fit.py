@@ -1,19 +1,33 @@
-"""Fitting the model with and without its network, and keeping only as much cascade as the log supports."""
+"""From a programme's records to an `Estimate`: the fit with and without the network, its checks, and its tables."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nrmab_agents.analysis.estimate.checks.backtest import WITH_NETWORK, WITHOUT_NETWORK, backtest, rounds_held_out
-from nrmab_agents.analysis.estimate.checks.effect import Confounding, find_confounding
-from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, find_spill_over
-from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler
-from nrmab_agents.analysis.records.moves import Moves, presence
+from nrmab_agents.analysis.estimate.checks.backtest import (
+    WITH_NETWORK,
+    WITHOUT_NETWORK,
+    backtest,
+    check_backtest,
+    rounds_held_out,
+)
+from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
+from nrmab_agents.analysis.estimate.checks.effect import Confounding, check_effect, check_timing, find_confounding
+from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, check_cascade, find_spill_over
+from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler, check_settled
+from nrmab_agents.analysis.estimate.saved import Evidence, with_newcomers
+from nrmab_agents.analysis.findings import Finding
+from nrmab_agents.analysis.records.roster import Roster
+from nrmab_agents.analysis.records.timeline import Moves, day_of, presence, raw_rates
 from nrmab_agents.inference import population_means
+from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.checks import Floats
+from nrmab_envs.instance import derived, structure
+from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
 
 _CLEAR = 10  # An interval whose bounds are within this factor is about two standard deviations clear of 0.
@@ -103,3 +117,136 @@ def _effect(posterior: Posterior, moves: Moves) -> Interval:
         return Interval(np.nan, np.nan, np.nan)
     signed = np.stack([-weights, weights], axis=2).ravel()  # Whole numbers, so that no effect comes out as exactly 0.
     return Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))
+
+
+MOST_NODES = 100_000
+MOST_CELLS = 20_000_000  # Rounds × (nodes + edges).
+
+_NODES_AT_ONCE = 2_000  # Quantiles copy the draws, so they are taken in parts.
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fitted model. Estimates are posterior means, and intervals hold 95% of the posterior.
+
+    Attributes:
+        instance: the network with the estimates as its parameters. It carries the findings and draws of the posterior,
+            which `save` keeps and `plan` uses.
+        cascade_prob: the chance that an edge is live in a round, which is the same for all edges.
+        cascade_interval: its lower and upper bound. The lower is 0 unless the log shows spill-over.
+        people: a row for each node: person; value; p00, p01, p10 and p11, each with its _low and _high; rounds_seen,
+            in which the log shows its state, its treatment and what followed; and rounds_treated, among those.
+        findings: what the log could not tell, each with a `code` and a `message`.
+        raw_rates: a row for each pair of active and treated: the rounds in which the log shows it, and the rate at
+            which people were active next round, with its low and high. No model enters it.
+        effect: how much treatment raised the chance of being active next round, for those who were treated and before
+            any cascade, as (estimate, low, high). It may be 0 or negative, and is NaN if nobody was treated.
+        spill_over: whether the log shows that activity spreads between contacts (`.shown`). None with no network.
+        backtest: a row for each model that predicted the last rounds from the earlier ones: its brier score, which is
+            the mean squared error of its chances; its accuracy; and the rounds predicted. None for under 6 rounds.
+    """
+
+    instance: Instance
+    cascade_prob: float
+    cascade_interval: tuple[float, float]
+    people: pd.DataFrame = field(repr=False)
+    findings: tuple[Finding, ...]
+    raw_rates: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    effect: Interval = Interval(np.nan, np.nan, np.nan)  # noqa: RUF009 - a tuple.
+    spill_over: SpillOver | None = None
+    backtest: pd.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the findings."""
+        return tuple(finding.message for finding in self.findings)
+
+
+def make_estimate(
+    roster: Roster, budget: int | None, seed: int, progress: Progress | None, earlier: Sequence[Finding]
+) -> Estimate:
+    """Fit everyone in a programme with a log. The instance keeps their groups, who is out, and `earlier` findings."""
+    programme, log = roster.programme, roster.programme.log
+    assert log is not None
+    content = with_newcomers(programme.content, programme.newcomers)
+    _check_size(content, log)
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function of the sweeps done and their total, not {progress!r}.")
+    known, marks = _known_parts(content, roster, budget), roster.attachments(day_of(log.next_round))
+
+    moves = Moves.of(log)
+    fit = fit_model(known.edges, log, np.random.default_rng(checks.whole_number("seed", seed)), progress)
+    findings = (*_check_fit(log, moves, fit), *check_network(programme.content), *earlier)
+    shown = fit.spill_over is not None and fit.spill_over.shown
+    evidence = Evidence(findings, fit.effect, shown, fit.population, fit.posterior)
+    instance = derived(known, cascade_probs=fit.cascade.estimate, transitions=fit.transitions)
+    return Estimate(
+        instance=derived(instance, attachments=evidence.attachments_for(instance) | marks),
+        cascade_prob=fit.cascade.estimate,
+        cascade_interval=(fit.cascade.low, fit.cascade.high),
+        people=_people(instance, moves, fit.posterior),
+        findings=findings,
+        raw_rates=raw_rates(moves),
+        effect=fit.effect,
+        spill_over=fit.spill_over,
+        backtest=fit.backtest,
+    )
+
+
+def _known_parts(content: Network | Instance, roster: Roster, budget: int | None) -> Instance:
+    """An instance with all that is not fitted, and zeros for the rest."""
+    programme, n = roster.programme, len(content.labels)
+    assert programme.log is not None
+    if isinstance(content, Network):
+        most_treated = max(1, (programme.log.treated == 1).sum(axis=1).max())
+        content = Instance(**vars(content) | _blank_model(n), values=np.ones(n), budget=most_treated)
+    values = content.values.copy()
+    if programme.people and programme.people.values is not None:
+        values[programme.nodes(programme.people.labels)] = programme.people.values
+    known = derived(content, values=values, budget=content.budget if budget is None else budget, groups=roster.groups())
+    return Instance(**structure(known) | _blank_model(n))
+
+
+def _blank_model(n: int) -> dict[str, Any]:
+    return {"cascade_probs": 0, "schedule": None, "transitions": np.zeros((n, 2, 2))}
+
+
+def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
+    """Each reason to trust an estimate less, the gravest first."""
+    yield from check_blanks(log)
+    yield from check_timing(log)
+    yield from check_effect(moves, fit.effect, fit.harms, fit.confounding)
+    yield from check_examples(moves)
+    if fit.spill_over is not None:
+        yield from check_cascade(fit.spill_over, fit.cascade)
+    yield from check_gaps(log)
+    if fit.backtest is not None:
+        yield from check_backtest(fit.backtest)
+    yield from check_settled(fit.settled)
+
+
+def _check_size(network: Network | Instance, log: Log) -> None:
+    rounds, n = log.active.shape
+    if n > MOST_NODES or rounds * (n + len(network.edges)) > MOST_CELLS:
+        raise InputError(
+            f"{rounds:,} rounds of {n:,} nodes and {len(network.edges):,} edges are too much to fit. The limits are "
+            f"{MOST_NODES:,} nodes, and {MOST_CELLS:,} for rounds × (nodes + edges). Use the latest rounds, or a part "
+            "of the network."
+        )
+    if not ((log.active[:-1] >= 0) & (log.active[1:] >= 0)).any():
+        raise InputError(
+            "The log gives nobody's state in two rounds running, so it shows no transition. Log more rounds, or say "
+            "how far apart they are with step= (--step)."
+        )
+
+
+def _people(instance: Instance, moves: Moves, posterior: Posterior) -> pd.DataFrame:
+    parts = np.array_split(posterior.transitions, instance.n // _NODES_AT_ONCE + 1, axis=1)
+    low, high = np.hstack([np.quantile(part, (0.025, 0.975), axis=0) for part in parts]) / STEPS
+    columns = {"": instance.transitions, "_low": low, "_high": high}
+    table = pd.DataFrame({"person": list(instance.labels), "value": instance.values})
+    for state, action in np.ndindex(2, 2):
+        for end, chances in columns.items():
+            table[f"p{state}{action}{end}"] = chances[:, state, action]
+    seen = moves.situations >= 0
+    return table.assign(rounds_seen=seen.sum(axis=0), rounds_treated=(seen & (moves.treated == 1)).sum(axis=0))

@@ -1,6 +1,6 @@
 """The coming rounds under several policies, simulated on the same coins, in worlds that all fit the log."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,13 +10,68 @@ from scipy.special import stdtrit
 
 from nrmab_agents.analysis.findings import UNPROVEN, Stamp
 from nrmab_agents.analysis.plan.model import Model
-from nrmab_agents.analysis.plan.policies import Policy
+from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.today import Today
-from nrmab_envs import Rules, checks
+from nrmab_agents.planners.belief_index import belief_indices
+from nrmab_agents.planners.planner import Planner
+from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_envs import Instance, Rules, checks
 from nrmab_envs.beliefs import BeliefFilter
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats
+from nrmab_envs.gym.actions import top_k
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
+
+POLICIES = {
+    "planner": "this plan",
+    "unconstrained": "best total",
+    "whittle": "Whittle index",
+    "random": "random treatment",
+    "none": "doing nothing",
+}
+"""What a reader sees each policy called. The second is the planner without its fairness or quota."""
+
+
+class Policy(NamedTuple):
+    """A function that is called once in each round, and whether it looks at the beliefs, which take time to keep."""
+
+    choose: Callable[[Floats, Flags], Bits]
+    needs_beliefs: bool = True
+
+
+def planning(planner: Planner, quota: Quota | None = None, arrears: Floats | None = None) -> Policy:
+    """A fitted planner, under a quota that has `arrears` (1, groups) today."""
+
+    def choose(beliefs: Floats, eligible: Flags) -> Bits:
+        nonlocal arrears
+        if quota is None or arrears is None:
+            return planner.rank(beliefs, eligible).masks
+        arrears = np.broadcast_to(arrears, (len(eligible), arrears.shape[1]))
+        masks = planner.rank(beliefs, eligible, owed=quota.owed(arrears, eligible)).masks
+        arrears = quota.after(arrears, masks)
+        return masks
+
+    return Policy(choose)
+
+
+def whittle(instance: Instance, report_prob: float) -> Policy:
+    """The highest Whittle indices, which ignore the network."""
+    known = whittle_indices(instance.transitions, instance.values, instance.discount)
+
+    def choose(beliefs: Floats, eligible: Flags) -> Bits:
+        if report_prob == 1 and np.isin(beliefs, (0, 1)).all():
+            indices = np.where(beliefs, known[:, 1], known[:, 0])
+        else:
+            indices = belief_indices(instance.transitions, instance.discount, report_prob, beliefs) * instance.values
+        return top_k(indices, instance.budget, eligible & (indices >= 0))
+
+    return Policy(choose)
+
+
+def at_random(budget: int, rng: np.random.Generator) -> Policy:
+    """`budget` of the eligible, drawn by lot."""
+    return Policy(lambda _, eligible: top_k(rng.random(eligible.shape), budget, eligible), False)
+
 
 _MOST_WORLDS = 40
 

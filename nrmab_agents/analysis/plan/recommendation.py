@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
 from nrmab_agents.analysis.findings import Finding
-from nrmab_agents.analysis.plan import policies
-from nrmab_agents.analysis.plan.forecast import Forecast, Lead, forecast
+from nrmab_agents.analysis.plan.forecast import Forecast, Lead, at_random, forecast, planning, whittle
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.tables import group_table, list_table
@@ -115,14 +114,14 @@ def recommend(
 
     # These samples are not the planner's, which would flatter the people that it picked on them.
     gains_rng, forecast_rng, lot_rng = np.random.default_rng(task.seed).spawn(3)
-    rivals = {"planner": policies.planning(planner, quota, arrears)}
+    rivals = {"planner": planning(planner, quota, arrears)}
     if settings.fairness:
         planner = Planner()
         planner.fit(task)
     if settings.fairness or quota:
-        rivals["unconstrained"] = policies.planning(planner)
-    rivals["whittle"] = policies.whittle(instance, 0 if today.is_late else today.report_prob)
-    rivals |= {"random": policies.at_random(instance.budget, lot_rng), "none": policies.at_random(0, lot_rng)}
+        rivals["unconstrained"] = planning(planner)
+    rivals["whittle"] = whittle(instance, 0 if today.is_late else today.report_prob)
+    rivals |= {"random": at_random(instance.budget, lot_rng), "none": at_random(0, lot_rng)}
     futures = forecast(model, today, rivals, settings.rest, settings.horizon, forecast_rng)
 
     nodes, scores = np.r_[chosen, longer[places]], np.r_[scores[: len(chosen)], more[places]]

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.analysis.findings import Stamp
-from nrmab_agents.analysis.plan.policies import POLICIES
+from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
 from nrmab_agents.analysis.report.text import when
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 from nrmab_envs.reading.formatting import counted
 from nrmab_envs.rendering import can_draw, draw_network
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.effect import stamp_for
-from nrmab_agents.analysis.estimate.result import Estimate
+from nrmab_agents.analysis.estimate.fit import Estimate
 from nrmab_agents.analysis.estimate.saved import sheet_cell
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.recommendation import Recommendation

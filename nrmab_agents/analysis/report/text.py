@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from nrmab_agents.analysis.findings import UNPROVEN, Stamp
-from nrmab_agents.analysis.plan.policies import POLICIES
+from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
 from nrmab_envs.reading.formatting import counted
 

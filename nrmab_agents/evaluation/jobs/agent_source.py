@@ -17,7 +17,7 @@ import cloudpickle
 
 from nrmab_agents.agent import Agent
 from nrmab_agents.evaluation.jobs import dependencies
-from nrmab_agents.evaluation.jobs.pickling import by_value, content_hash
+from nrmab_agents.evaluation.jobs.dependencies import by_value, content_hash
 from nrmab_agents.registry import agent_class, check_options, is_agent_class, registered_name, registry
 from nrmab_agents.specs import parse_spec
 from nrmab_envs import InputError

@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 from nrmab_agents.agent import Task
 from nrmab_agents.evaluation.jobs.agent_source import AgentSource, agent_source
 from nrmab_agents.evaluation.jobs.env_source import EnvSource, all_envs, default_envs, env_source
-from nrmab_agents.evaluation.jobs.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds
-from nrmab_agents.evaluation.jobs.job_result import storable
+from nrmab_agents.evaluation.jobs.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds, storable
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest, RunManifest
 from nrmab_agents.registry import registry
 from nrmab_envs import InputError, checks

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from nrmab_agents.evaluation.jobs.job_result import Fields, JobResult
+from nrmab_agents.evaluation.jobs.job import Fields, JobResult
 from nrmab_envs import InputError
 from nrmab_envs.migrations import Migrations
 

@@ -9,8 +9,8 @@ from rich.table import Table
 
 from nrmab_agents.evaluation.presenting import formatting
 from nrmab_agents.evaluation.presenting.formatting import Row
-from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_row, summary_table
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.terminal import out, progress_bar, say
 from nrmab_agents.text import printable
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from nrmab_agents.evaluation.presenting import tables
-from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.plotting import canvas
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 
 MARKERS_ON_A_LINE = 4
 WINDOW = 5  # Rounds in the moving mean of relative gain.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.evaluation.jobs.job_result import LATE_ROUNDS
+from nrmab_agents.evaluation.jobs.job import LATE_ROUNDS
 
 Row = Mapping[Any, Any]
 MISSING = "–"

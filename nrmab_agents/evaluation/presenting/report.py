@@ -8,7 +8,7 @@ from functools import cache, partial
 import jinja2
 import pandas as pd
 
-from nrmab_agents.evaluation.jobs.job_result import LATE_ROUNDS
+from nrmab_agents.evaluation.jobs.job import LATE_ROUNDS
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import formatting, tables
 from nrmab_agents.evaluation.presenting.figures import (
@@ -19,10 +19,10 @@ from nrmab_agents.evaluation.presenting.figures import (
     draw_learning,
     draw_regret,
 )
-from nrmab_agents.evaluation.presenting.run import Run
 from nrmab_agents.evaluation.presenting.summary import summary_table
+from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.plotting import canvas, pages
-from nrmab_agents.plotting.styles import style_of
+from nrmab_agents.plotting.canvas import style_of
 
 MOST_GROUPS_SHOWN = 12
 

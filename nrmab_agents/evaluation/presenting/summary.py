@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.evaluation.jobs.job_result import EPISODE_MEASURES, JobResult
+from nrmab_agents.evaluation.jobs.job import EPISODE_MEASURES, JobResult
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest
 from nrmab_agents.evaluation.presenting import statistics
-from nrmab_agents.evaluation.presenting.run import Run
+from nrmab_agents.evaluation.presenting.tables import Run
 
 COLUMNS = (
     *("env", "agent", "status", "rank", "tied", "reward_per_step", *EPISODE_MEASURES),

@@ -5,8 +5,7 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 from nrmab_agents.evaluation.jobs.dependencies import versions_of
-from nrmab_agents.evaluation.jobs.job import Job
-from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import Job, JobResult
 from nrmab_agents.evaluation.running.process import WorkerProcess
 from nrmab_envs import InputError, NRMABError
 

@@ -15,8 +15,7 @@ import numpy as np
 from nrmab_agents.agent import Agent, Task, UnsupportedError
 from nrmab_agents.contract import hide_model
 from nrmab_agents.evaluation.jobs.agent_source import AgentSource
-from nrmab_agents.evaluation.jobs.job import Job
-from nrmab_agents.evaluation.jobs.job_result import JobResult, storable
+from nrmab_agents.evaluation.jobs.job import Job, JobResult, storable
 from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.evaluation.running.tracing import Trace
 from nrmab_envs import Instance

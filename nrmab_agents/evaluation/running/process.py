@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import pickle
 import queue
@@ -10,11 +11,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
 from typing import IO, Any
 
-from nrmab_agents.evaluation.jobs.job import Job
-from nrmab_agents.evaluation.jobs.job_result import JobResult
+from nrmab_agents.evaluation.jobs.job import Job, JobResult
 from nrmab_envs import InputError
 
 # On macOS the system's libraries may crash after a fork, and Windows has none. There each job has a new worker.
@@ -146,3 +148,38 @@ def _pass_on(line: bytes) -> None:
     """What agents print goes through `sys.stderr`, so that it shows in a notebook, and above a progress bar."""
     with contextlib.suppress(OSError, ValueError):
         sys.stderr.write(line.decode(errors="replace"))
+
+
+def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobResult], None, None]:
+    """Start the jobs in order, and yield each as it ends. Closing the generator kills the workers."""
+    stop = threading.Event()
+    processes = [WorkerProcess(stop.is_set) for _ in range(workers)]
+    idle: queue.LifoQueue[WorkerProcess] = queue.LifoQueue()
+    for process in processes:
+        idle.put(process)
+
+    def run(job: Job) -> tuple[Job, JobResult]:
+        process = idle.get()
+        try:
+            return job, process.run(job)
+        finally:
+            idle.put(process)
+
+    threads = ThreadPoolExecutor(workers)
+    try:
+        for future in as_completed([threads.submit(run, job) for job in jobs]):
+            yield future.result()
+    finally:
+        stop.set()
+        threads.shutdown(cancel_futures=True)
+        for process in processes:
+            process.close()
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, which in a container or a batch job is not all of the machine's."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores

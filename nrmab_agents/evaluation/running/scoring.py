@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.agent import Agent, Task, view_of
 from nrmab_agents.contract import decider, task_for
-from nrmab_agents.evaluation.jobs.job import episode_seeds
-from nrmab_agents.evaluation.jobs.job_result import FINAL_ROUNDS, LATE_ROUNDS, JobResult, storable
+from nrmab_agents.evaluation.jobs.job import FINAL_ROUNDS, LATE_ROUNDS, JobResult, episode_seeds, storable
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.instance import group_codes

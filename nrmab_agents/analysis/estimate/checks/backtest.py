@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nrmab_agents.analysis.findings import Finding
-from nrmab_agents.analysis.records.moves import Moves
+from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.inference import Summary
 from nrmab_envs.checks import Floats
 

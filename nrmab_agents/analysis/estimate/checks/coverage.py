@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nrmab_agents.analysis.findings import Finding
-from nrmab_agents.analysis.records.moves import SITUATIONS, Moves, presence
+from nrmab_agents.analysis.records.timeline import SITUATIONS, Moves, presence
 from nrmab_envs import Instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log

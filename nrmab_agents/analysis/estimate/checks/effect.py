@@ -1,15 +1,50 @@
-"""Whether the log shows that treatment helps."""
+"""What the log shows of treatment, and of its timing, by comparisons that need no model and so can check one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from nrmab_agents.analysis.estimate.checks.contrast import CLEAR, LIKELY, Contrast, contrast
 from nrmab_agents.analysis.estimate.posterior import Interval
 from nrmab_agents.analysis.findings import Finding, Stamp
-from nrmab_agents.analysis.records.moves import STATES, Moves, raw_rates
-from nrmab_envs.checks import Flags
+from nrmab_agents.analysis.records.timeline import STATES, Moves, raw_rates
+from nrmab_envs.checks import Bits, Flags
+from nrmab_envs.reading import Log
+
+# In standard errors. Chance passes the first once in 40 logs, and the second once in 700.
+LIKELY, CLEAR = 2, 3
+
+
+class Contrast(NamedTuple):
+    """A difference between two rates, and its standard error if there is truly none."""
+
+    difference: float
+    error: float
+
+    @property
+    def score(self) -> float:
+        """The difference in standard errors."""
+        return self.difference / self.error if self.error else 0.0
+
+
+def contrast(outcome: Bits, treated: Bits, *alike: Bits) -> Contrast:
+    """Mantel and Haenszel's rate of `outcome` among the treated, less that among the others.
+
+    Cells are compared only within a row, and with those that agree in each of `alike`. All arrays have one 2-D shape.
+    Cells whose outcome or treatment is unknown are left out, and an unknown in `alike` is a value like the others.
+    """
+    strata, known = np.arange(len(outcome), dtype=np.int32)[:, None], (outcome >= 0) & (treated >= 0)
+    for each in alike:
+        strata = 3 * strata + each + 1
+    counts = np.bincount((4 * strata + 2 * treated + outcome)[known], minlength=4 * len(outcome) * 3 ** len(alike))
+    tables = counts.reshape(-1, 2, 2).astype(float)  # [stratum, treated, outcome]
+    tables = tables[tables.sum(axis=2).all(axis=1)]
+    if not len(tables):
+        return Contrast(0.0, np.inf)
+    sizes, totals = tables.sum(axis=2), tables.sum(axis=(1, 2))
+    weights, rates = sizes.prod(axis=1) / totals, tables[:, :, 1] / sizes
+    variance = weights @ (tables.sum(axis=1).prod(axis=1) / (totals * (totals - 1)))
+    return Contrast(weights @ (rates[:, 1] - rates[:, 0]) / weights.sum(), np.sqrt(variance) / weights.sum())
 
 
 class Confounding(NamedTuple):
@@ -72,4 +107,35 @@ def check_effect(moves: Moves, effect: Interval, harms: Flags, confounding: Conf
             f"The log does not show that treatment helps: its effect on the chance of being active next round is "
             f"{estimate:+.2f} (95% interval {low:+.2f} to {high:+.2f}). A plan may gain nothing. Check that each "
             "row's treatment came after its state, and log more rounds, ideally with some people treated at random.",
+        )
+
+
+# In standard errors, like LIKELY and CLEAR. benchmarks/false_alarms.py measures how often the rules below err.
+_FAIRLY_CLEAR, _A_HINT = 2.5, 1
+
+
+def check_timing(log: Log) -> Iterator[Finding]:
+    """Late records put treatment beside activity in its own row, more than in the next."""
+    if len(log.active) < 3:
+        return
+    previous, current, following, treated = log.active[:-2], log.active[1:-1], log.active[2:], log.treated[1:-1]
+    same_row, next_row = contrast(current, treated, previous, log.treated[:-2]), contrast(following, treated, current)
+    lead = same_row.difference - next_row.difference
+    if same_row.score <= CLEAR or lead <= LIKELY * np.hypot(same_row.error, next_row.error):
+        return
+
+    # Staff who choose active people also put treatment beside activity. But then the previous state goes with
+    # treatment only through the current one: `overall` is positive, and `direct` is 0. Late records make `direct`
+    # negative, since the treated are active without having been so, unless the choice itself went by that state.
+    overall, direct = contrast(previous, treated), contrast(previous, treated, current)
+    if next_row.score > LIKELY:  # A log with an effect where it should be is likelier to be sound, so ask more proof.
+        is_late = direct.score < -CLEAR and direct.difference < -overall.difference
+    else:
+        is_late = direct.score < -_FAIRLY_CLEAR or (direct.score < -_A_HINT and overall.score < _FAIRLY_CLEAR)
+    if is_late or (direct.score > CLEAR and direct.difference > same_row.difference):
+        yield Finding(
+            "treated-late",
+            f"Treatment seems to be recorded one row late: it goes with a change of {same_row.difference:+.2f} in the "
+            f"chance of being active in its own row, but {next_row.difference:+.2f} in the next. Check the timing. If "
+            "each row's treatment came before that row's state, say so with treated_late=True (--treated-late).",
         )

@@ -16,7 +16,7 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from nrmab_agents.analysis.estimate.posterior import Interval
 from nrmab_agents.analysis.findings import Finding
-from nrmab_agents.analysis.records.moves import Moves
+from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_envs.checks import Bits, Floats
 
 _LEVEL = 0.975

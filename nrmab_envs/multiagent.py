@@ -1,4 +1,4 @@
-"""The parallel environment."""
+"""PettingZoo environments, in which every node is an agent."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,17 +7,51 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
-from pettingzoo import ParallelEnv
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.gym.encodings import granted
 from nrmab_envs.gym.env import METADATA, NRMABEnv, RunsEpisodes
 from nrmab_envs.gym.observations import Info, known_model
 from nrmab_envs.gym.setting import Setting
-from nrmab_envs.multiagent.features import FEATURES, NodeFeatures
+from nrmab_envs.instance import Instance
 from nrmab_envs.rules import hides_states
+from nrmab_envs.scenarios import DEFAULT_ID
+
+FEATURES = ("active", "p00", "p01", "p10", "p11", "value", "degree", "active_neighbours", "exposure", "influence")
+
+
+class NodeFeatures:
+    """Makes a row of `FEATURES` for each node. All lie in 0..1, so every instance has the same space."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._nodes, self._neighbours = np.concatenate([instance.edges, instance.edges[:, ::-1]]).T.copy()
+        degrees = np.bincount(self._nodes, minlength=instance.n)
+        self._divisors = np.maximum(degrees, 1)
+        self._fixed = np.column_stack([instance.transitions.reshape(-1, 4), _scaled(instance.values), _scaled(degrees)])
+
+    def __call__(self, active: NDArray[np.floating], round_number: int) -> NDArray[np.float32]:
+        """(n, 10) before a round, given each node's state or chance of being active, (n,)."""
+        # The cap keeps the logarithms finite.
+        live = np.tile(np.minimum(self._instance.edge_probs(round_number), 1 - 1e-12), 2)
+        others = active[self._neighbours].astype(np.float64)
+        exposure, influence = (1 - np.exp(self._sums(np.log1p(-live * ends))) for ends in (others, 1 - others))
+        columns = [active, self._fixed, self._sums(others) / self._divisors, exposure, influence]
+        return np.column_stack(columns).astype(np.float32)
+
+    def _sums(self, amounts: Floats) -> NDArray[Any]:
+        """(n,) the total over each node's edges."""
+        return np.bincount(self._nodes, amounts, self._instance.n)
+
+
+def _scaled(amounts: NDArray[Any]) -> Floats:
+    return amounts / (amounts.max() or 1)
+
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
@@ -162,3 +196,45 @@ def asks(agent: str, action: Any) -> bool:
     if getattr(action, "ndim", 0) == 0 and action in (0, 1):
         return bool(action)
     raise InputError(f"The action of {agent} must be 0 or 1, not {action!r}.")
+
+
+def parallel_env(
+    scenario: str = DEFAULT_ID,
+    *,
+    horizon: int | None = None,
+    max_cycles: int | None = None,
+    reward: str = "own",
+    render_mode: str | None = None,
+    **changes: Any,
+) -> NRMABParallelEnv:
+    """A scenario as a PettingZoo parallel env, in which each node asks for treatment or not.
+
+    Args:
+        scenario: an id such as "NRMAB-India-v0".
+        horizon: the rounds in an episode, the scenario's by default. `max_cycles` is PettingZoo's name for it.
+        reward: "own" pays each active node its value. "team" pays every node the total of those.
+        render_mode: "rgb_array", "human" or "ansi".
+        **changes: the fields of `Rules`, and the arguments of `make_instance`. `instance_seed` may be a range.
+    """
+    if horizon is not None and max_cycles is not None:
+        raise InputError("horizon and max_cycles both set the length of an episode. Pass only one of them.")
+    for name in changes.keys() & {"actions", "observations", "over_budget", "ties"}:
+        raise InputError(
+            f"{name} is for the Gymnasium env. Here each node sees its own features and asks for treatment or not, and "
+            "a lottery keeps the budget."
+        )
+    setting = Setting(scenario, {"horizon": max_cycles if horizon is None else horizon, **changes})
+    return NRMABParallelEnv(setting, reward, render_mode)
+
+
+def aec_env(scenario: str = DEFAULT_ID, **options: Any) -> AECEnv:
+    """As `parallel_env`, but the nodes answer in turn, unseen by each other. The last answer plays the round."""
+    return OrderEnforcingWrapper(_InTurn(parallel_env(scenario, **options)))
+
+
+class _InTurn(parallel_to_aec_wrapper):
+    def step(self, action: Any) -> None:
+        # Refuse a bad action now. By the end of the round it would be too late for its agent to send another.
+        if not self.truncations[self.agent_selection]:
+            action = asks(self.agent_selection, action)
+        super().step(action)
