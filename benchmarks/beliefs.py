@@ -29,9 +29,9 @@ def play(planner: nrmab_agents.Agent, beliefs: BeliefFilter) -> Floats:
     task, totals = planner.task, np.zeros((2, EPISODES))
     episodes = Episodes(Simulator(task.instance), range(task.seed * EPISODES, (task.seed + 1) * EPISODES), RULES)
     for t in range(HORIZON):
-        chances = beliefs.update(t, episodes.seen, episodes.treated, episodes.revealed)
-        totals[1] += ((chances - episodes.states) ** 2).mean(axis=1)
-        totals[0] += episodes.step(planner.rank(chances, round=t).masks)
+        belief = beliefs.update(t, episodes.seen, episodes.treated, episodes.revealed)
+        totals[1] += ((belief.chances - episodes.states) ** 2).mean(axis=1)
+        totals[0] += episodes.step(planner.rank(belief, round=t).masks)
     return totals / HORIZON
 
 

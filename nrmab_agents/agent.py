@@ -1,5 +1,6 @@
 """What an agent is, and what it is given."""
 
+import warnings
 from abc import ABC
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
-from nrmab_envs.checks import Bits
+from nrmab_envs.checks import Bits, Streaks
 from nrmab_envs.rules import NO_RULES, limits_treatment
 from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
@@ -90,6 +91,8 @@ class View:
         eligible: true for the nodes that may be treated now. By default all.
         treated: the last round's masks. Zeros in round 0, and by default.
         revealed: the states that those nodes were in when they were treated, and -1 elsewhere.
+        streaks: the rounds in a row that each node has been in its state, capped at the instance's L, which is 1 if it
+            has no streaks. -1 where the state is not seen, and by default.
     """
 
     round: int
@@ -97,6 +100,7 @@ class View:
     eligible: NDArray[np.bool_]
     treated: Bits
     revealed: Bits
+    streaks: Streaks
 
     def __init__(
         self,
@@ -105,11 +109,12 @@ class View:
         eligible: ArrayLike | None = None,
         treated: ArrayLike | None = None,
         revealed: ArrayLike | None = None,
+        streaks: ArrayLike | None = None,
     ) -> None:
         shape = checks.numbers("states", states).shape
         if len(shape) != 2:
             raise InputError(f"states must have shape (batch, n), not {shape}. For one state, pass state[None].")
-        optional = {"eligible": eligible, "treated": treated, "revealed": revealed}
+        optional = {"eligible": eligible, "treated": treated, "revealed": revealed, "streaks": streaks}
         vars(self).update(
             _left_out=[name for name, array in optional.items() if array is None],
             round=checks.whole_number("round", round),
@@ -117,6 +122,7 @@ class View:
             eligible=np.ones(shape, bool) if eligible is None else checks.bits("eligible", eligible, shape).view(bool),
             treated=np.zeros(shape, np.int8) if treated is None else checks.bits("treated", treated, shape),
             revealed=np.full(shape, -1, np.int8) if revealed is None else _seen_or_not("revealed", revealed, shape),
+            streaks=np.full(shape, -1, np.int16) if streaks is None else checks.streaks("streaks", streaks, shape),
         )
 
     @classmethod
@@ -170,7 +176,8 @@ class Agent(ABC):  # Either of two methods will do, so neither is abstract.
 
 def view_of(episodes: "Episodes") -> View:
     """What the rules let an agent see of episodes that are all in the same round. Its arrays are copies."""
-    return View(int(episodes.rounds[0]), episodes.seen, episodes.eligible, episodes.treated, episodes.revealed)
+    arrays = episodes.seen, episodes.eligible, episodes.treated, episodes.revealed, episodes.seen_streaks
+    return View(int(episodes.rounds[0]), *arrays)
 
 
 def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:
@@ -185,7 +192,7 @@ def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:
         rules = agent.task.rules
         is_hidden = rules.report_prob not in (None, 1) or (view.states < 0).any()
         needs = {"eligible": limits_treatment(rules), "treated": is_hidden or remembers, "revealed": is_hidden}
-        if lacking := [name for name in left_out if needs[name]]:
+        if lacking := [name for name in left_out if needs.get(name)]:
             raise InputError(
                 f"This view lacks {' and '.join(lacking)}, which {type(agent).__name__} needs here. Pass View.of(env), "
                 "or give View those arrays."
@@ -201,6 +208,37 @@ def checked_states(agent: Agent, states: ArrayLike) -> Bits:
     if array.shape[1:] != (n,):
         raise InputError(f"states must have shape (batch, {n}), not {array.shape}. For one state, pass state[None].")
     return checks.bits("states", array, array.shape)
+
+
+def known_streaks(agent: Agent, view: View | None = None) -> Streaks | None:
+    """The view's streaks, if the agent's instance has any. Having none to give then draws a warning."""
+    if agent.task.instance.streaks is None:
+        return None
+    if view is not None and "streaks" not in vars(view)["_left_out"]:
+        return view.streaks
+    warn_once(
+        agent,
+        f"This instance has streaks, but {type(agent).__name__} was given none, so it uses each node's typical "
+        "chances. decide(View.of(env)) would do better.",
+    )
+    return None
+
+
+def warn_if_streaks_are_ignored(agent: Agent, task: Task) -> None:
+    """For the `fit` of a built-in whose method has no place for streaks."""
+    if task.instance.streaks is not None:
+        warn_once(
+            agent,
+            f"{type(agent).__name__} cannot take streaks into account, and acts as if each node's chances went by its "
+            "state alone. planner, whittle, dqn and gnn use them in decide(View.of(env)).",
+        )
+
+
+def warn_once(owner: object, message: str) -> None:
+    """Warn, unless `owner` has done so already."""
+    if not vars(owner).get("_has_warned"):
+        vars(owner)["_has_warned"] = True
+        warnings.warn(message, stacklevel=4)
 
 
 def in_chunks(decide: Callable[..., Bits], rows: int, *batches: NDArray[Any]) -> Bits:

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from nrmab_agents.agent import warn_once
 from nrmab_agents.planners import hill_climbing
 from nrmab_agents.planners.hill_climbing import Coverage, Picks
 from nrmab_envs import InputError, Instance, checks
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.gym import actions
 from nrmab_envs.simulation import simulator
+from nrmab_envs.streaks import longest_streak
 
 
 def top_k(scores: ArrayLike, k: int, eligible: ArrayLike | None = None) -> Bits:
@@ -88,7 +90,12 @@ class Simulator:
         self._rng = np.random.default_rng(checks.whole_number("seed", seed))
 
     def step(
-        self, states: ArrayLike, masks: ArrayLike, round: int = 0, coins: ArrayLike | None = None
+        self,
+        states: ArrayLike,
+        masks: ArrayLike,
+        round: int = 0,
+        coins: ArrayLike | None = None,
+        streaks: ArrayLike | None = None,
     ) -> tuple[Bits, Floats]:
         """The next states (batch, n) and rewards (batch,), for 0/1 states and masks (batch, n), on new coins.
 
@@ -96,13 +103,25 @@ class Simulator:
             round: which row of the instance's schedule applies, if it has one.
             coins: (batch,) numbers. Rows with equal numbers meet the same coins, so that luck does not decide between
                 them. By default every row has its own.
+            streaks: (batch, n) as in `View`, if the instance has any. Without them, nodes have their typical chances.
         """
         shape = (*checks.numbers("states", states).shape[:1], self._simulator.instance.n)
         states, masks = checks.bits("states", states, shape), checks.bits("masks", masks, shape)
         keys = self._rng.integers(2**64, size=shape[0], dtype=np.uint64)
         if coins is not None:
             keys = keys[np.unique(checks.numbers("coins", coins, shape[:1]), return_inverse=True)[1]]
-        return self._simulator.step(states, masks, keys, np.full(shape[0], checks.whole_number("round", round)))
+        rounds = np.full(shape[0], checks.whole_number("round", round))
+        return self._simulator.step(states, masks, keys, rounds, self._capped(streaks, shape))
+
+    def _capped(self, streaks: ArrayLike | None, shape: tuple[int, ...]) -> Streaks | None:
+        instance = self._simulator.instance
+        if streaks is None:
+            if instance.streaks is not None:
+                warn_once(self, "This instance has streaks, but step was given none. Pass streaks=view.streaks.")
+            return None
+        if ((known := checks.streaks("streaks", streaks, shape)) < 0).any():
+            raise InputError("streaks must be at least 1 for every node. Put a guess in place of each -1.")
+        return np.minimum(known, longest_streak(instance))
 
 
 def _flags(eligible: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:

@@ -1,17 +1,43 @@
 """The belief filter: each node's chance of being active, from what the rules have let a policy see."""
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.jit import inlined, jit
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.streaks import longest_streak, transitions_at
+
+_TINY = 1e-300
+
+
+class Belief(NamedTuple):
+    """What is known of the nodes in a batch of episodes.
+
+    Attributes:
+        chances: (batch, n) of being active, which are the states where those are seen.
+        streaks: (batch, n, 2) the streak to expect if the node is inactive, and if it is active. None if the instance
+            has no streaks, or nothing is known of them.
+    """
+
+    chances: NDArray[Any]
+    streaks: NDArray[Any] | None = None
+
+    @classmethod
+    def of(cls, states: Bits, streaks: Streaks | None = None) -> "Belief":
+        """For states that are all seen. In its other state a node would have just arrived, with a streak of 1."""
+        return cls(states, None if streaks is None else np.where(states[..., None] == (0, 1), streaks[..., None], 1))
+
+    def of_rows(self, rows: Any) -> "Belief":
+        """For some of the episodes."""
+        return Belief(self.chances[rows], None if self.streaks is None else self.streaks[rows])
 
 
 class BeliefFilter:
@@ -19,7 +45,8 @@ class BeliefFilter:
 
     A round has three steps. Each node's own transition moves its belief. The cascade is averaged over a fixed sample of
     live-edge graphs, allowing for neighbours being alike. Then each node that is seen gets its state, and moves its
-    neighbours' beliefs by Bayes' rule. The result is deterministic, and no row depends on the rest of its batch.
+    neighbours' beliefs by Bayes' rule. The result is deterministic, and no row depends on the rest of its batch. Of an
+    unseen node's streak it keeps the mean in either state.
 
     Attributes:
         instance: the model. It may be replaced by one with the same edges, such as a newer estimate. What has been
@@ -30,59 +57,78 @@ class BeliefFilter:
         self.instance = instance
         self._period = 1 if instance.schedule is None else len(instance.schedule)
         self._components: dict[int, Components] = {}
-        self._recent: dict[int, Floats] = {}
+        self._recent: dict[int, Belief] = {}
 
-    def update(self, round: int, states: Bits, treated: Bits, revealed: Bits) -> Floats:
-        """The (batch, n) chances of being active now, given the fields of this round's `View`.
+    def update(self, round: int, states: Bits, treated: Bits, revealed: Bits, streaks: Streaks | None = None) -> Belief:
+        """The belief now, given the fields of this round's `View`. Do not write to it.
 
         Round 0 begins anew. So does any round whose previous one was not the last to be given.
         """
         before = self._recent.get(round - 1)
-        if before is None or before.shape != states.shape:
-            self._recent = {round: self.advance(states, 0, states, treated, revealed)}
+        if before is None or before.chances.shape != states.shape:
+            self._recent = {round: self.advance(Belief(states), 0, states, treated, revealed, streaks)}
         else:
-            self._recent = {round - 1: before, round: self.advance(before, round, states, treated, revealed)}
-        return self._recent[round].copy()
+            self._recent = {round - 1: before, round: self.advance(before, round, states, treated, revealed, streaks)}
+        return self._recent[round]
 
     def advance(
-        self, chances: NDArray, round: int | NDArray[np.int64], states: Bits, treated: Bits, revealed: Bits
-    ) -> Floats:
+        self,
+        before: Belief,
+        round: int | NDArray[np.int64],
+        states: Bits,
+        treated: Bits,
+        revealed: Bits,
+        streaks: Streaks | None = None,
+    ) -> Belief:
         """As `update`, but with no memory, so rows may be in different rounds. Arrays are (batch, n).
 
         Args:
-            chances: the beliefs before the latest choice. A row in round 0 ignores them.
+            before: the belief before the latest choice. A row in round 0 ignores it.
             round: the rounds played so far, as one number or (batch,).
-            states, treated, revealed: as in `View`.
+            states, treated, revealed, streaks: as in `View`. Without streaks, nodes have their typical chances.
         """
-        if (
-            states.shape[1:] != (self.instance.n,)
-            or not states.shape == chances.shape == treated.shape == revealed.shape
-        ):
-            raise InputError(f"The beliefs' arrays must all have shape (batch, {self.instance.n}), not {states.shape}.")
-        beliefs, unsure = states.astype(np.float64), (states < 0).any(axis=1)
+        n = self.instance.n
+        if states.shape[1:] != (n,) or not states.shape == before.chances.shape == treated.shape == revealed.shape:
+            raise InputError(f"The beliefs' arrays must all have shape (batch, {n}), not {states.shape}.")
+        if self.instance.streaks is None:
+            streaks = None
+        chances, unsure = states.astype(np.float64), (states < 0).any(axis=1)
         if not unsure.any():
-            return beliefs
+            return Belief(chances, Belief.of(states, streaks).streaks)
+        expected = None if streaks is None else np.ones((*states.shape, 2))
         rounds = np.broadcast_to(round, len(states))
         phases = np.where(rounds > 0, (rounds - 1) % self._period, -1)
         for phase in np.unique(phases[unsure]).tolist():
             rows = unsure & (phases == phase)
             if phase < 0:
-                beliefs[rows] = np.where(states[rows] < 0, self._unaided_shares(), states[rows])
-            else:
-                beliefs[rows] = self._play(phase, chances[rows], states[rows], treated[rows], revealed[rows])
-        return beliefs
+                chances[rows] = np.where(states[rows] < 0, self._unaided_shares(), states[rows])
+                continue
+            played = self._play(phase, before.of_rows(rows), treated[rows], revealed[rows])
+            chances[rows] = self._observe(played.chances, states[rows], phase)
+            if expected is not None and played.streaks is not None:
+                expected[rows] = played.streaks
+        if expected is not None and (told := Belief.of(states, streaks).streaks) is not None:
+            expected = np.where(((states >= 0) & (told.min(axis=-1) > 0))[..., None], told, expected)
+        return Belief(chances, expected)
 
-    def _play(self, round: int, chances: Floats, states: Bits, treated: Bits, revealed: Bits) -> Floats:
-        instance = self.instance
-        chances = self._observe(np.clip(chances, 0, 1, dtype=np.float64), revealed, round - 1)
-        (p00, p01), (p10, p11) = instance.transitions.transpose(1, 2, 0)
-        if_active, if_inactive = np.where(treated, p11, p10), np.where(treated, p01, p00)
+    def _play(self, round: int, before: Belief, treated: Bits, revealed: Bits) -> Belief:
+        """The belief after a round, before anything is seen of its result."""
+        chances = self._observe(np.clip(before.chances, 0, 1, dtype=np.float64), revealed, round - 1)
+        transitions = transitions_at(self.instance, before.streaks)
+        if_inactive, if_active = (np.where(treated, transitions[..., s, 1], transitions[..., s, 0]) for s in (0, 1))
         own = chances * if_active + (1 - chances) * if_inactive
         # Neighbours tend to be active together, and then have less to give each other than independent nodes would.
         # Averaging a better and a worse day for all of them gives their chances that correlation.
         swing = (if_active - if_inactive) * np.sqrt(self._likeness * chances * (1 - chances))
         days = after_cascade(np.vstack([own + swing, own - swing]), self._sample(round))
-        return self._observe(np.clip((days[: len(own)] + days[len(own) :]) / 2, own, 1), states, round)
+        after = np.clip((days[: len(own)] + days[len(own) :]) / 2, own, 1)
+        if before.streaks is None:
+            return Belief(after)
+        # The chances of ending inactive, and active, having been so before too. Otherwise the streak is 1.
+        unreached = (1 - after) / np.maximum(1 - own, _TINY)
+        stays = (1 - chances) * (1 - if_inactive) * unreached, chances * (1 - (1 - if_active) * unreached)
+        share = np.stack(stays, axis=-1) / np.maximum(np.stack([1 - after, after], axis=-1), _TINY)
+        return Belief(after, 1 + np.minimum(share, 1) * np.minimum(before.streaks, longest_streak(self.instance) - 1))
 
     def _observe(self, chances: Floats, seen: Bits, round: int) -> Floats:
         # One memory layout means one compilation.

@@ -33,11 +33,11 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
         **changes: any of the following, or an option of a registered scenario. None means the scenario's own setting.
 
             - instance_seed: which instance to draw; 0 by default.
-            - budget, discount: as in `Instance`.
+            - budget, discount, streaks, start: as in `Instance`.
             - cascade_prob: one probability for all edges in all rounds, or the name of the graph's edge attribute that
               holds the probabilities.
-            - profile: where node dynamics are drawn from: "paper", "spillover", "relapse", or a function
-              `profile(n, rng)` that returns transitions (n, 2, 2) and values (n,).
+            - profile: where node dynamics are drawn from: "paper", "spillover", "relapse", "dropout", or a
+              function `profile(n, rng)` that returns transitions (n, 2, 2) and values (n,).
             - nodes, edges: the size of a synthetic graph.
             - graph: for NRMAB-v0, a networkx graph, or the path of a network file or saved instance.
             - instance: for NRMAB-v0, a whole `Instance`.

@@ -21,7 +21,9 @@ def nrmab_register_scenarios() -> None:
     )
     register(
         "NRMAB-Tiny-v0",
-        Recipe("generators:uniform_random", "paper", 2, 0.05, discount=0.8, size={"nodes": 10, "edges": 20}),
+        Recipe(
+            "generators:uniform_random", "paper", 2, 0.05, size={"nodes": 10, "edges": 20}, fields={"discount": 0.8}
+        ),
         "Small enough to solve exactly",
     )
     register(
@@ -84,4 +86,10 @@ def nrmab_register_scenarios() -> None:
         "The model must be learned during the episode",
         Rules(hidden_model=True),
         horizon=100,
+    )
+    register_scenario(
+        "NRMAB-Dropout-v0",
+        shuffled("generators:households", "dropout", 30, 0.1, size={"nodes": 300}, fields={"start": 1}),
+        "The longer someone is away, the less likely they are to return",
+        observations="streaks",
     )

@@ -14,6 +14,7 @@ Bits = NDArray[np.int8]
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Streaks = NDArray[np.int16]
 
 
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
@@ -67,6 +68,17 @@ def bits(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bits:
         at = first(wrong)
         raise InputError(f"{name} must be 0 or 1 for every node, but is {array[at]} for {node_at(at)}.")
     return array.astype(np.int8, order="C")
+
+
+def streaks(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Streaks:
+    """A new array of the given shape, holding only numbers of rounds, and -1 for unknown."""
+    array = numbers(name, value, shape)
+    if (wrong := ~((array == -1) | ((array >= 1) & (array == np.floor(array))))).any():
+        at = first(wrong)
+        raise InputError(
+            f"{name} must be whole numbers from 1, or -1 (not seen), but is {array[at]} for {node_at(at)}."
+        )
+    return np.minimum(array, np.iinfo(np.int16).max, dtype=np.float32).astype(np.int16, order="C")
 
 
 def first(wrong: NDArray[np.bool_]) -> tuple[int, ...]:

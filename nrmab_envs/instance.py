@@ -29,11 +29,13 @@ class Role(NamedTuple):
         part: an agent may always see "structure". `hidden_model` hides "model".
         per: what it has an entry for. Nodes are along its first axis, and edges along its last, but for `edges`.
         decides_results: whether it counts in the fingerprint.
+        blank: what fills an array of the model when that is hidden.
     """
 
     part: Literal["structure", "model"]
     per: Literal["node", "edge", None] = None
     decides_results: bool = True
+    blank: float = PLACEHOLDER
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -53,6 +55,10 @@ class Instance:
         schedule: None, or (period, m) edge probabilities. Round t, counted from 0, uses row t mod period.
         attachments: notes that travel with the instance, such as an estimate's warnings. Each is a JSON value or an
             array of numbers, under a name. They are saved and copied, and play no part in equality.
+        streaks: None, or (L, 2, 2) [streak − 1, state, action] -> what is added to the log odds of every node's
+            `transitions`. A node's streak is the number of rounds in a row that it has been in its present state, this
+            one included. A streak above L counts as L. Chances of 0 and 1 stay so.
+        start: None if all nodes begin inactive, or (n,) their chances of beginning active. One number stands for all.
     """
 
     edges: NDArray[np.int64] = field(metadata={"role": Role("structure", "edge")})
@@ -67,6 +73,8 @@ class Instance:
     attachments: Mapping[str, Any] = field(
         default_factory=dict, metadata={"role": Role("model", decides_results=False)}
     )
+    streaks: Floats | None = field(default=None, metadata={"role": Role("model", blank=0)})
+    start: Floats | None = field(default=None, metadata={"role": Role("model", "node")})
 
     # `dataclasses.replace` reads this and passes it on, which tells `__init__` which arguments are new.
     _original: InitVar["Instance | None"] = property(lambda self: self)  # noqa: RUF009
@@ -84,6 +92,8 @@ class Instance:
         groups: Iterable[Hashable] | None = None,
         schedule: ArrayLike | None = None,
         attachments: Mapping[str, Any] | None = None,
+        streaks: ArrayLike | None = None,
+        start: ArrayLike | None = None,
         _original: "Instance | None" = None,
         _quiet: bool = False,
     ) -> None:
@@ -105,6 +115,8 @@ class Instance:
             groups=instance_checks.groups(groups, n),
             schedule=schedule,
             attachments=instance_checks.attachments(attachments),
+            streaks=instance_checks.streaks(streaks),
+            start=None if start is None else instance_checks.chances("start", start, n),
         )
         instance_checks.check_ranges(vars(self))
         if is_news and (harm := describe_harm(self)):
@@ -142,6 +154,8 @@ class Instance:
             facts.append(f"{len(set(self.groups)):,} groups")
         if self.schedule is not None:
             facts.append(f"period {len(self.schedule):,}")
+        if self.streaks is not None:
+            facts.append(f"streaks to {len(self.streaks):,}")
         return f"<Instance: {', '.join(facts)}>"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
@@ -205,7 +219,7 @@ def without_model(instance: Instance, edge_prob: float = PLACEHOLDER) -> Instanc
     Two models with one structure give equal stand-ins.
     """
     placeholders: dict[str, Any] = {
-        name: np.full_like(value, edge_prob if ROLES[name].per == "edge" else PLACEHOLDER)
+        name: np.full_like(value, edge_prob if ROLES[name].per == "edge" else ROLES[name].blank)
         for name, value in arguments(instance).items()
         if ROLES[name].part == "model" and isinstance(value, np.ndarray)
     }

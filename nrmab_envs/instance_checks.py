@@ -13,6 +13,9 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
 
+LONGEST_STREAK = 10_000  # Streaks are kept as int16.
+_MOST_LOG_ODDS = 80  # The kernel keeps the odds as float32.
+
 
 def frozen(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
     """A read-only copy."""
@@ -63,10 +66,32 @@ def cascade_probs(given: Any, schedule: Floats | None, m: int) -> Floats:
     if schedule is not None:
         with np.errstate(invalid="ignore", over="ignore"):  # `check_ranges` names the bad entry.
             return frozen(schedule.mean(axis=0), np.float64)
-    array = checks.numbers("cascade_probs", given)
+    return chances("cascade_probs", given, m)
+
+
+def chances(name: str, given: Any, count: int) -> Floats:
+    """(count,) probabilities, for which one number may stand."""
+    array = checks.numbers(name, given)
     if array.ndim == 0:
-        array = np.full(m, checks.probability("cascade_probs", float(array)))
-    return frozen(checks.numbers("cascade_probs", array, (m,)), np.float64)
+        array = np.full(count, checks.probability(name, float(array)))
+    return frozen(checks.numbers(name, array, (count,)), np.float64)
+
+
+def streaks(given: ArrayLike | None) -> Floats | None:
+    if given is None:
+        return None
+    array = checks.numbers("streaks", given)
+    if array.shape[1:] != (2, 2) or not 1 <= len(array) <= LONGEST_STREAK:
+        raise InputError(
+            f"streaks must have shape (L, 2, 2), for [streak − 1, state, action] with L from 1 to {LONGEST_STREAK:,}, "
+            f"not {array.shape}."
+        )
+    if at := _first_outside(np.abs(array), _MOST_LOG_ODDS):
+        raise InputError(
+            f"streaks must be log odds from -{_MOST_LOG_ODDS} to {_MOST_LOG_ODDS}, but has {array[at]} for a streak of "
+            f"{at[0] + 1} in state {at[1]} under action {at[2]}."
+        )
+    return frozen(array, np.float64)
 
 
 def labels(given: Iterable[Hashable] | None, n: int) -> Sequence[Hashable]:
@@ -114,6 +139,8 @@ def check_ranges(fields: Mapping[str, Any]) -> None:
         )
     if at := _first_outside(values, 1e100):
         raise InputError(f"values must be finite and not negative, but {node(at[0])} has {values[at]}.")
+    if fields["start"] is not None and (at := _first_outside(fields["start"], 1)):
+        raise InputError(f"start must be probabilities from 0 to 1, but {node(at[0])} has {fields['start'][at]}.")
     name = "cascade_probs" if fields["schedule"] is None else "schedule"
     if at := _first_outside(fields[name], 1):
         ends = " and ".join(map(node, fields["edges"][at[-1]]))

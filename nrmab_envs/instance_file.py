@@ -38,7 +38,8 @@ def _describe_arrays(header: Header) -> Header:
     return {"fields": {"values": values, "arrays": arrays}, "attachments": {"values": {}, "arrays": {}}}
 
 
-MIGRATIONS = Migrations({1: _describe_arrays})
+# Version 3 added optional fields, which an older release must refuse and not drop.
+MIGRATIONS = Migrations({1: _describe_arrays, 2: lambda header: header})
 
 
 def encode(arguments: Mapping[str, Any]) -> bytes:

@@ -16,7 +16,7 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.gym.encodings import granted
 from nrmab_envs.gym.env import METADATA, NRMABEnv, RunsEpisodes
-from nrmab_envs.gym.observations import Info, known_model
+from nrmab_envs.gym.observations import Beliefs, Info, known_model
 from nrmab_envs.gym.setting import Setting
 from nrmab_envs.instance import Instance
 from nrmab_envs.rules import hides_states
@@ -33,15 +33,22 @@ class NodeFeatures:
         self._nodes, self._neighbours = np.concatenate([instance.edges, instance.edges[:, ::-1]]).T.copy()
         degrees = np.bincount(self._nodes, minlength=instance.n)
         self._divisors = np.maximum(degrees, 1)
-        self._fixed = np.column_stack([instance.transitions.reshape(-1, 4), _scaled(instance.values), _scaled(degrees)])
+        self._fixed = np.column_stack([_scaled(instance.values), _scaled(degrees)])
 
-    def __call__(self, active: NDArray[np.floating], round_number: int) -> NDArray[np.float32]:
-        """(n, 10) before a round, given each node's state or chance of being active, (n,)."""
+    def __call__(self, active: NDArray[np.floating], transitions: Floats, round_number: int) -> NDArray[np.float32]:
+        """(n, 10) before a round, given each node's state or chance of being active (n,), and its present chances."""
         # The cap keeps the logarithms finite.
         live = np.tile(np.minimum(self._instance.edge_probs(round_number), 1 - 1e-12), 2)
         others = active[self._neighbours].astype(np.float64)
         exposure, influence = (1 - np.exp(self._sums(np.log1p(-live * ends))) for ends in (others, 1 - others))
-        columns = [active, self._fixed, self._sums(others) / self._divisors, exposure, influence]
+        columns = [
+            active,
+            transitions.reshape(-1, 4),
+            self._fixed,
+            self._sums(others) / self._divisors,
+            exposure,
+            influence,
+        ]
         return np.column_stack(columns).astype(np.float32)
 
     def _sums(self, amounts: Floats) -> NDArray[Any]:
@@ -66,7 +73,7 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
         "node_0", "node_1" and so on, in the order of `instance.labels`.
     Observation:
         `Box(0, 1, (10,))`: the node's state and parameters, and a summary of its neighbours. `features` names them.
-        A state that is not seen is replaced by the chance that it is active.
+        A state that is not seen is replaced by the chance that it is active. p00 to p11 are those at its streak.
     Action:
         `Discrete(2)`: 1 asks for treatment. If more than k ask, a lottery that follows from the seed picks k of them.
         A resting node asks in vain.
@@ -78,7 +85,7 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
     Info:
         "treated": whether the node was treated in this round. "round": the rounds played in this episode.
         "action_mask": (2,) the actions that are open to it. Under `report_prob`, "revealed": the state that it was in
-        if it was treated, and otherwise -1.
+        if it was treated, and otherwise -1. If the instance has streaks, "streaks": its own, or -1 if it is not seen.
     """
 
     metadata = {**METADATA, "name": "nrmab_v0", "is_parallelizable": True}  # noqa: RUF012
@@ -132,7 +139,7 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
         beliefs, info = self._core.reset(seed=seed, options=options)
         self.agents = self.possible_agents.copy()
         self._features = NodeFeatures(known_model(self.instance, self.rules))
-        return self._by_agent(self._features(beliefs, 0)), self._infos(info)
+        return self._observations(beliefs, 0), self._infos(info)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -147,7 +154,7 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
         state = self._episodes.states[0]
         rewards = np.full(len(state), total) if self._shares_reward else self.instance.values * state
         return (
-            self._by_agent(self._features(beliefs, info["round"])),
+            self._observations(beliefs, info["round"]),
             self._by_agent(rewards.tolist()),
             dict.fromkeys(self.possible_agents, False),
             dict.fromkeys(self.possible_agents, truncated),
@@ -176,6 +183,11 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
             raise InputError(f"actions has nothing for {missing}. Give every agent 0 or 1.")
         return np.array([asks(agent, actions[agent]) for agent in self.possible_agents], np.int8)
 
+    def _observations(self, beliefs: NDArray[np.floating], round_number: int) -> Observations:
+        observer = self._core._observer
+        assert isinstance(observer, Beliefs)
+        return self._by_agent(self._features(beliefs, observer.transitions(self._episodes)[0], round_number))
+
     def _by_agent(self, rows: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, rows, strict=True))
 
@@ -185,9 +197,9 @@ class NRMABParallelEnv(RunsEpisodes, ParallelEnv[str, NDArray[np.float32], int])
             {"round": info["round"], "treated": treated, "action_mask": action_mask}
             for treated, action_mask in zip((info["treated"] == 1).tolist(), action_masks, strict=True)
         ]
-        if "revealed" in info:
-            for own, revealed in zip(infos, info["revealed"].tolist(), strict=True):
-                own["revealed"] = revealed
+        for name in info.keys() & {"revealed", "streaks"}:
+            for own, value in zip(infos, info[name].tolist(), strict=True):
+                own[name] = value
         return self._by_agent(infos)
 
 

@@ -1,4 +1,4 @@
-"""Made-up node dynamics: the distributions that scenarios draw from."""
+"""Node dynamics: the distributions that scenarios draw from. All but "dropout" are made up."""
 
 import inspect
 from collections.abc import Callable
@@ -12,6 +12,8 @@ from nrmab_envs.errors import InputError
 
 Uniform = Callable[[Floats | float, Floats | float], Floats]
 Transitions = tuple[Floats, Floats, Floats, Floats]  # p00, p01, p10, p11: the digits are the state and the action.
+
+_PORTABLE_DIGITS = 12  # Processors differ in the last digits of a logarithm.
 
 
 def _paper(uniform: Uniform) -> Transitions:
@@ -28,20 +30,30 @@ def _relapse(uniform: Uniform) -> Transitions:
     return uniform(0, 0.01), uniform(0.3, 0.9), p10, uniform(p10, 1)
 
 
-PROFILES = {"paper": _paper, "spillover": _spillover, "relapse": _relapse}
+def _dropout(uniform: Uniform) -> Transitions:
+    """Rounded from a fit to the Drink Less trial, like its streaks."""
+    normal = np.sqrt(-2 * np.log1p(-uniform(0, 1))) * np.cos(uniform(0, 2 * np.pi))  # Box and Muller's method.
+    log_odds = -1 + 1.45 * normal + np.array([0, 0.6, -0.08, 0.6 - 0.08])[:, None]
+    p00, p01, p10, p11 = np.round(1 / (1 + np.exp(-log_odds)), _PORTABLE_DIGITS)
+    return p00, p01, p10, p11
+
+
+PROFILES = {"paper": _paper, "spillover": _spillover, "relapse": _relapse, "dropout": _dropout}
+_STREAKS = {"dropout": np.round(np.log(np.arange(1, 13))[:, None, None] * [[-1, -1], [0.28, 0.28]], _PORTABLE_DIGITS)}
 
 _OWN_PROFILE = "Write profile(n, rng), and return an array of transitions (n, 2, 2), or a pair of it and values (n,)."
 
 
-def draw_nodes(profile: str | Callable[..., Any], n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Transitions (n, 2, 2) and values (n,), from a profile's name or the user's own `profile(n, rng)`."""
+def draw_nodes(profile: str | Callable[..., Any], n: int, rng: np.random.Generator) -> dict[str, Any]:
+    """An instance's transitions, values and any streaks, from a profile's name or the user's own `profile(n, rng)`."""
 
     def uniform(low: Floats | float, high: Floats | float) -> Floats:
         return low + (high - low) * rng.random(n)
 
     if not callable(profile):
         transitions = PROFILES[checks.one_of("profile", profile, PROFILES)](uniform)
-        return np.column_stack(transitions).reshape(n, 2, 2), uniform(1, 2)
+        fields = {"transitions": np.column_stack(transitions).reshape(n, 2, 2), "values": uniform(1, 2)}
+        return fields | {"streaks": _STREAKS[profile]} if profile in _STREAKS else fields
 
     try:
         inspect.signature(profile).bind(n, rng)
@@ -52,6 +64,7 @@ def draw_nodes(profile: str | Callable[..., Any], n: int, rng: np.random.Generat
         drawn = drawn, uniform(1, 2)
     if not isinstance(drawn, tuple) or len(drawn) != 2:
         raise InputError(f"profile returned a {type(drawn).__name__}. {_OWN_PROFILE}")
-    return checks.numbers("The profile's transitions", drawn[0], (n, 2, 2)), checks.numbers(
-        "The profile's values", drawn[1], (n,)
-    )
+    return {
+        "transitions": checks.numbers("The profile's transitions", drawn[0], (n, 2, 2)),
+        "values": checks.numbers("The profile's values", drawn[1], (n,)),
+    }

@@ -15,7 +15,8 @@ from nrmab_envs.instance import Instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.profiles import draw_nodes
 
-COMMON_OPTIONS = ("budget", "cascade_prob", "discount", "profile")
+_FIELD_OPTIONS = ("budget", "discount", "streaks", "start")
+COMMON_OPTIONS = (*_FIELD_OPTIONS, "cascade_prob", "profile")
 """What users may change in any scenario."""
 
 
@@ -30,15 +31,16 @@ class Recipe:
         cascade_prob: None if the network brings its own.
         size: the network's arguments, which users may change.
         shuffled: whether the nodes are put in random order, so that a node's index says nothing about it.
+        fields: further fields of the instance, which users may change.
     """
 
     network: str
     profile: str
     budget: int | None
     cascade_prob: float | None
-    discount: float = 0.95
     size: dict[str, int] = field(default_factory=dict)
     shuffled: bool = False
+    fields: dict[str, Any] = field(default_factory=dict)
 
     graph_options: ClassVar[tuple[str, ...]] = ()
 
@@ -60,14 +62,14 @@ class Recipe:
         if self.shuffled:
             network = network.reordered(np.argsort(order_rng.random(n), kind="stable"))
 
-        fields = vars(network).copy()
+        fields = vars(network) | self.fields
         if "cascade_prob" in options:
             fields |= {"cascade_probs": checks.probability("cascade_prob", options["cascade_prob"]), "schedule": None}
         elif network.cascade_probs is None:
             fields["cascade_probs"] = self.cascade_prob
-        fields["transitions"], fields["values"] = draw_nodes(options.get("profile", self.profile), n, node_rng)
-        budget = options.get("budget", max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n))
-        return Instance(**fields, budget=budget, discount=options.get("discount", self.discount))
+        fields |= draw_nodes(options.get("profile", self.profile), n, node_rng)
+        fields["budget"] = max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n)
+        return Instance(**fields | {name: options[name] for name in _FIELD_OPTIONS if name in options})
 
     def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
         """The graph. The arguments that describe it are taken out of `options`."""
@@ -112,7 +114,7 @@ def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]
     fields = dict(options)
     if "profile" in fields:
         _, node_rng, _ = _generators(instance_seed)
-        fields["transitions"], fields["values"] = draw_nodes(fields.pop("profile"), instance.n, node_rng)
+        fields = draw_nodes(fields.pop("profile"), instance.n, node_rng) | fields
     if "cascade_prob" in fields:
         fields["cascade_probs"] = checks.probability("cascade_prob", fields.pop("cascade_prob"))
     return dataclasses.replace(instance, **fields) if fields else instance

@@ -16,6 +16,7 @@ from nrmab_envs.rules import NO_RULES, Rules
 HORIZON = 30
 DEFAULT_ID = "NRMAB-v0"
 TIES = ("lottery", "first")
+OBSERVATIONS = ("states", "streaks", "beliefs", "graph")
 
 _ID = re.compile(r"([A-Za-z0-9_][\w-]*/)?[A-Za-z0-9_][\w.-]*-v(0|[1-9][0-9]*)", re.ASCII)
 
@@ -29,6 +30,7 @@ class Scenario:
     rules: Rules
     horizon: int
     ties: str
+    observations: str
 
 
 SCENARIOS: dict[str, Scenario] = {}
@@ -41,18 +43,20 @@ def register_scenario(
     rules: Rules | None = None,
     horizon: int = HORIZON,
     ties: str = "lottery",
+    observations: str = "states",
 ) -> None:
     """Add an env id for `gymnasium.make`, `gymnasium.make_vec`, PettingZoo, `make_instance` and the leaderboard.
 
     Args:
         id: a name that ends in a version, such as "Ring-v0".
         make: `make(instance_seed, **options) -> Instance`, which must give the same instance for the same arguments.
-            Its options become arguments of the id. `budget`, `discount`, `cascade_prob` and `profile` work on every
-            id: unless `make` has a parameter of that name, they are applied to the instance that it returns.
+            Its options become arguments of the id. `budget`, `discount`, `cascade_prob`, `profile`, `streaks` and
+            `start` work on every id: unless `make` has such a parameter, they are applied to what it returns.
         about: one line for `nrmab envs`.
         rules: the default `Rules`.
         horizon: the default number of rounds in an episode.
         ties: who wins between equal scores by default: "lottery" or "first".
+        observations: the default of that argument of the Gymnasium envs.
     """
     if not isinstance(id, str) or not _ID.fullmatch(id):
         raise InputError(
@@ -71,9 +75,9 @@ def register_scenario(
         raise InputError(f"about must be a line of text, not {about!r}.")
     if not isinstance(rules, Rules | None):
         raise InputError(f"rules must be an nrmab_envs.Rules, such as Rules(rest=2), not {rules!r}.")
-    scenario = Scenario(
-        make, about, rules or NO_RULES, checks.whole_number("horizon", horizon, 1), checks.one_of("ties", ties, TIES)
-    )
+    horizon, ties = checks.whole_number("horizon", horizon, 1), checks.one_of("ties", ties, TIES)
+    observations = checks.one_of("observations", observations, OBSERVATIONS)
+    scenario = Scenario(make, about, rules or NO_RULES, horizon, ties, observations)
     _register_with_clients(id)
     SCENARIOS[id] = scenario
 

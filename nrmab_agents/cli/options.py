@@ -105,7 +105,9 @@ class DataOptions(PeopleFlags, ReadFlags):
 
     graph: Annotated[Path | None, flag(YOURS, "FILE", "A network file or a saved instance.")] = None
     people: Annotated[Path | None, flag(YOURS, "FILE", "A sheet: person, and any of value, group, p00 to p11.")] = None
-    profile: Annotated[str | None, flag(YOURS, "NAME", "Make up people from: paper, spillover or relapse.")] = None
+    profile: Annotated[
+        str | None, flag(YOURS, "NAME", "Make up people from: paper, spillover, relapse or dropout.")
+    ] = None
     budget: Annotated[int | None, flag(YOURS, "K", "How many may be treated in a round.")] = None
     cascade_prob: Annotated[float | None, flag(YOURS, "P", "The cascade probability of every edge.")] = None
 

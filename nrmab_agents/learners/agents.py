@@ -72,7 +72,7 @@ class QLearner(Learner):
     def decide(self, view: View) -> Bits:
         """Hill-climb among the eligible nodes, on this round's edges, and on beliefs where states are hidden."""
         view = checked_view(self, view)
-        chances = self.policy.beliefs.update(view.round, view.states, view.treated, view.revealed)  # type: ignore[attr-defined]
+        chances = self.policy.beliefs.update(view.round, view.states, view.treated, view.revealed).chances  # type: ignore[attr-defined]
         return in_chunks(lambda *rows: self.policy(*rows, view.round), self._rows_at_once(), chances, view.eligible)
 
     def _placed_network(self, task: Task) -> "QNetwork":

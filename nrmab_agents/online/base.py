@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view
+from nrmab_agents.agent import (
+    Agent,
+    Task,
+    UnsupportedError,
+    View,
+    checked_states,
+    checked_view,
+    warn_if_streaks_are_ignored,
+)
 from nrmab_envs import InputError
 from nrmab_envs.checks import Bits
 
@@ -49,6 +57,7 @@ class OnlineAgent(Agent):
         if "report_prob" not in self.handles and task.rules.report_prob not in (None, 1):
             raise UnsupportedError(f"{name} must see every state. Leave out report_prob, or use bayes.")
         super().fit(task)
+        warn_if_streaks_are_ignored(self, task)
         self._learners: list[EpisodeLearner] = []
         self._digests: list[int] = []
         self._next_round = 0

@@ -8,7 +8,7 @@ from nrmab_agents.inference import Chain
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
 from nrmab_agents.planners.objective import Cascades, Objective, Worth
 from nrmab_envs import Instance, checks
-from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
 from nrmab_envs.instance import structure
@@ -35,20 +35,20 @@ class RunningPlanner:
         self._cascades = Cascades(model, model.cascade_probs, rng, EFFORT)
 
     def choose(
-        self, model: Instance, chances: Floats, eligible: NDArray[np.bool_], rounds_left: int, rng: np.random.Generator
+        self, model: Instance, belief: Belief, eligible: NDArray[np.bool_], rounds_left: int, rng: np.random.Generator
     ) -> Bits:
-        """The mask (n,) for these chances of being active (n,). If `rounds_left` is below 0, no end is in sight."""
+        """The mask (n,) for a belief of one row. If `rounds_left` is below 0, no end is in sight."""
         # The future counts for nothing in the last round, for half in the one before, and so on up to all of it.
         worth = model.values + self.future * (1 - 0.5**rounds_left if rounds_left >= 0 else 1)
         sampled = self._cascades.objective(Worth(worth), rng)
         objective, budget = Objective(model, sampled.alone, sampled.sets), model.budget
-        (mask,), (order,), (gains,) = objective.climb(chances[None], budget + 1, eligible[None])
+        (mask,), (order,), (gains,) = objective.climb(belief, budget + 1, eligible[None])
         if order[budget] >= 0:
             mask[order[budget]] = 0  # The runner-up is there only for its gain.
 
         # In either state a node may be treated, at the price of the best other use of that place in the budget.
         prices = np.where(mask, gains[budget], gains[budget - 1])
-        (stakes,) = objective.stakes(objective.misses(chances[None], mask))
+        (stakes,) = objective.stakes(belief, objective.misses(belief, mask))
         untreated, treated = model.transitions.T * stakes
         inactive, active = np.maximum(untreated, treated - prices)
         self.future += RATE * (np.maximum(active - inactive, -model.values) - self.future)
@@ -96,7 +96,7 @@ class BayesLearner(EpisodeLearner):
         self._planner = RunningPlanner(task.instance.n)
         self.transitions, self.deviations = np.zeros((2, task.instance.n, 2, 2))
         self.cascade_prob = self._sampled_prob = 0.0
-        self._beliefs: Floats = np.zeros((1, task.instance.n))
+        self._belief = Belief(np.zeros((1, task.instance.n)))
 
     def step(self, row: Row, rng: np.random.Generator) -> Bits:
         if row.round == 0:
@@ -107,19 +107,19 @@ class BayesLearner(EpisodeLearner):
             self._sampled_prob, self._filter = self.cascade_prob, BeliefFilter(model)
             self._planner.sample_cascades(model, rng)
         self._filter.instance = model  # It keeps its sample of live edges.
-        self._beliefs = self._filter.advance(
-            self._beliefs, row.round, row.states[None], row.treated[None], row.revealed[None]
+        self._belief = self._filter.advance(
+            self._belief, row.round, row.states[None], row.treated[None], row.revealed[None]
         )
         hopeful, rounds_left = self.transitions.copy(), self._horizon - 1 - row.round
         hopeful[:, 0, 1] += self._optimism * max(rounds_left, 0) / self._horizon * self.deviations[:, 0, 1]
-        return self._planner.choose(self._model(hopeful), self._beliefs[0], row.eligible, rounds_left, rng)
+        return self._planner.choose(self._model(hopeful), self._belief, row.eligible, rounds_left, rng)
 
     def _begin(self, row: Row) -> Bits:
         """With no evidence yet, treat hubs: they are the best guess, and show the most about cascades."""
         known, self._first_states = self._known, row.states.copy()
-        self._beliefs = np.where(row.states < 0, 0.5, row.states)[None]
+        self._belief = Belief(np.where(row.states < 0, 0.5, row.states)[None])
         reach = known.values * (1 + np.bincount(known.edges.ravel(), minlength=known.n))
-        return top_k(reach * (1 - self._beliefs[0]), known.budget, row.eligible)
+        return top_k(reach * (1 - self._belief.chances[0]), known.budget, row.eligible)
 
     def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
         if row.round == 1:

@@ -8,7 +8,7 @@ policy:
 - a node ends a round active no more often than its live component holds a node whose own coin came up, and that chance
   is at most min(1, the sum of their chances). This is what keeps the bound close where few nodes are active.
 
-Put a price on each limit, and the nodes part into two-state problems whose total bounds the optimum, whatever the
+Put a price on each limit, and the nodes part into small problems whose total bounds the optimum, whatever the
 prices. Good prices come from gradient descent on one sample of live edges. The total is convex in what is sampled, so
 on fresh samples it errs upwards on average, and a margin covers the rest.
 
@@ -22,11 +22,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from nrmab_agents.agent import Task, UnsupportedError
+from nrmab_agents.planners.whittle import next_rows
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.scenarios import HORIZON
 from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
 from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.streaks import streak_odds, with_odds_times
 
 MOST_NODE_ROUNDS = 5_000_000
 STEPS = 120
@@ -44,7 +46,7 @@ class Prices:
 
 
 def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> float:
-    """A reward per step that no policy beats on average over `horizon` rounds from the all-inactive state.
+    """A reward per step that no policy beats on average over `horizon` rounds from the instance's start.
 
     It holds with 99.9% confidence over its own sampling, which follows `seed`. It takes up to 5 million nodes × rounds.
     """
@@ -72,11 +74,17 @@ class Relaxation:
     def __init__(self, instance: Instance, period: list[Components], horizon: int) -> None:
         self.instance, self.horizon = instance, horizon
         self._phases = [(np.s_[:, first :: len(period)], components) for first, components in enumerate(period)]
-        highest = instance.transitions.max(axis=2)
+        odds, start = streak_odds(instance), np.zeros(instance.n) if instance.start is None else instance.start.copy()
+        self._model = instance.transitions, odds, start, instance.values
+        highest, at_first = (
+            with_odds_times(instance.transitions, each).max(axis=2) for each in (odds.max(axis=0), odds[0])
+        )
         self._most_reach = np.empty((instance.n, horizon))
         for rounds, components in self._phases:
             self._most_reach[rounds] = components.reach_chances(highest.max(axis=1))[:, None]
-        self._most_reach[:, 0] = period[0].reach_chances(highest[:, 0])
+        self._most_reach[:, 0] = period[0].reach_chances(
+            (at_first * np.column_stack([start < 1, start > 0])).max(axis=1)
+        )
 
     def solve(self, prices: Prices, softness: float) -> tuple[float, Floats, Floats, Floats]:
         """The bound on the total reward; the slack in the budget and cascade limits; and chances of own activation.
@@ -92,9 +100,8 @@ class Relaxation:
             income += paid[full].sum()
             fulls.append(full)
         total, treated, own, reached = _solve_nodes(
-            self.instance.transitions, self.instance.values, self._most_reach, prices.treatment, prices.cascade, bonus,
-            softness,
-        )  # fmt: skip
+            self._model, self._most_reach, prices.treatment, prices.cascade, bonus, softness
+        )
         for (rounds, components), full in zip(self._phases, fulls, strict=True):
             supply = components.shares[:, None] * np.where(full, 1, components.members @ own[rounds])
             allowed[rounds] = _from_others(components, supply, own[rounds])
@@ -126,8 +133,7 @@ def _descend(relaxation: Relaxation) -> Prices:
 
 @jit
 def _solve_nodes(
-    transitions: Floats,
-    values: Floats,
+    model: tuple[Floats, Floats, Floats, Floats],
     most_reach: Floats,
     treatment_price: Floats,
     cascade_price: Floats,
@@ -135,30 +141,48 @@ def _solve_nodes(
     softness: float,
 ) -> tuple[float, Floats, Floats, Floats]:
     """Each node's problem backwards, then its policy forwards: the total, and who is treated, active and reached."""
-    n, horizon = bonus.shape
-    total, treated, own, reached = 0.0, np.zeros(horizon), np.empty((n, horizon)), np.empty((n, horizon))
-    treats, reach, best = np.empty((horizon, 2)), np.empty(horizon), np.empty(2)
+    transitions, odds, start, values = model
+    (n, horizon), longest = bonus.shape, len(odds)
+    total, treated, own, reached = 0.0, np.zeros(horizon), np.zeros((n, horizon)), np.zeros((n, horizon))
+    # Arrays that end in (2, L) have an entry for each state and streak.
+    p, (treats, reach) = np.empty((2, 2, longest)), np.empty((2, horizon, 2, longest))
+    now, later = np.empty((2, 2, longest))
     for v in range(n):
-        p, advantage = transitions[v], 0.0
+        for a, s, d in np.ndindex(2, 2, longest):
+            raised = transitions[v, s, a] * odds[d, s, a]
+            p[a, s, d] = raised / (raised + (1 - transitions[v, s, a]))
+        later[:] = 0
         for t in range(horizon - 1, -1, -1):
-            worth = values[v] + advantage
-            reach[t] = most_reach[v, t] * _choice(worth - cascade_price[v, t], softness)
-            if_coin_fails = most_reach[v, t] * max(worth - cascade_price[v, t], 0.0)
-            stake = worth + bonus[v, t] - if_coin_fails
             for s in range(2):
-                gain = (p[s, 1] - p[s, 0]) * stake - treatment_price[t]
-                treats[t, s] = _choice(gain, softness)
-                best[s] = if_coin_fails + p[s, 0] * stake + max(gain, 0.0)
-            total += best[0]
-            advantage = best[1] - best[0]
+                for d in range(longest):
+                    up, down = next_rows(s, d, longest)
+                    worth = values[v] + later[1, up] - later[0, down]
+                    reach[t, s, d] = most_reach[v, t] * _choice(worth - cascade_price[v, t], softness)
+                    if_coin_fails = most_reach[v, t] * max(worth - cascade_price[v, t], 0.0)
+                    stake = worth + bonus[v, t] - if_coin_fails
+                    gain = (p[1, s, d] - p[0, s, d]) * stake - treatment_price[t]
+                    treats[t, s, d] = _choice(gain, softness)
+                    now[s, d] = later[0, down] + if_coin_fails + p[0, s, d] * stake + max(gain, 0.0)
+            for s in range(2):
+                for d in range(longest):
+                    later[s, d] = now[s, d]
+        total += (1 - start[v]) * now[0, 0] + start[v] * now[1, 0]
 
-        active = 0.0
+        later[:] = 0  # From here on, the arrays hold the chances of each state and streak.
+        later[0, 0], later[1, 0] = 1 - start[v], start[v]
         for t in range(horizon):
-            treated[t] += (1 - active) * treats[t, 0] + active * treats[t, 1]
-            own[v, t] = (1 - active) * (p[0, 0] + treats[t, 0] * (p[0, 1] - p[0, 0]))
-            own[v, t] += active * (p[1, 0] + treats[t, 1] * (p[1, 1] - p[1, 0]))
-            reached[v, t] = (1 - own[v, t]) * reach[t]
-            active = own[v, t] + reached[v, t]
+            for s in range(2):
+                for d in range(longest):
+                    now[s, d], later[s, d] = later[s, d], 0
+            for s in range(2):
+                for d in range(longest):
+                    up, down = next_rows(s, d, longest)
+                    by_itself = now[s, d] * (p[0, s, d] + treats[t, s, d] * (p[1, s, d] - p[0, s, d]))
+                    by_others = (now[s, d] - by_itself) * reach[t, s, d]
+                    treated[t] += now[s, d] * treats[t, s, d]
+                    own[v, t], reached[v, t] = own[v, t] + by_itself, reached[v, t] + by_others
+                    later[1, up] += by_itself + by_others
+                    later[0, down] += now[s, d] - by_itself - by_others
     return total, treated, own, reached
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states
+from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states, warn_if_streaks_are_ignored
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.jit import jit
@@ -142,6 +142,7 @@ class ValueIteration(Agent):
     def fit(self, task: Task) -> None:
         model = ExactModel(task.instance)
         super().fit(task)
+        warn_if_streaks_are_ignored(self, task)
         policies, self.period = self._sweep(model)
         if self.period != 1:
             what = f"cycles with period {self.period}" if self.period else f"has not settled in {MOST_SWEEPS:,} sweeps"

@@ -14,10 +14,13 @@ from nrmab_agents.agent import Task
 from nrmab_agents.planners.fairness import GroupWeights
 from nrmab_agents.planners.node_sets import joined, merged, thin
 from nrmab_agents.planners.objective import FINAL_REPEATS, LEAST_MISS, SHORT_RUN_REPEATS, Cascades, Objective, Worth
+from nrmab_agents.planners.streak_worth import StreakChains, Surroundings
+from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.rules import treatment_rules
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.streaks import transitions_at
 
 STEPS, FEWEST_STEPS = 60, 20
 ROWS = 8  # Episodes that are played side by side.
@@ -73,7 +76,8 @@ class LongRun:
         seeds = rng.integers(2**63, size=rows).tolist()
         self._episodes, self._played = Episodes(Simulator(instance), seeds, treatment_rules(task.rules)), 0
         self._group_weights = GroupWeights(instance, fairness) if fairness else None
-        self._weights = np.ones(instance.n)
+        self._weights, self._usual = np.ones(instance.n), instance.transitions
+        self._surroundings = np.zeros((len(Surroundings._fields), instance.n))
         # A group's active share counts every round alike. Discounting would slight groups whose activity lasts.
         self._discount = max(instance.discount, 0.99) if fairness else instance.discount
 
@@ -84,29 +88,39 @@ class LongRun:
     def short_runs(self) -> Iterator[Worth]:
         """The worth of ending a round in a state when no more rounds follow, then one, two and so on."""
         worth, total = Worth(self.values), self.worth.own.sum() or 1
+        chains = self._new_chains()
         while True:
             yield worth
             objective = self._cascades.objective(worth, self._rng, SHORT_RUN_REPEATS)
             price_level = min(worth.own.sum() / total, 1)  # Prices are lower when less is at stake.
-            worth = self._back_up(objective, price_level, SHORT_RUN_REPEATS)
+            worth = self._back_up(objective, chains, price_level, SHORT_RUN_REPEATS)
 
     def _iterate(self, objective: Objective, steps: int) -> None:
         """Value iteration. One step's sample is noisy, so the result is the mean of the later half."""
         kept, averages = [], np.zeros((len(Habits._fields), len(self.values)))
+        chains, worth = self._new_chains(), Worth(self.values)
+        by_streak: Floats | None = None  # Too large to keep for every step, so it is averaged on the way.
         for step in range(steps):
-            masks, latest = self._choose(objective)
-            averages += max(EARLY_RATE if step < steps / 4 else LATE_RATE, 1 / (step + 1)) * (latest - averages)
+            belief = Belief.of(self._episodes.states, self._episodes.streaks)
+            masks, latest, prices, stakes = self._choose(objective, belief)
+            rate = max(EARLY_RATE if step < steps / 4 else LATE_RATE, 1 / (step + 1))
+            averages += rate * (latest - averages)
+            if chains:
+                self._follow_streaks(objective, worth, belief, masks, prices, stakes, rate)
             self._habits = Habits(*averages)
             self.rest_cost = self._habits.surplus / self._habits.round_weight
             self._play(masks)
             self.values = self._task.instance.values * self._weights
-            worth = self._back_up(objective)
+            worth = self._back_up(objective, chains)
             if step >= steps // 2:
-                kept.append((self._weights, worth))
+                kept.append((self._weights, worth._replace(by_streak=None)))
+                if worth.by_streak is not None:
+                    earlier = worth.by_streak if by_streak is None else by_streak
+                    by_streak = earlier + (worth.by_streak - earlier) / len(kept)
             objective = self._cascades.objective(worth, self._rng)
         self._weights = np.mean([weights for weights, _ in kept], axis=0)
         shared = merged(joined([worth.shared for _, worth in kept])).scaled(1 / len(kept))
-        self.worth = Worth(np.mean([worth.own for _, worth in kept], axis=0), shared)
+        self.worth = Worth(np.mean([worth.own for _, worth in kept], axis=0), shared, by_streak)
 
     def _balance(self, steps: int) -> None:
         """Settle the groups' weights again on the final worth, as each step's noise favours groups on the margin."""
@@ -114,14 +128,13 @@ class LongRun:
         for _ in range(steps):
             factors.append(self._weights / fitted)
             weighted, episodes = objective.reweighted(factors[-1]), self._episodes
-            self._play(
-                weighted.climb(
-                    episodes.states, self._task.instance.budget, episodes.eligible, charges=self._charges
-                ).masks
-            )
+            belief, budget = Belief.of(episodes.states, episodes.streaks), self._task.instance.budget
+            self._play(weighted.climb(belief, budget, episodes.eligible, charges=self._charges).masks)
         mean = np.mean(factors[steps // 3 :], axis=0)
         self.values = self._task.instance.values * fitted * mean
-        self.worth = Worth(self.worth.own * mean, self.worth.shared.scaled_by_members(mean))
+        own, shared, by_streak = self.worth
+        by_streak = None if by_streak is None else by_streak * mean[:, None, None]
+        self.worth = Worth(own * mean, shared.scaled_by_members(mean), by_streak)
 
     @property
     def _charges(self) -> Floats:
@@ -136,19 +149,19 @@ class LongRun:
         self._played += 1
         episodes.restart((self._played + np.arange(len(masks)) * horizon // len(masks)) % horizon == 0)
 
-    def _choose(self, objective: Objective) -> tuple[Bits, Floats]:
-        """The policy's masks, and this round's `Habits` as one array."""
+    def _choose(self, objective: Objective, belief: Belief) -> tuple[Bits, Floats, Floats, Floats]:
+        """The policy's masks, this round's `Habits` as one array, and the prices and stakes (rows, n) behind them."""
         instance, states, eligible = self._task.instance, self._episodes.states, self._episodes.eligible
         budget, charges = instance.budget, self._charges
-        masks, order, gains = objective.climb(states, budget + 1, eligible, charges=charges)
+        masks, order, gains = objective.climb(belief, budget + 1, eligible, charges=charges)
         has_runner_up = order[:, budget] >= 0
         masks[has_runner_up, order[has_runner_up, budget]] = 0
         # A place in the budget costs the best other use of it. With no budget, no gain can pay for one.
         price = charges + np.where(masks, gains[:, budget, None], gains[:, budget - 1, None] if budget else 1e200)
-        misses = objective.misses(states, masks)
-        stakes = objective.stakes(misses)
-        lifts = instance.transitions[:, :, 1] - instance.transitions[:, :, 0]
-        inactive, active = (lifts[:, state] * stakes for state in (0, 1))
+        misses = objective.misses(belief, masks)
+        stakes = objective.stakes(belief, misses)
+        lifts = np.diff(transitions_at(instance, belief.streaks))[..., 0]
+        inactive, active = (lifts[..., state] * stakes for state in (0, 1))
         treats_inactive, treats_active = ((gain > price) & eligible for gain in (inactive, active))
         round_weight = 1 / np.maximum(stakes.mean(axis=1, keepdims=True), 1e-30 * self.values.max() + 1e-200)
         weight = round_weight * np.where(states, ACTIVE_WEIGHT, 1)
@@ -162,13 +175,44 @@ class LongRun:
             surplus=round_weight * np.maximum(np.where(states, active, inactive) - price, 0),
             miss=misses,
         )
-        return masks, np.array([amounts.mean(axis=0) for amounts in latest])
+        return masks, np.array([amounts.mean(axis=0) for amounts in latest]), price, stakes
 
-    def _back_up(self, objective: Objective, price_level: float = 1, repeats: int = 1) -> Worth:
+    def _new_chains(self) -> StreakChains | None:
+        return None if self._task.instance.streaks is None else StreakChains(self._task.instance)
+
+    def _follow_streaks(
+        self,
+        objective: Objective,
+        worth: Worth,
+        belief: Belief,
+        masks: Bits,
+        prices: Floats,
+        stakes: Floats,
+        rate: float,
+    ) -> None:
+        """Move the nodes' usual chances and their `Surroundings` towards this round's, which ends in `worth`."""
+        self._usual = self._usual + rate * (
+            transitions_at(self._task.instance, belief.streaks).mean(axis=0) - self._usual
+        )
+        unreached, added = self._cascades.unreached(objective.misses(belief, masks)), objective.added_worth(belief)
+        for_others = np.maximum(stakes - unreached * (worth.own if added is None else worth.own + added), 0)
+        latest = np.array([each.mean(axis=0) for each in (prices, unreached, for_others)])
+        self._surroundings += rate * (latest - self._surroundings)
+
+    def _back_up(
+        self, objective: Objective, chains: StreakChains | None, price_level: float = 1, repeats: int = 1
+    ) -> Worth:
         """The worth of ending a round in a state, given the next round's objective."""
-        instance, habits = self._task.instance, self._habits
+        habits = self._habits
         usual_lifts = np.array([habits.gain_if_inactive, habits.gain_if_active]) / np.maximum(habits.stake, 1e-300)
-        misses = np.maximum(1 - instance.transitions[:, :, 0] - usual_lifts.T, LEAST_MISS)
+        misses = np.maximum(1 - self._usual[:, :, 0] - usual_lifts.T, LEAST_MISS)
         own, shared = thin(objective.sets, misses, habits.miss, repeats * self._cascades.entries, self._rng)
         own += objective.alone * (misses[:, 0] - misses[:, 1]) + price_level * habits.saving / habits.weight
-        return Worth(np.maximum(self.values + self._discount * own, 0), shared.scaled(self._discount))
+        own, by_streak = np.maximum(self.values + self._discount * own, 0), None
+        if chains:
+            price, unreached, for_others = self._surroundings
+            surroundings = Surroundings(price_level * price, unreached, price_level * for_others)
+            by_streak = np.maximum(
+                chains.back_up(self._usual, self.values, surroundings, self._discount), -own[:, None, None]
+            )
+        return Worth(own, shared.scaled(self._discount), by_streak)

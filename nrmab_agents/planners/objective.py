@@ -14,8 +14,10 @@ from scipy import sparse
 from nrmab_agents.planners.hill_climbing import Coverage, Floors, Picks, hill_climb
 from nrmab_agents.planners.node_sets import NO_SETS, NodeSets, grow, hazards_of, joined, merged, trimmed
 from nrmab_envs import Instance
+from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.components import affordable_samples, sample_components
+from nrmab_envs.streaks import streak_index, transitions_at
 
 CELLS_AT_ONCE = 1 << 22
 LEAST_MISS = 1e-12  # No chance of failing is quite 0, so that one node's can be divided out of a product again.
@@ -28,6 +30,15 @@ class Worth(NamedTuple):
 
     own: Floats  # (n,) earned by each node that is active.
     shared: NodeSets = NO_SETS  # Earned by each set in which any node is active.
+    by_streak: Floats | None = None  # (n, 2, L) added to `own`, for each state and streak in which the round began.
+
+
+class StreakWorth(NamedTuple):
+    """What an `Objective` needs to weigh each row by its own streaks. The components are the first of its sets."""
+
+    added: Floats  # `Worth.by_streak`.
+    alone: Floats  # (n,) the chance of having no live edge.
+    components: sparse.csr_array  # (components, n) each one's chance, for each of its members.
 
 
 class Objective:
@@ -39,10 +50,15 @@ class Objective:
     """
 
     def __init__(
-        self, instance: Instance, alone: Floats, sets: NodeSets, of_nodes: sparse.csr_array | None = None
+        self,
+        instance: Instance,
+        alone: Floats,
+        sets: NodeSets,
+        of_nodes: sparse.csr_array | None = None,
+        by_streak: StreakWorth | None = None,
     ) -> None:
         """`of_nodes` is the transpose of the sets' matrix, for a caller that has it already."""
-        self.alone, self.sets, self._transitions = alone, sets, instance.transitions
+        self.alone, self.sets, self._instance, self._by_streak = alone, sets, instance, by_streak
         self._members = sets.matrix(instance.n)
         self._of_nodes = of_nodes = self._members.T.tocsr() if of_nodes is None else of_nodes
         self._coverage = Coverage(of_nodes.indptr.astype(np.int64), of_nodes.indices.view(np.uint32), of_nodes.data)
@@ -51,41 +67,60 @@ class Objective:
         """Nearly the objective that it would be if the nodes' values were multiplied by `factors` (n,) close to 1."""
         changed = copy.copy(self)
         changed.alone, changed.sets = self.alone * factors, self.sets.scaled_by_members(factors)
+        if self._by_streak:
+            changed._by_streak = self._by_streak._replace(added=self._by_streak.added * factors[:, None, None])
         return changed
 
-    def misses(self, chances: NDArray[Any], masks: NDArray[Any] | int) -> Floats:
-        """(batch, n) the chance that each node's coin fails, given its state or its chance of being active."""
-        inactive, active = (np.where(masks, *self._transitions[:, state, ::-1].T) for state in (0, 1))
-        return np.maximum(1 - (1 - chances) * inactive - chances * active, LEAST_MISS)
+    def misses(self, belief: Belief, masks: NDArray[Any] | int) -> Floats:
+        """(batch, n) the chance that each node's coin fails."""
+        return _misses(transitions_at(self._instance, belief.streaks), belief.chances, masks)
 
     def climb(
         self,
-        chances: NDArray[Any],
+        belief: Belief,
         budget: int,
         eligible: NDArray[np.bool_] | None = None,
         floors: Floors | None = None,
         charges: Floats | float = 0.0,
     ) -> Picks:
-        """The nodes that add most, less their `charges` (n,), for states or chances of being active (batch, n)."""
-        untreated = self.misses(chances, 0)
-        lift = untreated - self.misses(chances, 1)
-        direct, strength = lift * self.alone - charges, np.maximum(lift, 0) / untreated
-        weights = np.ascontiguousarray(self._at_stake(untreated).T)
-        return hill_climb(self._coverage, direct, strength, weights, budget, eligible, floors)
+        """The nodes that add most, less their `charges` (n,)."""
+        transitions = transitions_at(self._instance, belief.streaks)
+        untreated = _misses(transitions, belief.chances, 0)
+        lift, (alone, at_stake) = untreated - _misses(transitions, belief.chances, 1), self._at_stake(belief, untreated)
+        direct, strength = lift * alone - charges, np.maximum(lift, 0) / untreated
+        return hill_climb(self._coverage, direct, strength, np.ascontiguousarray(at_stake.T), budget, eligible, floors)
 
-    def stakes(self, misses: Floats) -> Floats:
+    def stakes(self, belief: Belief, misses: Floats) -> Floats:
         """(batch, n) the expected earnings that hang on each node's own coin, given everybody's `misses`."""
-        return self.alone + (self._of_nodes @ self._at_stake(misses)).T / misses
+        alone, at_stake = self._at_stake(belief, misses)
+        return alone + (self._of_nodes @ at_stake).T / misses
+
+    def added_worth(self, belief: Belief) -> Floats | None:
+        """(batch, n) what each node's streak adds to its own worth, if streaks count and are known."""
+        if self._by_streak is None or belief.streaks is None:
+            return None
+        nodes = np.arange(self._instance.n)[:, None]
+        both = self._by_streak.added[nodes, [0, 1], streak_index(self._instance, belief.streaks)]
+        return (1 - belief.chances) * both[..., 0] + belief.chances * both[..., 1]
 
     def rows_at_once(self) -> int:
         """How many states to work on together."""
         return max(1, CELLS_AT_ONCE // (len(self.alone) + len(self.sets.weights)))
 
-    def _at_stake(self, misses: Floats) -> Floats:
-        """(sets, batch) each set's weight, times the chance that all its coins fail."""
+    def _at_stake(self, belief: Belief, misses: Floats) -> tuple[Floats, Floats]:
+        """`alone` for these rows, and (sets, batch) each set's weight times the chance that all its coins fail."""
         at_stake = np.exp(self._members @ np.log(misses).T)
-        at_stake *= self.sets.weights[:, None]
-        return at_stake
+        if self._by_streak is None or (added := self.added_worth(belief)) is None:
+            at_stake *= self.sets.weights[:, None]
+            return self.alone, at_stake
+        weights = np.repeat(self.sets.weights[:, None], len(misses), axis=1)
+        weights[: self._by_streak.components.shape[0]] += self._by_streak.components @ added.T
+        return self.alone + self._by_streak.alone * added, at_stake * np.maximum(weights, 0)
+
+
+def _misses(transitions: Floats, chances: NDArray[Any], masks: NDArray[Any] | int) -> Floats:
+    inactive, active = (np.where(masks, transitions[..., state, 1], transitions[..., state, 0]) for state in (0, 1))
+    return np.maximum(1 - (1 - chances) * inactive - chances * active, LEAST_MISS)
 
 
 class Cascades:
@@ -115,9 +150,19 @@ class Cascades:
         sets = self._components.scaled(self._members @ worth.own)
         shared = grow(worth.shared, self._hazards, min(repeats * self.entries, 12_000_000), rng)
         alone, n = self._alone * worth.own, self._instance.n
+        by_streak = None
+        if worth.by_streak is not None:
+            chances = sparse.diags_array(self._components.weights) @ self._members
+            by_streak = StreakWorth(worth.by_streak, self._alone, chances)
         if repeats > 1:
             shared = trimmed(shared, max(5 * self.entries, 40 * n), rng)
-            return Objective(self._instance, alone, merged(joined([sets, shared])))
+            if by_streak is None:
+                return Objective(self._instance, alone, merged(joined([sets, shared])))
         # Transposing is slow, and the components are the same every time.
         of_nodes = sparse.hstack([self._of_nodes, shared.matrix(n).T.tocsr()], format="csr")
-        return Objective(self._instance, alone, joined([sets, shared]), of_nodes)
+        return Objective(self._instance, alone, joined([sets, shared]), of_nodes, by_streak)
+
+    def unreached(self, misses: Floats) -> Floats:
+        """(batch, n) the chance that no other node's coin makes a node active, given everybody's `misses`."""
+        all_miss = self._components.weights[:, None] * np.exp(self._members @ np.log(misses).T)
+        return np.minimum(self._alone + (self._of_nodes @ all_miss).T / misses, 1)

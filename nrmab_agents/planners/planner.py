@@ -2,18 +2,17 @@
 
 from abc import abstractmethod
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view
+from nrmab_agents.agent import Agent, Task, UnsupportedError, View, checked_states, checked_view, known_streaks
 from nrmab_agents.planners.fairness import group_sums, quota_timetable
 from nrmab_agents.planners.hill_climbing import Floors, Picks
 from nrmab_agents.planners.long_run import LongRun
 from nrmab_agents.planners.objective import FINAL_REPEATS, SHORT_RUN_REPEATS, Cascades, Objective, Worth
 from nrmab_envs import InputError, checks
-from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Floats, Integers
 from nrmab_envs.instance import group_codes
 
@@ -40,20 +39,20 @@ class HillClimber(Agent):
                 self._objective(round_number)
 
     def act(self, states: Bits) -> Bits:
-        return self.rank(checked_states(self, states)).masks
+        return self.rank(Belief.of(checked_states(self, states), known_streaks(self))).masks
 
     def decide(self, view: View) -> Bits:
-        return self.rank(self._beliefs(checked_view(self, view)), view.eligible, view.round).masks
+        return self.rank(self._belief(checked_view(self, view)), view.eligible, view.round).masks
 
     def rank(
         self,
-        chances: NDArray[Any],
+        belief: Belief,
         eligible: NDArray[np.bool_] | None = None,
         round: int | None = None,
         budget: int | None = None,
         owed: NDArray[np.int64] | None = None,
     ) -> Picks:
-        """The picks in order, with their gains, for states or chances of being active (batch, n).
+        """The picks in order, with their gains.
 
         Args:
             eligible: (batch, n) who may be picked.
@@ -66,19 +65,19 @@ class HillClimber(Agent):
         if round is not None and round < self.task.horizon:
             rest = min(rest, self.task.horizon - 1 - round)
         parts, size = [], objective.rows_at_once()
-        for start in range(0, max(len(chances), 1), size):
+        for start in range(0, max(len(belief.chances), 1), size):
             rows = slice(start, start + size)
             allowed = None if eligible is None else eligible[rows]
             floors = None if owed is None else Floors(group_codes(instance)[1], owed[rows].astype(np.int64))
-            parts.append(objective.climb(chances[rows], budget, allowed, floors, rest * self._rest_cost))
+            parts.append(objective.climb(belief.of_rows(rows), budget, allowed, floors, rest * self._rest_cost))
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
     @abstractmethod
     def _fit_worths(self, task: Task, cascades: Cascades, rng: np.random.Generator) -> list[Worth]:
         """The worth for an episode's last round, for the one before, and so on. The final one serves all others."""
 
-    def _beliefs(self, view: View) -> Floats:
-        return self._filter.update(view.round, view.states, view.treated, view.revealed)
+    def _belief(self, view: View) -> Belief:
+        return self._filter.update(view.round, view.states, view.treated, view.revealed, known_streaks(self, view))
 
     def _objective(self, round_number: int | None) -> Objective:
         instance, row, left = self.task.instance, -1, -1  # The schedule's row, and the rounds left if they are few.
@@ -156,19 +155,19 @@ class Planner(HillClimber):
         return super().act(states)
 
     def decide(self, view: View) -> Bits:
-        beliefs = self._beliefs(checked_view(self, view, remembers=bool(self.quota)))
+        belief = self._belief(checked_view(self, view, remembers=bool(self.quota)))
         if self._due is None:
-            return self.rank(beliefs, view.eligible, view.round).masks
+            return self.rank(belief, view.eligible, view.round).masks
 
         names, groups = group_codes(self.task.instance)
         if (round_number := view.round % self.task.horizon) == 0:
-            self._given = np.zeros((len(beliefs), len(names)), np.int64)
-        elif self._given is None or len(self._given) != len(beliefs):
+            self._given = np.zeros((len(view.states), len(names)), np.int64)
+        elif self._given is None or len(self._given) != len(view.states):
             raise InputError("A quota spans an episode. Begin with round 0, and keep the same rows.")
         else:
             self._given += group_sums(groups, view.treated).astype(np.int64)
         owed = np.maximum(self._due[round_number] - self._given, 0)
-        masks = self.rank(beliefs, view.eligible, view.round, owed=owed).masks
+        masks = self.rank(belief, view.eligible, view.round, owed=owed).masks
         if round_number == self.task.horizon - 1 and (short := group_sums(groups, masks) < owed).any():
             raise InputError(
                 f"quota={self.quota:g} cannot be met: too few nodes of group {names[checks.first(short)[1]]!r} were "

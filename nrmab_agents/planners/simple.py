@@ -66,7 +66,8 @@ class Degree(Agent):
 
     def decide(self, view: View) -> Bits:
         view = checked_view(self, view)
-        return self._choose(self._filter.update(view.round, view.states, view.treated, view.revealed), view.eligible)
+        belief = self._filter.update(view.round, view.states, view.treated, view.revealed, view.streaks)
+        return self._choose(belief.chances, view.eligible)
 
     def _choose(self, chances: NDArray[Any], eligible: NDArray[np.bool_] | None = None) -> Bits:
         # An inactive node scores at least 1, and an active one less than 1.

@@ -1,46 +1,65 @@
 """The Whittle index policy, which treats nodes as if they had no edges."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
+from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view, known_streaks
 from nrmab_agents.planners.belief_index import belief_indices
-from nrmab_envs.beliefs import BeliefFilter
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs import Instance
+from nrmab_envs.beliefs import Belief, BeliefFilter
+from nrmab_envs.checks import Bits, Flags, Floats, Integers
 from nrmab_envs.gym.actions import top_k
+from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.streaks import streak_index, streak_odds
 
 
 class Whittle(Agent):
     """Treats the nodes with the highest exact Whittle indices, ignoring the network: the unit of relative gain.
 
-    Where states are hidden, it uses the index of each node's belief, which counts what a treatment would reveal.
+    With streaks, the index is that of the state and the streak. Where states are hidden, it uses the index of each
+    node's belief, which counts what a treatment would reveal. With both, it averages the indices of the two states, at
+    the streaks that are expected in them.
     """
 
     handles = frozenset({"report_prob", "rest"})
 
     def fit(self, task: Task) -> None:
         super().fit(task)
-        instance = task.instance
-        self._indices = whittle_indices(instance.transitions, instance.values, instance.discount)
-        self._filter = BeliefFilter(instance)
+        self._index, self._filter = WhittleIndex(task.instance, task.rules.report_prob), BeliefFilter(task.instance)
 
     def act(self, states: Bits) -> Bits:
-        return self._choose(self._indices_of(checked_states(self, states)), True)
+        return self._index.choose(Belief.of(checked_states(self, states), known_streaks(self)), True, all_seen=True)
 
     def decide(self, view: View) -> Bits:
-        view = checked_view(self, view)
-        instance, report_prob = self.task.instance, self.task.rules.report_prob
-        if report_prob is None or report_prob == 1:
-            return self._choose(self._indices_of(checked_states(self, view.states)), view.eligible)
-        beliefs = self._filter.update(view.round, view.states, view.treated, view.revealed)
-        indices = belief_indices(instance.transitions, instance.discount, report_prob, beliefs)
-        return self._choose(indices * instance.values, view.eligible)
+        view, all_seen = checked_view(self, view), self.task.rules.report_prob in (None, 1)
+        if all_seen:
+            belief = Belief.of(checked_states(self, view.states), known_streaks(self, view))
+        else:
+            belief = self._filter.update(
+                view.round, view.states, view.treated, view.revealed, known_streaks(self, view)
+            )
+        return self._index.choose(belief, view.eligible, all_seen)
 
-    def _indices_of(self, states: Bits) -> Floats:
-        return np.where(states, self._indices[:, 1], self._indices[:, 0])
 
-    def _choose(self, indices: Floats, eligible: NDArray[np.bool_] | bool) -> Bits:
-        return top_k(indices, self.task.instance.budget, eligible & (indices >= 0))  # Below 0, treatment harms.
+class WhittleIndex:
+    """An instance's indices, for any belief."""
+
+    def __init__(self, instance: Instance, report_prob: float | None) -> None:
+        self._instance, self._report_prob = instance, report_prob
+        self._typical = whittle_indices(instance.transitions, instance.values, instance.discount)
+        self._by_streak = None if instance.streaks is None else streak_indices(instance)
+
+    def choose(self, belief: Belief, eligible: Flags | bool, all_seen: bool) -> Bits:
+        """The masks (batch, n). `all_seen` is whether states are known, now and in the rounds to come."""
+        instance, chances = self._instance, belief.chances
+        if belief.streaks is not None and self._by_streak is not None:
+            both = self._by_streak[np.arange(instance.n)[:, None], [0, 1], streak_index(instance, belief.streaks)]
+            indices = (1 - chances) * both[..., 0] + chances * both[..., 1]
+        elif all_seen:
+            indices = np.where(chances, self._typical[:, 1], self._typical[:, 0])
+        else:
+            indices = belief_indices(instance.transitions, instance.discount, self._report_prob or 0.0, chances)
+            indices *= instance.values
+        return top_k(indices, instance.budget, eligible & (indices >= 0))  # Below 0, treatment harms.
 
 
 def whittle_indices(transitions: Floats, values: Floats, discount: float) -> Floats:
@@ -55,3 +74,72 @@ def whittle_indices(transitions: Floats, values: Floats, discount: float) -> Flo
     persistence = transitions[:, 1, :1] - transitions[:, 0, :1]
     persistence = persistence + np.maximum(lift[:, 1:] - lift, 0) - np.maximum(lift[:, :1] - lift, 0)
     return lift * values[:, None] / (1 - discount * persistence)
+
+
+def streak_indices(instance: Instance) -> Floats:
+    """(n, 2, L) the index of each node's state and streak, by Niño-Mora's adaptive greedy algorithm.
+
+    At a high price nothing is treated. As the price falls, the next pair to be worth treating is the one with the
+    highest ratio of what treating it once adds in reward to what it adds in treatments. That ratio is its index.
+    """
+    return (
+        _adaptive_greedy(instance.transitions, streak_odds(instance), instance.discount)
+        * instance.values[:, None, None]
+    )
+
+
+@inlined
+def next_rows(state: int, row: int, longest: int) -> tuple[int, int]:
+    """The row of `streaks` that a node has next if it ends the round active, and if it ends it inactive."""
+    longer = min(row + 1, longest - 1)
+    return (longer, 0) if state else (0, longer)
+
+
+@jit
+def _adaptive_greedy(transitions: Floats, odds: Floats, discount: float) -> Floats:
+    n, longest = len(transitions), len(odds)
+    indices, chances = np.empty((n, 2, longest)), np.empty((2, longest, 2))
+    treats, totals, weights = np.empty((2, longest), np.int64), np.empty((2, 2, longest)), np.empty((2, longest))
+    for v in range(n):
+        for s, d, a in np.ndindex(2, longest, 2):
+            raised = transitions[v, s, a] * odds[d, s, a]
+            chances[s, d, a] = raised / (raised + (1 - transitions[v, s, a]))
+        treats[:] = 0
+        for _ in range(2 * longest):
+            _evaluate(chances, treats, discount, totals, weights)
+            best, best_s, best_d = -np.inf, -1, -1
+            for s, d in np.ndindex(2, longest):
+                if not treats[s, d]:
+                    (up, down), lift = next_rows(s, d, longest), chances[s, d, 1] - chances[s, d, 0]
+                    reward = lift * (1 + discount * (totals[0, 1, up] - totals[0, 0, down]))
+                    work = 1 + lift * discount * (totals[1, 1, up] - totals[1, 0, down])
+                    ratio = reward / work if work > 0 else -np.inf  # Then a lower price does not bring it in.
+                    if best_s < 0 or ratio > best:
+                        best, best_s, best_d = ratio, s, d
+            treats[best_s, best_d], indices[v, best_s, best_d] = 1, best
+    return indices
+
+
+@inlined
+def _evaluate(chances: Floats, treats: Integers, discount: float, totals: Floats, weights: Floats) -> None:
+    """Fill `totals` (2, 2, L): a policy's discounted active rounds, and its treatments, from each state and streak.
+
+    A streak only grows or ends. So each total is a part that is earned until it ends, plus `weights` (2, L) times the
+    total of the other state at a streak of 1. That leaves two equations for those two.
+    """
+    longest = treats.shape[1]
+    for s in range(2):
+        reward = work = weight = 0.0
+        for d in range(longest - 1, -1, -1):
+            chance = chances[s, d, treats[s, d]]
+            stays = discount * (chance if s else 1 - chance)
+            repeats = 1 / (1 - stays) if d == longest - 1 else 1.0
+            reward, work = repeats * (chance + stays * reward), repeats * (treats[s, d] + stays * work)
+            weight = repeats * (discount - stays + stays * weight)
+            totals[0, s, d], totals[1, s, d], weights[s, d] = reward, work, weight
+    for kind in range(2):
+        inactive = (totals[kind, 0, 0] + weights[0, 0] * totals[kind, 1, 0]) / (1 - weights[0, 0] * weights[1, 0])
+        active = totals[kind, 1, 0] + weights[1, 0] * inactive
+        for d in range(longest):
+            totals[kind, 0, d] += weights[0, d] * active
+            totals[kind, 1, d] += weights[1, d] * inactive

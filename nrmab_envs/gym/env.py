@@ -56,14 +56,14 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
 
     Observation:
         By default `MultiBinary(n)`: which nodes are active. Under `report_prob`, `Box(-1, 1, (n,))` with -1 for the
-        nodes that are not seen. `observations="beliefs"` and `"graph"` give others.
+        nodes that are not seen. `observations="streaks"`, `"beliefs"` and `"graph"` give others.
     Action:
         A `MultiBinary(n)` mask with at most k ones, and none for a resting node. `BudgetK` offers other encodings.
     Start:
-        All nodes inactive, or `reset(options={"state": state})`.
+        As `instance.start` says, which by default is all inactive, or `reset(options={"state": state})`.
     Round:
-        Node v becomes active with chance `transitions[v, state, action]`. Then each edge is live with its own chance,
-        and every live component that holds an active node becomes active.
+        Node v becomes active with chance `transitions[v, state, action]`, as its streak changes that. Then each edge
+        is live with its own chance, and every live component that holds an active node becomes active.
     Reward:
         The total value of the nodes that end the round active, whether they are seen or not.
     Episode end:
@@ -73,6 +73,7 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
     Info:
         "round": the rounds played in this episode. "treated": (n,) whom this step treated. "action_mask": (n,) who
         may be treated next. Under `report_prob`, "revealed": (n,) the states that the treated were in, -1 elsewhere.
+        If the instance has streaks, "streaks": (n,), capped at L, and -1 for the nodes that are not seen.
 
     Attributes:
         instance_seed: the seed of `instance`, or None if reset was given the instance itself.
@@ -101,7 +102,7 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         """
         options = checked_options(options)
         state = options.get("state")
-        start = 0 if state is None else checks.bits('options["state"]', state, self._shape)
+        start = None if state is None else checks.bits('options["state"]', state, self._shape)
         if seed is not None:
             seed = checks.whole_number("seed", seed)
             super().reset(seed=seed)
@@ -124,7 +125,7 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         episodes, mask = self._episodes, as_masks(action, self._shape)
         reward = episodes.step(mask[None] if self._viewer is None else mask[None].copy()).item()
         self._round = rounds = self._round + 1
-        if self._is_plain:  # The same as below, without the calls, which would add a tenth to a step's time.
+        if self._is_plain and episodes.streaks is None:  # The same as below, but a tenth quicker.
             info = {"treated": mask.copy(), "action_mask": self._ones.copy(), "round": rounds}
             return episodes.states[0].copy(), reward, False, rounds >= self.horizon, info
         return self._observer.observe(episodes)[0], reward, False, rounds >= self.horizon, self._finish_step()

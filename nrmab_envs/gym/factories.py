@@ -7,6 +7,7 @@ import gymnasium
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from nrmab_envs import checks
+from nrmab_envs.build import find_scenario
 from nrmab_envs.gym.budget import BudgetK, warn_if_cut_short
 from nrmab_envs.gym.env import METADATA, NRMABEnv
 from nrmab_envs.gym.setting import Setting
@@ -18,7 +19,7 @@ _OPTIONS = {"actions": "mask", "over_budget": "trim", "ties": None, "observation
 
 def make_env(scenario: str, budget_k: bool = True, **arguments: Any) -> gymnasium.Env[Any, Any]:
     """A single env. `budget_k=False` is for the spec of an env that has other wrappers beneath its `BudgetK`."""
-    options = _take_options(arguments)
+    options = _take_options(scenario, arguments)
     env = _single_env(Setting(scenario, arguments), **options)
     return env if budget_k else env.unwrapped
 
@@ -35,7 +36,7 @@ def make_vector_env(
     **arguments: Any,
 ) -> VectorEnv:
     """A vector env. `max_episode_steps` can shorten episodes, to as many whole rounds as fit in it."""
-    options = _take_options(arguments)
+    options = _take_options(scenario, arguments)
     setting = Setting(scenario, arguments)
     num_envs, threads = checks.whole_number("num_envs", num_envs, 1), checks.whole_number("threads", threads, 1)
     if not isinstance(autoreset_mode, AutoresetMode):
@@ -51,8 +52,9 @@ def make_vector_env(
     return ManyInstancesVectorEnv([partial(_single_env, setting, **options)] * num_envs, autoreset_mode=autoreset_mode)
 
 
-def _take_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {name: arguments.pop(name, default) for name, default in _OPTIONS.items()}
+def _take_options(scenario: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    defaults = _OPTIONS | {"observations": find_scenario(scenario).observations}
+    return {name: arguments.pop(name, default) for name, default in defaults.items()}
 
 
 def _single_env(setting: Setting, observations: str, render_mode: str | None, **encoding: Any) -> BudgetK:

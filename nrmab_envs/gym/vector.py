@@ -82,7 +82,7 @@ class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
                     'instance_seed=range(...) or vectorization_mode="sync".'
                 )
         rows = checks.bits("reset_mask", options.get("reset_mask", self._every_row), shape[:1]) == 1
-        start: Bits | int = 0
+        start: Bits | None = None
         if (state := options.get("state")) is not None:
             state = checks.numbers('options["state"]', state)
             state = checks.bits('options["state"]', state, shape if state.ndim > 1 else shape[1:])
@@ -168,7 +168,7 @@ class NRMABVectorEnv(RunsEpisodes, KeepsPortableSpec, VectorEnv):
             masks, dropped = self._encoding.trim(masks, refusal)
             return self._episodes.step(masks), dropped, None
 
-    def _restart(self, rows: Flags, states: Bits | int = 0) -> None:
+    def _restart(self, rows: Flags, states: Bits | None = None) -> None:
         self._episodes.restart(rows, states)
         self._encoding.restart(rows)
         self._finished[rows] = False

@@ -34,6 +34,7 @@ class Style(NamedTuple):
 _INK, _FAINT_INK = "#1a1a1a", "#666666"
 
 INACTIVE = Style("inactive", "o", "#d4d7dc", "#9aa0a8", 0.7)
+LONG_INACTIVE = Style("long inactive", "X", "#5b616b", "white", 0.85)
 ACTIVE = Style("active", "o", "#0072b2", "white", 1.1)
 REACHED = Style("reached by the cascade", "D", "#e69f00", "white", 1.1)
 TREATED = Style("treated", "o", "none", _INK, 1.85)
@@ -41,6 +42,7 @@ RESTING = Style("resting", "s", "none", "#cc79a7", 1.6)
 
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_LABELS = 50
+_LONG_TITLE = 72  # Characters.
 
 
 def draw_network(
@@ -54,6 +56,7 @@ def draw_network(
     layout: Layout | None = None,
     unseen: ArrayLike | None = None,
     resting: ArrayLike | None = None,
+    long_inactive: ArrayLike | None = None,
 ) -> Figure:
     """An 800 × 640 picture with a legend. If only a part of the network fits, a note says so.
 
@@ -64,9 +67,13 @@ def draw_network(
         layout: one to reuse. By default the network is laid out around the treated nodes.
         unseen: (n,) 1 for the nodes whose state is not seen. They are drawn pale.
         resting: (n,) 1 for the nodes that cannot be treated next. Those that were not just treated get a frame.
+        long_inactive: (n,) 1 for the inactive nodes with a long streak.
     """
     is_active, is_treated = np.asarray(active, bool), np.asarray(treated, bool)
     kinds: dict[Style, Flags] = {INACTIVE: ~is_active, ACTIVE: is_active}
+    if long_inactive is not None:
+        kinds[LONG_INACTIVE] = np.asarray(long_inactive, bool)
+        kinds[INACTIVE] = ~is_active & ~kinds[LONG_INACTIVE]
     if reached is not None:
         kinds[REACHED] = np.asarray(reached, bool)
         kinds[ACTIVE] = is_active & ~kinds[REACHED]
@@ -91,9 +98,10 @@ def draw_network(
     keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
     if unseen is not None:
         keys.append(_markers(_paled(ACTIVE), np.empty((0, 2)), 9))
-    sizes = {"fontsize": 12} if len(keys) <= 4 else {"fontsize": 10, "columnspacing": 1, "handletextpad": 0.3}
+    sizes = {"fontsize": 12} if len(keys) <= 4 else {"fontsize": 10, "columnspacing": 0.6, "handletextpad": 0.3}
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, labelcolor=_INK, **sizes)
-    figure.text(0.03, 0.95, title, size=14, color=_INK, family=font_families(title), **_AS_WRITTEN)
+    title_size = 14 if len(title) <= _LONG_TITLE else 11
+    figure.text(0.03, 0.95, title, size=title_size, color=_INK, family=font_families(title), **_AS_WRITTEN)
     if len(layout.nodes) < instance.n or len(instance.edges) > MOST_EDGES:
         note = f"Showing {len(layout.nodes):,} of {instance.n:,} nodes"
         note += f" and {len(layout.edges):,} of {len(instance.edges):,} edges"

@@ -37,6 +37,7 @@ class Scene:
     reached: Flags
     unseen: Flags | None = None
     resting: Flags | None = None
+    long_inactive: Flags | None = None
 
 
 def label_text(label: Hashable) -> str:
@@ -60,6 +61,7 @@ def as_text(scene: Scene, labels: Sequence[Hashable]) -> str:
         grid.append(f"and {left_out:,} more nodes")
     seen = None if scene.unseen is None else ~scene.unseen
     lists = {"Treated": scene.treated, "Reached": scene.reached, "Seen": seen, "Resting": scene.resting}
+    lists["Long inactive"] = scene.long_inactive
     names = [f"{heading}: {_names(flags, labels)}" for heading, flags in lists.items() if flags is not None]
     return "\n".join([scene.title, *grid, _LEGEND, *names, ""])
 

@@ -11,10 +11,12 @@ from nrmab_envs.rendering.layout import Layout, in_round, lay_out
 from nrmab_envs.rendering.scene import Scene, as_text
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.streaks import longest_streak
 
 if TYPE_CHECKING:
     from nrmab_envs.rendering.window import Window
 
+_LONG_STREAK = 4
 _MOST_LABELLED_NODES = 40
 
 
@@ -58,10 +60,15 @@ class Viewer:
         reached = np.zeros_like(active)
         if rounds:  # The same coins without the edges give the state that the cascade began from.
             states, masks = (array[[row]] for array in episodes.last_move)
+            streaks = None if episodes.last_streaks is None else episodes.last_streaks[[row]]
             simulator = self._stage_of(episodes).without_edges
-            unaided, _ = simulator.step(states, masks, episodes.keys[[row]], episodes.rounds[[row]] - 1)
+            unaided, _ = simulator.step(states, masks, episodes.keys[[row]], episodes.rounds[[row]] - 1, streaks)
             reached = active & (unaided[0] == 0)
-        return Scene(title, active, episodes.treated[row] == 1, reached, unseen, resting)
+        long_inactive = None
+        if episodes.streaks is not None and (longest := longest_streak(episodes.simulator.instance)) > 1:
+            long_inactive = ~active & (episodes.streaks[row] >= min(_LONG_STREAK, longest))
+            title += f", {np.count_nonzero(long_inactive):,} inactive for {min(_LONG_STREAK, longest)}+ rounds"
+        return Scene(title, active, episodes.treated[row] == 1, reached, unseen, resting, long_inactive)
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -87,6 +94,7 @@ class Viewer:
             layout=in_round(stage.layout, instance, max(episodes.rounds[row] - 1, 0)),
             unseen=scene.unseen,
             resting=scene.resting,
+            long_inactive=scene.long_inactive,
         )
         return pixels(figure)
 

@@ -19,7 +19,7 @@ Keys = Words
 NODES, EDGES, LOTTERY = range(3)
 """The purposes of `round_stream`. It has room for no more."""
 
-REPORTS, TIES = range(2)
+REPORTS, TIES, START = range(3)
 """The purposes of `rule_stream`, which has room for any number."""
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)

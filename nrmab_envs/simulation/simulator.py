@@ -7,14 +7,14 @@ touches only the live edges, and settles the whole block's in a few long sweeps.
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation import simd
@@ -23,6 +23,7 @@ from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_st
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables
 from nrmab_envs.simulation.threads import run_together
+from nrmab_envs.streaks import streak_odds
 
 BLOCK_ROWS = 16
 BLOCK_NODES = 8192  # A larger block would not stay in the fastest cache.
@@ -37,14 +38,30 @@ def model_tables(instance: Instance) -> Words:
     *edge_arrays, most_live = edge_tables(instance.edges, schedule)
     numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64)])
     node_thresholds = thresholds(instance.transitions.reshape(-1, 4).T)
-    return pack([numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays])
+    parts = [numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays]
+    if instance.streaks is not None:
+        with np.errstate(divide="ignore", over="ignore"):  # A sure thing has infinite odds.
+            node_odds = (instance.transitions / (1 - instance.transitions)).reshape(-1, 4).T.astype(np.float32)
+        parts += [node_odds, streak_odds(instance).astype(np.float32)]
+    return pack(parts)
 
 
 @jit
 def advance(
-    states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64], next_states: Bits, rewards: Floats, tables: Words
+    states: Bits,
+    masks: Bits,
+    keys: Keys,
+    rounds: NDArray[np.int64],
+    next_states: Bits,
+    rewards: Floats,
+    past: tuple[Streaks, Floats] | None,
+    tables: Words,
 ) -> bool:
-    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed."""
+    """Fill `next_states` (batch, n) and `rewards` (batch,). Stop and return False at a mask that is not allowed.
+
+    `past` holds the streaks (batch, n) and a further factor (batch,) on everyone's odds. With None, the code for them
+    is not even compiled.
+    """
     batch, n = states.shape
     numbers = part(tables, 0).view(np.int64)
     budget, most_live, point_value = numbers[0], numbers[1], numbers.view(np.float64)[2]
@@ -56,21 +73,29 @@ def advance(
     words = np.empty((3, room), np.uint64)
     scratch = words[0], words[0].view(np.uint32), words[1], words[2]
     rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
-    return _play(rows, model, block, scratch, words[1].view(np.uint32))  # The cascade reuses an array that is spent.
+    spent = words[1].view(np.uint32)  # Free before the edges are drawn, and again after.
+    if past is None:
+        return _play(rows, model, block, scratch, spent, None)
+    odds = part(tables, 6).view(np.float32), part(tables, 7).view(np.float32)
+    return _play(rows, model, block, scratch, spent, (past[0].ravel(), past[1], *odds, words[2].view(np.float32)))
 
 
 @jit_no_refcount
-def _play(rows: tuple, model: tuple, block: int, scratch: tuple, parent: Indices) -> bool:
+def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spent: Indices, past: tuple | None) -> bool:
     states, masks, keys, rounds, next_states, rewards = rows
     n, budget, node_thresholds, points, point_value, tables = model
     for first in range(0, len(keys), block):
         last = min(first + block, len(keys))
         for row in range(first, last):
             stream = round_stream(keys[row], rounds[row], NODES)
-            if _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream) > budget:
+            if past is None:
+                treated = _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream)
+            else:
+                treated = _toss_by_streak(states, masks, next_states, row, n, past, spent, stream)
+            if treated > budget:
                 return False
         count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, scratch)
-        cascade(next_states[first * n :], scratch[0], scratch[1], count, parent)
+        cascade(next_states[first * n :], scratch[0], scratch[1], count, spent)
         for row in range(first, last):
             rewards[row] = _points_of(next_states, row * n, n, points) * point_value
     return True
@@ -89,6 +114,45 @@ def _toss_nodes(states: Bits, masks: Bits, active: Bits, start: int, n: int, tab
         simd.store(active, start + v, len(active), node_coins(key, v) < threshold)
         treated, bits_seen = treated + simd.count(mask), bits_seen | mask
     return n + 1 if simd.count(bits_seen & 0xFE) else treated
+
+
+@jit_no_refcount
+def _toss_by_streak(
+    states: Bits, masks: Bits, active: Bits, row: int, n: int, past: tuple, coins: Indices, key: np.uint64
+) -> int:
+    """`_toss_nodes` on the same coins. A coin u from 0 to 1 is below a chance just if u < (1 − u) × its odds."""
+    streaks, row_odds, node_odds, odds_by_streak, factors = past
+    start, treated, bits_seen = row * n, 0, simd.zeros(np.uint8)
+    for v in range(0, n, simd.LANES):
+        mask = simd.load(masks, start + v, start + n)
+        simd.store(coins, v, n, node_coins(key, v))
+        treated, bits_seen = treated + simd.count(mask), bits_seen | mask
+    if simd.count(bits_seen & 0xFE):
+        return n + 1
+    # Looking up the factors has a loop of its own, so that the rest runs in vector registers.
+    state_of, mask_of, streak_of, result = states[start:], masks[start:], streaks[start:], active[start:]
+    for v in range(n):
+        factors[v] = odds_by_streak[np.uint64(4 * (streak_of[v] - 1) + 2 * state_of[v] + mask_of[v])]
+    odds_00, odds_01, odds_10, odds_11 = node_odds, node_odds[n:], node_odds[2 * n :], node_odds[3 * n :]
+    shared = np.float32(row_odds[row])
+    for v in range(n):
+        a, b, c, d = odds_00[v], odds_01[v], odds_10[v], odds_11[v]
+        odds = (d if mask_of[v] else c) if state_of[v] else (b if mask_of[v] else a)
+        coin = np.int32(coins[v])
+        rest = np.float32(np.int32(0x7FFFFFFF - coin)) + np.float32(1)
+        result[v] = np.float32(coin) < rest * odds * factors[v] * shared
+    return treated
+
+
+@jit
+def next_streaks(streaks: Streaks, before: Bits, after: Bits, longest: int) -> Streaks:
+    """(batch, n) the streaks after a round."""
+    old, was, now, new = streaks.ravel(), before.ravel(), after.ravel(), np.empty(streaks.size, np.int16)
+    cap = np.int16(longest)
+    for i in range(len(new)):
+        longer = min(np.int16(old[i] + 1), cap)
+        new[i] = longer if was[i] == now[i] else np.int16(1)
+    return new.reshape(streaks.shape)
 
 
 @inlined
@@ -137,23 +201,39 @@ class Simulator:
         self._n = instance.n
         self._tables = model_tables(instance)
 
-    def step(self, states: Bits, masks: Bits, keys: Keys, rounds: NDArray[np.int64]) -> tuple[Bits, Floats]:
+    def step(
+        self,
+        states: Bits,
+        masks: Bits,
+        keys: Keys,
+        rounds: NDArray[np.int64],
+        streaks: Streaks | None = None,
+        shifts: Floats | None = None,
+    ) -> tuple[Bits, Floats]:
         """The next states (batch, n) and rewards (batch,), for int8 states and masks (batch, n).
 
-        `keys` and `rounds`, each (batch,), say which episode and round every row's coins come from. The round
-        also picks the row of a schedule.
+        Args:
+            keys, rounds: (batch,) which episode and round every row's coins come from. The round also picks the row
+                of a schedule.
+            streaks: (batch, n) from 1 to L, if the instance has streaks. Without them, `transitions` hold as they are.
+            shifts: (batch,) added to everyone's log odds, beside `streaks`.
         """
         batch = len(keys)
         if not states.shape == masks.shape == (batch, self._n) or len(rounds) != batch:
             raise InputError(f"Need states and masks of shape {(batch, self._n)}, not {states.shape}, {masks.shape}.")
-        next_states, rewards = np.empty(states.shape, np.int8), np.empty(batch)
+        next_states, rewards, past = np.empty(states.shape, np.int8), np.empty(batch), None
+        if streaks is not None and self.instance.streaks is not None:
+            past = streaks.reshape(states.shape), np.ones(batch) if shifts is None else np.exp(shifts.reshape(batch))
         if self.threads == 1:
-            allowed = advance(states, masks, keys, rounds, next_states, rewards, self._tables)
+            allowed = advance(states, masks, keys, rounds, next_states, rewards, past, self._tables)
         else:
-            rows = (states, masks, keys, rounds, next_states, rewards)
+            arrays = states, masks, keys, rounds, next_states, rewards
             cuts = [batch * part // self.threads for part in range(self.threads + 1)]
-            parts = [(*(array[start:stop] for array in rows), self._tables) for start, stop in pairwise(cuts)]
-            allowed = all(run_together(advance, parts))
+            calls = [
+                (*(array[rows] for array in arrays), past and (past[0][rows], past[1][rows]), self._tables)
+                for rows in starmap(slice, pairwise(cuts))
+            ]
+            allowed = all(run_together(advance, calls))
         if not allowed:
             action = masks[0] if batch == 1 else masks
             most = checks.bits("action", action, action.shape).sum(axis=-1).max()

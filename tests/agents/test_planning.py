@@ -8,6 +8,7 @@ from nrmab_agents.planners import objective
 from nrmab_agents.planners.hill_climbing import Coverage, hill_climb
 from nrmab_agents.planners.objective import Cascades, Worth
 from nrmab_envs import Instance, make_instance
+from nrmab_envs.beliefs import Belief
 
 
 def plain_greedy(value_of, n, budget):
@@ -47,7 +48,7 @@ def test_one_round_gains_match_enumeration(seed):
 
     rng = np.random.default_rng(0)
     cascades = Cascades(instance, instance.cascade_probs, rng, effort=8)
-    picks = cascades.objective(Worth(instance.values), rng).climb(state[None], 3)
+    picks = cascades.objective(Worth(instance.values), rng).climb(Belief(state[None]), 3)
     order, gains = plain_greedy(value_of, 6, 3)
     assert picks.order[0].tolist() == order
     np.testing.assert_allclose(picks.gains[0], gains, rtol=0.02)

@@ -7,7 +7,7 @@ import pytest
 from oracles import all_states, cascade_matrix, in_round, next_state_distribution, random_instance, with_schedule
 
 from nrmab_envs import Rules, make_instance
-from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
 
@@ -36,7 +36,7 @@ def errors_against_exact(instance, report_prob, rows=6, rounds=8):
             joint = np.einsum("rs,rst->rt", joint * fits(revealed), kernels)
         joint = joint * fits(seen)
         joint /= joint.sum(axis=1, keepdims=True)
-        errors.append(np.abs(beliefs.update(t, seen, treated, revealed) - joint @ states))
+        errors.append(np.abs(beliefs.update(t, seen, treated, revealed).chances - joint @ states))
     return np.array(errors)
 
 
@@ -72,7 +72,8 @@ def test_it_is_calibrated(scenario, report_prob, tolerance):
     instance = make_instance(f"NRMAB-{scenario}-v0", instance_seed=100)
     beliefs = BeliefFilter(instance)
     pairs = [
-        (beliefs.update(*view)[view[1] < 0], true[view[1] < 0]) for true, view in play(instance, report_prob, 64, 30)
+        (beliefs.update(*view).chances[view[1] < 0], true[view[1] < 0])
+        for true, view in play(instance, report_prob, 64, 30)
     ]
     chances, active = map(np.concatenate, zip(*pairs, strict=True))
     tenth = np.minimum(10 * chances, 9).astype(int)
@@ -85,12 +86,18 @@ def test_it_is_calibrated(scenario, report_prob, tolerance):
 def test_rows_in_different_rounds_get_what_they_would_alone():
     instance = with_schedule(make_instance(nodes=40, profile="relapse"), 3)
     beliefs, views = BeliefFilter(instance), [view for _, view in play(instance, 0.3, 1, 40)]
-    one_by_one = np.vstack([beliefs.update(*view) for view in views])
+    one_by_one = np.vstack([beliefs.update(*view).chances for view in views])
     rounds, *arrays = zip(*views, strict=True)
-    together = BeliefFilter(instance).advance(np.roll(one_by_one, 1, axis=0), np.array(rounds), *map(np.vstack, arrays))
+    together = (
+        BeliefFilter(instance)
+        .advance(Belief(np.roll(one_by_one, 1, axis=0)), np.array(rounds), *map(np.vstack, arrays))
+        .chances
+    )
     np.testing.assert_array_equal(together, one_by_one)
-    np.testing.assert_array_equal(beliefs.update(*views[-1]), one_by_one[-1:])  # Asking twice does not play twice.
-    np.testing.assert_array_equal(np.vstack([beliefs.update(*view) for view in views]), one_by_one)
+    np.testing.assert_array_equal(
+        beliefs.update(*views[-1]).chances, one_by_one[-1:]
+    )  # Asking twice does not play twice.
+    np.testing.assert_array_equal(np.vstack([beliefs.update(*view).chances for view in views]), one_by_one)
 
 
 def test_sure_beliefs_that_turn_out_wrong_stay_probabilities():
@@ -98,5 +105,5 @@ def test_sure_beliefs_that_turn_out_wrong_stay_probabilities():
     beliefs, rng = BeliefFilter(instance), np.random.default_rng(0)
     for t in range(6):
         seen, revealed = rng.integers(-1, 2, (2, 200, 5), np.int8)
-        chances = beliefs.update(t, seen, (revealed >= 0).astype(np.int8), revealed)
+        chances = beliefs.update(t, seen, (revealed >= 0).astype(np.int8), revealed).chances
         assert ((chances >= 0) & (chances <= 1)).all() and (chances == seen)[seen >= 0].all()

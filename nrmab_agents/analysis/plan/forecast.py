@@ -12,11 +12,10 @@ from nrmab_agents.analysis.findings import UNPROVEN, Stamp
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.today import Today
-from nrmab_agents.planners.belief_index import belief_indices
 from nrmab_agents.planners.planner import Planner
-from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_agents.planners.whittle import WhittleIndex
 from nrmab_envs import Instance, Rules, checks
-from nrmab_envs.beliefs import BeliefFilter
+from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.gym.actions import top_k
 from nrmab_envs.simulation.episodes import Episodes
@@ -35,19 +34,19 @@ POLICIES = {
 class Policy(NamedTuple):
     """A function that is called once in each round, and whether it looks at the beliefs, which take time to keep."""
 
-    choose: Callable[[Floats, Flags], Bits]
+    choose: Callable[[Belief, Flags], Bits]
     needs_beliefs: bool = True
 
 
 def planning(planner: Planner, quota: Quota | None = None, arrears: Floats | None = None) -> Policy:
     """A fitted planner, under a quota that has `arrears` (1, groups) today."""
 
-    def choose(beliefs: Floats, eligible: Flags) -> Bits:
+    def choose(belief: Belief, eligible: Flags) -> Bits:
         nonlocal arrears
         if quota is None or arrears is None:
-            return planner.rank(beliefs, eligible).masks
+            return planner.rank(belief, eligible).masks
         arrears = np.broadcast_to(arrears, (len(eligible), arrears.shape[1]))
-        masks = planner.rank(beliefs, eligible, owed=quota.owed(arrears, eligible)).masks
+        masks = planner.rank(belief, eligible, owed=quota.owed(arrears, eligible)).masks
         arrears = quota.after(arrears, masks)
         return masks
 
@@ -56,14 +55,10 @@ def planning(planner: Planner, quota: Quota | None = None, arrears: Floats | Non
 
 def whittle(instance: Instance, report_prob: float) -> Policy:
     """The highest Whittle indices, which ignore the network."""
-    known = whittle_indices(instance.transitions, instance.values, instance.discount)
+    index = WhittleIndex(instance, report_prob)
 
-    def choose(beliefs: Floats, eligible: Flags) -> Bits:
-        if report_prob == 1 and np.isin(beliefs, (0, 1)).all():
-            indices = np.where(beliefs, known[:, 1], known[:, 0])
-        else:
-            indices = belief_indices(instance.transitions, instance.discount, report_prob, beliefs) * instance.values
-        return top_k(indices, instance.budget, eligible & (indices >= 0))
+    def choose(belief: Belief, eligible: Flags) -> Bits:
+        return index.choose(belief, eligible, all_seen=report_prob == 1 and np.isin(belief.chances, (0, 1)).all())
 
     return Policy(choose)
 
@@ -167,17 +162,17 @@ def _play(runs: list[Episodes], policy: Policy, today: Today, beliefs: BeliefFil
 
     states, values = stacked("states"), beliefs.instance.values
     active, rewards, (shares, treatments) = [states.sum(axis=1)], [states @ values], np.zeros((2, len(values)))
-    chances = np.tile(today.chances, (len(states), 1))
+    belief = Belief(np.tile(today.chances, (len(states), 1)))
     for number in range(horizon):
         eligible = stacked("eligible").astype(bool) & today.eligible & (today.wait <= number)
-        masks, before = np.ascontiguousarray(policy.choose(chances, eligible), np.int8), stacked("seen")
+        masks, before = np.ascontiguousarray(policy.choose(belief, eligible), np.int8), stacked("seen")
         for run, own in zip(runs, np.split(masks, len(runs)), strict=True):
             run.step(own)
         if policy.needs_beliefs and number + 1 < horizon:
             seen, revealed = stacked("seen"), stacked("revealed")
             if today.is_late:
                 seen, revealed = np.full_like(seen, -1), np.maximum(before, revealed)
-            chances = beliefs.advance(chances, number + 1, seen, masks, revealed)
+            belief = beliefs.advance(belief, number + 1, seen, masks, revealed)
         states = stacked("states")
         active.append(states.sum(axis=1))
         rewards.append(states @ values)

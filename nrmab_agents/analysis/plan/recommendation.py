@@ -19,6 +19,7 @@ from nrmab_agents.analysis.plan.today import Today
 from nrmab_agents.analysis.records.timeline import day_of
 from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance, Rules, checks
+from nrmab_envs.beliefs import Belief
 from nrmab_envs.instance import derived, group_codes
 
 
@@ -100,11 +101,13 @@ def recommend(
     arrears = quota.arrears(today.treated) if quota else None
     owed = quota.owed(arrears, eligible) if quota and arrears is not None else None
 
-    _, (order,), (scores,) = planner.rank(today.chances[None], eligible, owed=owed)
+    _, (order,), (scores,) = planner.rank(Belief(today.chances[None]), eligible, owed=owed)
     chosen = order[order >= 0]
     if (spare := settings.reserves) is None:
         spare = max(2, round(instance.budget / 5)) if len(chosen) else 0
-    _, (longer,), (more,) = planner.rank(today.chances[None], eligible, budget=min(instance.budget + spare, instance.n))
+    _, (longer,), (more,) = planner.rank(
+        Belief(today.chances[None]), eligible, budget=min(instance.budget + spare, instance.n)
+    )
     places = np.flatnonzero((longer >= 0) & ~np.isin(longer, chosen))[:spare]
     for_quota = ~np.isin(chosen, longer[: instance.budget])
     short: tuple[Hashable, ...] = ()

@@ -67,5 +67,5 @@ def _beliefs(instance: Instance, active: Bits, treated: Flags) -> Floats:
     masks = np.vstack([np.zeros((lead_in + 1, instance.n), bool), treated]).astype(np.int8)[:, None]
     beliefs, nothing = BeliefFilter(instance), np.full((1, instance.n), -1, np.int8)
     for number, (seen, mask) in enumerate(zip(states, masks, strict=True)):
-        chances = beliefs.update(number, seen, mask, nothing)
+        chances = beliefs.update(number, seen, mask, nothing).chances
     return chances[0]
