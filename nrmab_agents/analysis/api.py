@@ -184,8 +184,8 @@ def _model(inputs: Inputs, roster: Roster, seed: int, progress: Progress | None,
         journal.note(f"The model is that of {source}. The log gives only states and past treatments.")
     instance = inputs.instance(seed)
     journal.add(inputs.findings(instance))
-    journal.add(check_defaults(inputs, instance))
-    return inputs.model(instance)
+    journal.add(check_defaults(inputs, instance, roster.programme.log is not None))
+    return inputs.model(instance, knows_streaks=roster.programme.log is not None)
 
 
 def _headings(carry: object) -> list[str] | None:

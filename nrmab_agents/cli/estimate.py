@@ -27,7 +27,7 @@ _SITUATIONS = {
 def estimate(
     files: LogOptions,
     log: Annotated[Path, Option(metavar="FILE", help="Past rounds: round, person, active, treated.")],
-    out: Annotated[Path, Option(help="The folder for instance.nrmab and people.csv.")] = Path("estimate"),
+    out: Annotated[Path, Option(help="The folder for instance.nrmab, people.csv and backtest.png.")] = Path("estimate"),
     seed: Annotated[int, Option(help="Of the sampler.")] = 0,
     config: Config = None,
 ) -> None:
@@ -38,13 +38,13 @@ def estimate(
     check_outputs(out, ESTIMATE_FILES, (files.graph, files.people, log))
     with terminal.working("Fitting") as progress:
         fitted = nrmab_agents.estimate(log=log, seed=seed, progress=progress, **files.given())
-    write_estimate(fitted, out)
+    *others, last = (str(out / name) for name in sorted(write_estimate(fitted, out), key=ESTIMATE_FILES.index))
     terminal.out.print()
     _show_effect(fitted, stamp_for(fitted.effect))
     _show_model(fitted)
     _show_backtest(fitted)
-    instance, people = (out / name for name in ESTIMATE_FILES)
-    say(f"Saved {instance}, with a budget of {fitted.instance.budget:,}, and {people}.")
+    others[0] += f", with a budget of {fitted.instance.budget:,}"
+    say(f"Saved {', '.join(others)}, and {last}.")
 
 
 def _show_effect(fitted: "Estimate", stamp: str) -> None:
@@ -64,6 +64,8 @@ def _show_effect(fitted: "Estimate", stamp: str) -> None:
 
 
 def _show_model(fitted: "Estimate") -> None:
+    from nrmab_agents.analysis.report.text import about_streaks
+
     if fitted.spill_over is not None:
         low, high = fitted.cascade_interval
         say(f"Cascade probability: {fitted.cascade_prob:.3g} (95% interval {low:.3g} to {high:.3g})", "bold")
@@ -75,10 +77,12 @@ def _show_model(fitted: "Estimate") -> None:
         chances, lows, highs = (fitted.people[name + end] for end in ("", "_low", "_high"))
         figures = (f"{figure:.3f}" for figure in (chances.mean(), chances.min(), chances.max()))
         table.add_row(name, situation, *figures, f"{lows.median():.3f} to {highs.median():.3f}")
-    terminal.out.print(table, "")
+    terminal.out.print(table, about_streaks(fitted.instance), "", sep="\n")
 
 
 def _show_backtest(fitted: "Estimate") -> None:
+    from nrmab_agents.analysis.report.text import about_backtest
+
     if fitted.backtest is None:
         say("The log is too short for a back-test.")
         return
@@ -87,4 +91,7 @@ def _show_backtest(fitted: "Estimate") -> None:
     table = plain_table("", "right", "Brier score (lower is better)")
     for row in fitted.backtest.itertuples():
         table.add_row(row.model, f"{row.accuracy:.1%}", f"{row.brier:.3f}")
-    terminal.out.print(table, "")
+    terminal.out.print(table)
+    if fitted.forecast_backtest is not None:
+        terminal.out.print(about_backtest(fitted.forecast_backtest))
+    terminal.out.print()

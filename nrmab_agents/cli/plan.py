@@ -106,12 +106,16 @@ def _show_forecast(made: "Plan") -> None:
     from nrmab_agents.analysis.report import text
 
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
+    if caution := text.forecast_caution(made.findings):
+        say(caution, "bold red")
     _show_rows(text.forecast_rows(made))
     terminal.out.print(text.about_intervals(made), style="dim")
     terminal.out.print(text.outlook(made))
     terminal.out.print()
     if made.groups is not None:
         say("Groups, and the share of each that is active today and over those rounds", "bold")
+        if caution:
+            say(caution, "bold red")
         _show_rows(text.group_rows(made))
         for line in text.about_groups(made):
             terminal.out.print(cell(line))

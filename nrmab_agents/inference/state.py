@@ -15,10 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Bits, Floats, Integers
+from nrmab_agents.inference.regression import LONGEST, Cells, Odds
+from nrmab_envs.checks import Bits, Floats, Integers, Streaks
 from nrmab_envs.simulation.coins import uniform, word
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.threads import run_together
+
+Indices = NDArray[np.uint32]
+Bit = int | np.uint8
+
+UNKNOWN, ABSENT = -1, -2
+OUTSIDE = 2
+"""Added to the state of a node that took no part in a round's cascade: it was absent, or has only just arrived."""
 
 _WORTH_A_THREAD = 200_000  # Rounds × (nodes + edges).
 
@@ -26,7 +34,8 @@ _WORTH_A_THREAD = 200_000  # Rounds × (nodes + edges).
 class Tally(NamedTuple):
     """All that the completed rounds say about the parameters."""
 
-    coins: NDArray[np.int32]  # (n, 2, 2, 2): [node, state, action, whether its own coin succeeded] -> rounds.
+    cells: Cells  # (n, T) each node's own coins, as `regression` takes them.
+    actions: NDArray[np.int32]  # (n, 2, 2) [node, state] -> the rounds in which it was treated, and was not.
     live: int
     dead: int
 
@@ -40,6 +49,7 @@ class GibbsState:
         states: (T, n) `observed` with its gaps filled, plus `OUTSIDE` where a node took no part in the cascade.
         coins: (T, n) whether a node's own coin made it active.
         live: (T, m) the live edges between active nodes.
+        runs: (T, n) the `signed_streaks` of `observed`. A guess at a missing state changes no streak but its own.
     """
 
     def __init__(self, edges: NDArray[np.int64], n: int, threads: int = 1) -> None:
@@ -60,20 +70,22 @@ class GibbsState:
         self.observed, self.treated, self.states, self.coins, self.live = (
             np.ascontiguousarray(np.concatenate(pair, dtype=np.int8)) for pair in zip(self._arrays, added, strict=True)
         )
+        self.runs = signed_streaks(self.observed, LONGEST)
 
     def reveal(self, states: Bits) -> None:
         """Fill unknown states of the latest round from `states` (n,), in which -1 adds nothing."""
         news = (self.observed[-1] == UNKNOWN) & (states >= 0)
         self.observed[-1, news] = states[news]
+        self.runs = signed_streaks(self.observed, LONGEST)
         if (states[news] != self.states[-1, news] & 1).any():
             self.states[-1, news] = self.states[-1, news] & OUTSIDE | states[news]
             self.coins[-1], self.live[-1] = self.states[-1] == 1, 0  # The old account may no longer be possible.
 
-    def redraw(self, transitions: Floats, cascade_prob: float, habits: Floats, rng: np.random.Generator) -> Tally:
+    def redraw(self, odds: Odds, cascade_prob: float, habits: Floats, rng: np.random.Generator) -> Tally:
         """Take one Gibbs step at every node and round. `habits` (n, 2) is the chance of being treated in each state."""
         first = self.observed[0]
         active_at_first = (np.count_nonzero(first == 1) + 1) / (np.count_nonzero(first >= 0) + 2)
-        model = transitions, habits, cascade_prob, active_at_first
+        model = (*odds, self.runs, habits), cascade_prob, active_at_first
         step_key, count_key = rng.bit_generator.random_raw(2)
         shared = self._graph, self._arrays, model, step_key
         # A round depends only on the rounds next to it, so all even rounds can be drawn at once, and then all odd.
@@ -91,12 +103,21 @@ class GibbsState:
         return self.observed, self.treated, self.states, self.coins, self.live
 
 
-Indices = NDArray[np.uint32]
-Bit = int | np.uint8
+@jit
+def signed_streaks(states: Bits, longest: int) -> Streaks:
+    """(T, n) the streaks that a log's states show, up to `longest`: negative if inactive, and 0 before the first.
 
-UNKNOWN, ABSENT = -1, -2
-OUTSIDE = 2
-"""Added to the state of a node that took no part in a round's cascade: it was absent, or has only just arrived."""
+    A missing state is taken to be the last one known.
+    """
+    runs = np.zeros(states.shape, np.int16)
+    for t in range(len(states)):
+        for v in range(states.shape[1]):
+            state, run = states[t, v], runs[t - 1, v] if t else 0
+            if state == 1 or (state == UNKNOWN and run > 0):
+                runs[t, v] = min(max(run, 0) + 1, longest)
+            elif state == 0 or (state == UNKNOWN and run < 0):
+                runs[t, v] = max(min(run, 0) - 1, -longest)
+    return runs
 
 
 @jit
@@ -108,7 +129,7 @@ def redraw_rounds(rounds: Integers, graph: tuple, arrays: tuple, model: tuple, k
         most = max(most, np.int64(starts[v + 1] - starts[v]))  # type: ignore[assignment]
     all_dead = np.ones(most + 1)  # The chance that so many edges are all dead.
     for count in range(most):
-        all_dead[count + 1] = all_dead[count] * (1 - model[2])
+        all_dead[count + 1] = all_dead[count] * (1 - model[1])
     scratch = np.zeros(n, np.uint32), np.zeros(n, np.uint32), np.zeros(most + 1, np.uint32), np.zeros(n, np.uint32)
     for t in rounds:
         _redraw_round(t, graph, arrays, model, all_dead, scratch, word(key, t))
@@ -120,7 +141,7 @@ def _redraw_round(
 ) -> None:
     starts, neighbours, edges = graph
     observed, treated, states, coins, live = arrays
-    transitions, habits, cascade_prob, active_at_first = model
+    chances, cascade_prob, active_at_first = model
     group, queue, edges_left, open_entries = scratch
     state, coin, is_live, drawn = states[t], coins[t], live[t], 0
     for v in range(len(state)):
@@ -129,8 +150,8 @@ def _redraw_round(
             continue
         if_inactive = if_active = 1.0
         if seen == UNKNOWN and t + 1 < len(states) and states[t + 1, v] < OUTSIDE:
-            if_inactive = _chance(transitions, habits, v, 0, treated[t + 1, v], coins[t + 1, v])
-            if_active = _chance(transitions, habits, v, 1, treated[t + 1, v], coins[t + 1, v])
+            if_inactive = _chance(chances, t + 1, v, 0, treated[t + 1, v], coins[t + 1, v])
+            if_active = _chance(chances, t + 1, v, 1, treated[t + 1, v], coins[t + 1, v])
         drawn += 2
         if state[v] >= OUTSIDE:
             state[v] = OUTSIDE + _toss(active_at_first * if_active, (1 - active_at_first) * if_inactive, key, drawn)
@@ -151,8 +172,7 @@ def _redraw_round(
                 edges_left[group[neighbours[open_entries[i]]]] += 1
             sourced = np.int64(edges_left[0])  # type: ignore[assignment]
 
-        fails = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 0)
-        succeeds = _chance(transitions, habits, v, states[t - 1, v] & 1, treated[t, v], 1)
+        fails, succeeds = _chances(chances, t, v, states[t - 1, v] & 1, treated[t, v])
         reached = fails * (1 - all_dead[sourced])
         if seen == UNKNOWN and not stranded:
             if_active *= (succeeds + reached) * all_dead[inactive]
@@ -203,32 +223,51 @@ def _strand(graph: tuple, coin: Bits, is_live: Bits, v: int, group: Indices, que
 
 
 @jit
-def count_outcomes(edges: Indices, arrays: tuple, model: tuple, key: np.uint64) -> tuple[NDArray[np.int32], int, int]:
+def count_outcomes(edges: Indices, arrays: tuple, model: tuple, key: np.uint64) -> tuple:
     """The fields of a `Tally`. Unknown treatments, which the step sums out, are drawn here."""
     _, treated, states, coins, live = arrays
-    transitions, habits, _, _ = model
-    rounds, n = states.shape
-    counts, lives, tried = np.zeros((n, 2, 2, 2), np.int32), 0, 0
-    for t in range(1, rounds):
-        for v in range(n):
+    chances, (rounds, n) = model[0], states.shape
+    cells, actions, lives, tried = np.zeros((n, rounds), np.uint8), np.zeros((n, 2, 2), np.int32), 0, 0
+    for v in range(n):
+        for t in range(1, rounds):
+            if states[t, v] >= OUTSIDE:
+                continue
             state, action, coin = np.uint8(states[t - 1, v] & 1), np.int64(treated[t, v]), np.uint8(coins[t, v])
             if action < 0:
-                if_treated = _chance(transitions, habits, v, state, 1, coin)
-                action = np.int64(_toss(if_treated, _chance(transitions, habits, v, state, 0, coin), key, t * n + v))
-            counts[v, state, np.uint8(action), coin] += states[t, v] < OUTSIDE
+                if_treated, if_not = _chance(chances, t, v, state, 1, coin), _chance(chances, t, v, state, 0, coin)
+                action = np.int64(_toss(if_treated, if_not, key, t * n + v))
+            cells[v, t] = 8 * _streak(chances[3], t, v, state) + 4 * state + 2 * action + coin
+            actions[v, state, np.uint8(1 - action)] += 1
+    for t in range(1, rounds):
         for edge in range(len(edges)):
             lives += live[t, edge]
             tried += states[t, edges[edge, 0]] | states[t, edges[edge, 1]] == 1
-    return counts, lives, tried - lives
+    return cells, actions, lives, tried - lives
 
 
 @inlined
-def _chance(transitions: Floats, habits: Floats, v: int, state: Bit, action: int, coin: Bit) -> float:
-    """The chance of an action and a coin's outcome, given the state. An unknown action is either."""
-    untreated, treated = transitions[v, state, 0], transitions[v, state, 1]
-    if not coin:
-        untreated, treated = 1 - untreated, 1 - treated
-    return (action != 1) * (1 - habits[v, state]) * untreated + (action != 0) * habits[v, state] * treated
+def _streak(runs: Streaks, t: int, v: int, state: Bit) -> np.uint64:
+    """The streak with which a node went into round t, if it was then in `state`."""
+    return np.uint64(max(runs[t - 1, v] if state else -runs[t - 1, v], 1))
+
+
+@inlined
+def _chances(chances: tuple, t: int, v: int, state: Bit, action: int) -> tuple[float, float]:
+    """The chances of an action and a coin that fails, or succeeds, given the state. An unknown action is either."""
+    people, streaks, rounds, runs, habits = chances
+    streak, fails, succeeds = _streak(runs, t, v, state), 0.0, 0.0
+    for a in range(2):
+        if action < 0 or action == a:
+            odds = people[v, 2 * state + a] * streaks[streak, 2 * state + a] * rounds[t]
+            share = (habits[v, state] if a else 1 - habits[v, state]) / (1 + odds)
+            fails, succeeds = fails + share, succeeds + share * odds
+    return fails, succeeds
+
+
+@inlined
+def _chance(chances: tuple, t: int, v: int, state: Bit, action: int, coin: Bit) -> float:
+    fails, succeeds = _chances(chances, t, v, state, action)
+    return succeeds if coin else fails
 
 
 @inlined

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
-from nrmab_agents.inference import Chain
+from nrmab_agents.inference.chain import Chain
+from nrmab_agents.inference.population import NEARLY_NEVER
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
 from nrmab_agents.planners.objective import Cascades, Objective, Worth
 from nrmab_envs import Instance, checks
@@ -123,18 +124,23 @@ class BayesLearner(EpisodeLearner):
 
     def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
         if row.round == 1:
-            self._chain = Chain(self._known.edges, self._known.n, rng)
+            self._chain = Chain(self._known.edges, self._known.n, rng, rounds_differ=False)
             self._chain.append(self._first_states, np.zeros_like(row.treated))
         self._chain.reveal(row.revealed)
         self._chain.append(row.states, row.treated)
         if row.round % (1 + row.round // LONG_EPISODE):
             return
         early = row.round < EARLY_ROUNDS
-        latest = self._chain.run(self._sweeps * (4 if early else 1))
+        chain, draws, cascade_probs = self._chain, [], []
+        for _ in range(self._sweeps * (4 if early else 1)):
+            chain.sweep()
+            draws.append(chain.regression.moments(chain.cells))
+            cascade_probs.append(chain.cascade_mean)
+        means, deviations = np.swapaxes(draws, 0, 1)
         rate = 1 if early else 0.5  # Later posteriors differ by less than the noise of a few sweeps.
-        self.transitions += rate * (latest.transitions - self.transitions)
-        self.deviations += rate * (latest.deviations - self.deviations)
-        self.cascade_prob += rate * (latest.cascade_prob - self.cascade_prob)
+        self.transitions += rate * (means.mean(axis=0) - self.transitions)
+        self.deviations += rate * (np.sqrt(means.var(axis=0) + (deviations**2).mean(axis=0)) - self.deviations)
+        self.cascade_prob += rate * (max(float(np.mean(cascade_probs)), NEARLY_NEVER) - self.cascade_prob)
 
     def _model(self, transitions: Floats) -> Instance:
         helpful = np.maximum.accumulate(transitions.clip(0, 1), axis=2)  # Rounding must not look like harm.

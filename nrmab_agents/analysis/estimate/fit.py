@@ -11,8 +11,12 @@ from numpy.typing import NDArray
 from nrmab_agents.analysis.estimate.checks.backtest import (
     WITH_NETWORK,
     WITHOUT_NETWORK,
+    ForecastTest,
     backtest,
+    backtest_forecast,
     check_backtest,
+    check_forecast,
+    rounds_forecast,
     rounds_held_out,
 )
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
@@ -23,13 +27,12 @@ from nrmab_agents.analysis.estimate.saved import Evidence, with_newcomers
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.roster import Roster
 from nrmab_agents.analysis.records.timeline import Moves, day_of, presence, raw_rates
-from nrmab_agents.inference import population_means
 from nrmab_envs import InputError, Instance, checks
-from nrmab_envs.checks import Floats
 from nrmab_envs.instance import derived, structure
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
 
+_SURE = 0.975
 _CLEAR = 10  # An interval whose bounds are within this factor is about two standard deviations clear of 0.
 
 
@@ -38,8 +41,7 @@ class Fit:
     """All that a log says about the model.
 
     Attributes:
-        transitions: (n, 2, 2) the estimates to plan with.
-        population: (2, 2) those of a newcomer.
+        instance: with the estimates to plan with.
         cascade: the cascade probability to plan with, and its bounds.
         effect: of treatment on the treated, before any cascade. NaN if nobody was treated.
         harms: (2,) whether treatment clearly does harm in each state.
@@ -47,11 +49,10 @@ class Fit:
         posterior: the draws.
         settled: see `Posterior.settled`.
         spill_over: the test's verdict, or None with no edges.
-        backtest: the scores, or None for a short log.
+        backtest, forecast_test: of the next round and of the forecast, or None for a short log.
     """
 
-    transitions: Floats
-    population: Floats
+    instance: Instance
     cascade: Interval
     effect: Interval
     harms: NDArray[np.bool_]
@@ -60,35 +61,51 @@ class Fit:
     settled: float
     spill_over: SpillOver | None
     backtest: pd.DataFrame | None
+    forecast_test: ForecastTest | None
 
 
-def fit_model(edges: NDArray[np.int64], log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
-    """Fit a log of the network with these `edges` (m, 2), which may be none."""
-    moves, present, meter = Moves.of(log), presence(log), Meter(progress)
+def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
+    """Fit a log of the `known` instance's network, which may have no edges."""
+    edges, moves, present, meter = known.edges, Moves.of(log), presence(log), Meter(progress)
     spill_over = find_spill_over(edges, moves) if len(edges) else None
     networks = {WITHOUT_NETWORK: edges[:0]} | ({WITH_NETWORK: edges} if spill_over else {})
     samplers = {name: Sampler(own, log, present, rng, meter) for name, own in networks.items()}
     rivals = [WITH_NETWORK] if spill_over and spill_over.shown else list(samplers)
-    for name in rivals:
-        samplers[name].expect_draws()
+    for name, sampler in samplers.items():
+        sampler.expect(early=2, final=name in rivals)
 
-    early_rounds = len(present) - rounds_held_out(len(present))
-    scores = backtest({name: each.early_fit(early_rounds) for name, each in samplers.items()}, edges, moves, present)
+    earliest, early = (
+        {name: each.early_draws(len(present) - held_out(len(present))) for name, each in samplers.items()}
+        for held_out in (rounds_forecast, rounds_held_out)
+    )
     draws = [samplers[name].draws() for name in rivals]
     if spill_over and not spill_over.shown:
         best, posterior, cascade = _without_proof(spill_over, *draws)
     else:
         best, posterior, cascade = draws[0], draws[0], Interval.of(draws[0].cascade_probs)
 
-    effect, harms = _effect(posterior, moves), (posterior.directions < 0).mean(axis=0) > 0.975
+    was_treated = (moves.situations % 2 == 1) & (moves.situations >= 0)
+    effect = Interval.of(posterior.effects) if was_treated.any() else Interval(np.nan, np.nan, np.nan)
+    harms = (np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE
     if confounding := find_confounding(moves):
         effect, harms = Interval(effect.estimate, min(effect.low, 0.0), max(effect.high, 0.0)), np.zeros(2, bool)
-    means = best.transitions.mean(axis=0) / STEPS, population_means(best.populations, best.directions).mean(axis=0)
-    for each in means:
-        # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
-        each[..., 1] = np.where(harms, each[..., 1], each.max(axis=-1))
-    settled = min(each.settled() for each in draws)
-    return Fit(*means, cascade, effect, harms, confounding, posterior, settled, spill_over, scores)
+    # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
+    transitions = best.mean_transitions()
+    transitions[..., 1] = np.where(harms, transitions[..., 1], transitions.max(axis=-1))
+    return Fit(
+        instance=derived(known, cascade_probs=cascade.estimate, transitions=transitions, streaks=best.mean_streaks()),
+        cascade=cascade,
+        effect=effect,
+        harms=harms,
+        confounding=confounding,
+        posterior=posterior,
+        settled=min(each.settled() for each in draws),
+        spill_over=spill_over,
+        backtest=backtest(early, edges, moves, present),
+        forecast_test=backtest_forecast(
+            known, earliest[WITH_NETWORK if cascade.estimate else WITHOUT_NETWORK], log, present, rng
+        ),
+    )
 
 
 def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tuple[Posterior, Posterior, Interval]:
@@ -102,21 +119,10 @@ def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tupl
     if test.rules_out(low) or (test.shared_shocks and test.estimate < estimate / 2):
         return alone, alone, Interval(0.0, 0.0, min(high, test.high))
     half = min(len(alone.cascade_probs), len(linked.cascade_probs)) // 2
-    halves: list[Any] = list(zip(alone.thinned(half), linked.thinned(half), strict=True))
-    either = Posterior._make(np.concatenate(pair) for pair in halves)
+    either = alone.thinned(half).followed_by(linked.thinned(half))
     if high < _CLEAR * low:
         return linked, either, Interval(estimate, 0.0, high)
     return alone, either, Interval(0.0, 0.0, high)
-
-
-def _effect(posterior: Posterior, moves: Moves) -> Interval:
-    """The mean of p_s1 − p_s0 over the logged treatments, each in the state in which it was given."""
-    situations = moves.situations
-    weights = np.column_stack([(situations == 2 * state + 1).sum(axis=0) for state in range(2)]).astype(float)
-    if not weights.any():
-        return Interval(np.nan, np.nan, np.nan)
-    signed = np.stack([-weights, weights], axis=2).ravel()  # Whole numbers, so that no effect comes out as exactly 0.
-    return Interval.of(np.array([signed @ draw.ravel() for draw in posterior.transitions]) / (STEPS * weights.sum()))
 
 
 MOST_NODES = 100_000
@@ -130,7 +136,8 @@ class Estimate:
     """A fitted model. Estimates are posterior means, and intervals hold 95% of the posterior.
 
     Attributes:
-        instance: the network with the estimates as its parameters. It carries the findings and draws of the posterior,
+        instance: the network with the estimates as its parameters: `transitions` at typical streaks and the latest
+            round's level, and `streaks` if the log shows any. It carries the findings and draws of the posterior,
             which `save` keeps and `plan` uses.
         cascade_prob: the chance that an edge is live in a round, which is the same for all edges.
         cascade_interval: its lower and upper bound. The lower is 0 unless the log shows spill-over.
@@ -144,6 +151,8 @@ class Estimate:
         spill_over: whether the log shows that activity spreads between contacts (`.shown`). None with no network.
         backtest: a row for each model that predicted the last rounds from the earlier ones: its brier score, which is
             the mean squared error of its chances; its accuracy; and the rounds predicted. None for under 6 rounds.
+        forecast_backtest: a row for each of the last third of the rounds, after one for the round before: the people
+            counted, the real number active, and the forecast that the earlier rounds gave, with its 90% low and high.
     """
 
     instance: Instance
@@ -155,6 +164,7 @@ class Estimate:
     effect: Interval = Interval(np.nan, np.nan, np.nan)  # noqa: RUF009 - a tuple.
     spill_over: SpillOver | None = None
     backtest: pd.DataFrame | None = field(default=None, repr=False)
+    forecast_backtest: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -174,12 +184,10 @@ def make_estimate(
         raise InputError(f"progress must be a function of the sweeps done and their total, not {progress!r}.")
     known, marks = _known_parts(content, roster, budget), roster.attachments(day_of(log.next_round))
 
-    moves = Moves.of(log)
-    fit = fit_model(known.edges, log, np.random.default_rng(checks.whole_number("seed", seed)), progress)
+    fit = fit_model(known, log, np.random.default_rng(checks.whole_number("seed", seed)), progress)
+    moves, instance = Moves.of(log), fit.instance
     findings = (*_check_fit(log, moves, fit), *check_network(programme.content), *earlier)
-    shown = fit.spill_over is not None and fit.spill_over.shown
-    evidence = Evidence(findings, fit.effect, shown, fit.population, fit.posterior)
-    instance = derived(known, cascade_probs=fit.cascade.estimate, transitions=fit.transitions)
+    evidence = Evidence(findings, fit.effect, fit.forecast_test and fit.forecast_test.table, fit.posterior)
     return Estimate(
         instance=derived(instance, attachments=evidence.attachments_for(instance) | marks),
         cascade_prob=fit.cascade.estimate,
@@ -190,6 +198,7 @@ def make_estimate(
         effect=fit.effect,
         spill_over=fit.spill_over,
         backtest=fit.backtest,
+        forecast_backtest=evidence.forecast_backtest,
     )
 
 
@@ -216,6 +225,8 @@ def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
     yield from check_blanks(log)
     yield from check_timing(log)
     yield from check_effect(moves, fit.effect, fit.harms, fit.confounding)
+    if fit.forecast_test:
+        yield from check_forecast(fit.forecast_test)
     yield from check_examples(moves)
     if fit.spill_over is not None:
         yield from check_cascade(fit.spill_over, fit.cascade)

@@ -2,29 +2,39 @@
 
 import os
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
+from nrmab_agents.analysis.estimate.futures import World
 from nrmab_agents.analysis.findings import Finding
-from nrmab_agents.inference import ABSENT, Chain, Summary
+from nrmab_agents.inference.chain import Chain
+from nrmab_agents.inference.regression import LONGEST
+from nrmab_agents.inference.state import ABSENT
+from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
+from nrmab_envs.instance import derived
 from nrmab_envs.reading import Log
 
 Progress = Callable[[int, int], object]
 
-WARM_UP = 200
+WARM_UP = 150
 DRAWS = 600
 STEPS = 65_535
 """A drawn transition is kept as a whole number of parts in so many, which takes two bytes."""
 
 # How many independent draws are enough. A mean over nodes needs fewer, being a small part of any one node's doubt.
-_ENOUGH_FOR_THE_CASCADE, _ENOUGH_FOR_A_MEAN = 100, 25
-_MOST_STRIDE = 32
-_MOST_WORK = 2e9  # Visits to a node or an edge. A larger log gets a third of the draws, and no longer chain.
-_WORK_FOR_A_NODE = 100  # Drawing a node's parameters costs about as much as this many visits.
+_ENOUGH_FOR_THE_CASCADE, _ENOUGH_FOR_A_MEAN = 60, 20
+_MOST_STRIDE = 8
+_MOST_WORK = 1.5e9  # Visits to a node or an edge. A larger log gets fewer sweeps, down to a fifth.
+_WORK_FOR_A_NODE = 30  # Drawing a node's parameters costs about as much as this many visits.
 _MOST_THREADS = 4
+
+# Streaks count if a state's slope is so many deviations from 0, and so large. In a huge log a tiny slope is clear, but
+# may come from people's not being spread quite normally.
+_CLEAR_SLOPE, _LEAST_SLOPE = 2.5, 0.1
 
 
 class Interval(NamedTuple):
@@ -41,25 +51,67 @@ class Interval(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """Equally likely sets of parameters. `Chain` describes them."""
+    """Equally likely sets of parameters."""
 
     cascade_probs: Floats  # (draws,)
-    transitions: NDArray[np.uint16]  # (draws, n, 2, 2), in `STEPS`.
-    populations: Floats  # (draws, 4, 2)
-    directions: NDArray[np.int8]  # (draws, 2)
+    transitions: NDArray[np.uint16]  # (draws, n, 2, 2), in `STEPS`: at typical streaks and the latest round's level.
+    streaks: Floats  # (draws, L, 2, 2) as in `Instance`. All 0 if the log does not show any.
+    round_sizes: Floats  # (draws, 2) the deviation, in log odds, of a round's shock and of a step of the drift.
+    effects: Floats  # (draws,) what treatment added to the chance of those treated. NaN if nobody was.
+
+    def mean_transitions(self) -> Floats:
+        """(n, 2, 2)"""
+        return self.transitions.mean(axis=0) / STEPS
+
+    def mean_streaks(self) -> Floats | None:
+        """(L, 2, 2), or None if the log does not show any."""
+        return self.streaks.mean(axis=0) if self.streaks.any() else None
+
+    def population_means(self) -> Floats:
+        """(draws, 2, 2) the mean of everyone's transitions."""
+        return (
+            np.array([draw.reshape(-1, 4).T.copy().mean(axis=1) for draw in self.transitions]).reshape(-1, 2, 2) / STEPS
+        )
+
+    def worlds(
+        self, instance: Instance, count: int, rng: np.random.Generator, edits: Floats | float = 0
+    ) -> Iterator[World]:
+        """`count` of the draws, in place of the instance's model, with `edits` (n, 2, 2) added to the transitions.
+
+        Nodes beyond those that were fitted are newcomers, each like a person drawn at random. If the instance has no
+        streaks, nor have the worlds.
+        """
+        n = self.transitions.shape[1]
+        for row in np.resize(rng.permutation(len(self.effects)), count):
+            drawn = self.transitions[row, np.r_[:n, rng.integers(n, size=instance.n - n)]] / STEPS
+            world = derived(
+                instance,
+                transitions=np.clip(drawn + edits, 0, 1),
+                streaks=np.zeros((1, 2, 2)) if instance.streaks is None else self.streaks[row],
+                cascade_probs=self.cascade_probs[row],
+            )
+            yield World(world, *self.round_sizes[row])
 
     def thinned(self, count: int) -> "Posterior":
         """At most `count` of the draws, evenly spaced."""
         draws = len(self.cascade_probs)
-        kept = np.linspace(0, draws - 1, min(count, draws)).astype(int)
-        return Posterior._make(part[kept] for part in self)
+        return self.taking(np.linspace(0, draws - 1, min(count, draws)).astype(int))
+
+    def taking(self, rows: NDArray[np.int64]) -> "Posterior":
+        """Those of the draws."""
+        return Posterior._make(part[rows] for part in self)
+
+    def followed_by(self, other: "Posterior") -> "Posterior":
+        """The draws of both."""
+        pairs: list[Any] = list(zip(self, other, strict=True))
+        return Posterior._make(map(np.concatenate, pairs))
 
     def settled(self) -> float:
         """What the draws are worth as independent ones, as a share of enough, for the parameter that moves slowest.
 
         A parameter that stays within a range too narrow to matter to a plan counts as settled.
         """
-        means = np.array([draw.reshape(-1, 4).T.copy().mean(axis=1) for draw in self.transitions]) / STEPS
+        means = self.population_means().reshape(-1, 4)
         shares = [_effective_size(series) / _ENOUGH_FOR_A_MEAN for series in means.T if np.ptp(series) > 0.01]
         if np.ptp(self.cascade_probs) > max(0.1 * self.cascade_probs.mean(), 0.001):
             shares.append(_effective_size(self.cascade_probs) / _ENOUGH_FOR_THE_CASCADE)
@@ -90,7 +142,7 @@ class Meter:
 
 
 class Sampler:
-    """One model's chain. It first sees only the earlier rounds, so that its warm-up serves the back-test too.
+    """One model's chain. It first sees only the earlier rounds, so that its warm-up serves the back-tests too.
 
     Args:
         edges: (m, 2), or none for the model without a network.
@@ -103,62 +155,88 @@ class Sampler:
     def __init__(
         self, edges: NDArray[np.int64], log: Log, present: NDArray[np.bool_], rng: np.random.Generator, meter: Meter
     ) -> None:
-        rounds, n = present.shape
+        rounds, self._n = present.shape
         self._states, self._treated = np.where(present, log.active, np.int8(ABSENT)), np.roll(log.treated, 1, axis=0)
         has_gaps = bool((((log.active < 0) | (log.treated < 0)) & present)[:-1].any())
         threads = min(os.cpu_count() or 1, _MOST_THREADS)
-        self._chain = Chain(edges, n, rng, may_harm=True, learn_habits=has_gaps, threads=threads)
-        self._meter, self._has_edges, self._rounds_shown = meter, len(edges) > 0, 0
-        self._work = rounds * (n + len(edges)) + _WORK_FOR_A_NODE * n
-        self._draws = int(np.clip(_MOST_WORK / self._work, DRAWS // 3, DRAWS))
+        self._chain = Chain(edges, self._n, rng, learn_habits=has_gaps, threads=threads)
+        self._meter, self._rounds_shown = meter, 0
+        self._work = rounds * (self._n + len(edges)) + _WORK_FOR_A_NODE * self._n
+        self._draws = int(np.clip(_MOST_WORK / self._work, DRAWS // 5, DRAWS))
         # Only the cascade is slow to part from the other parameters.
-        self._warm_up = min(WARM_UP, self._draws // 2) // (1 if self._has_edges else 3)
-        self._settling = self._warm_up // 5 + 1
-        meter.total += self._warm_up + self._settling
+        self._warm_up = min(WARM_UP, self._draws * 2 // 3) // (1 if len(edges) else 2)
+        self._settling, self._trial = self._warm_up // 8 + 1, self._draws // 5 + 1
+        # A large log has shown whether it has streaks before its last rounds.
+        self._tries_again = self._draws == DRAWS
+        meter.total += self._warm_up + self._trial + self._settling
 
-    def expect_draws(self) -> None:
-        """Add the sweeps of `draws` to the meter's total."""
-        self._meter.total += self._settling + self._draws
+    def expect(self, early: int = 0, final: bool = False) -> None:
+        """Add to the meter's total so many calls of `early_draws`, and perhaps one of `draws`."""
+        moving_on = self._settling + (self._trial + self._settling if self._tries_again else 0)
+        self._meter.total += early * self._trial + max(early - 1, 0) * moving_on + final * (moving_on + self._draws)
 
-    def early_fit(self, rounds: int) -> Summary:
-        """Warm up on the first `rounds` rounds, and give what they alone say. Call it first, and once."""
-        self._show(rounds)
-        self._sweep(self._warm_up)
-        summary = self._chain.run(self._settling)
-        self._meter.add(self._settling)
-        return summary if self._has_edges else summary._replace(cascade_prob=0.0)
+    def early_draws(self, rounds: int) -> Posterior:
+        """A few draws given the first `rounds` rounds alone. Call it before `draws`, with more rounds each time."""
+        self._move_on(rounds)
+        return self._record(self._trial, 1, self._chain.regression.typical_lengths(self._chain.cells))
 
     def draws(self) -> Posterior:
         """Draws given all rounds. The chain is doubled in length until it has settled or has had its share of work."""
-        self._show(len(self._states))
-        self._sweep(self._settling)
-        count, chain = self._draws, self._chain
-        posterior = Posterior(
-            np.zeros(count),
-            np.zeros((count, *chain.transitions.shape), np.uint16),
-            np.zeros((count, *chain.populations.shape)),
-            np.zeros((count, 2), np.int8),
-        )
-        filled, stride = 0, 1
-        while True:
-            for row in range(filled, count):
-                self._sweep(stride)
-                posterior.cascade_probs[row] = chain.cascade_prob * self._has_edges
-                posterior.transitions[row] = np.rint(chain.transitions * STEPS)
-                posterior.populations[row], posterior.directions[row] = chain.populations, chain.directions
-            stride *= 2
-            if stride > _MOST_STRIDE or stride * count * self._work > _MOST_WORK or posterior.settled() >= 1:
-                return posterior
+        self._move_on(len(self._states))
+        typical, count, stride = self._chain.regression.typical_lengths(self._chain.cells), self._draws, 2
+        posterior = self._record(count, 1, typical)
+        while stride <= _MOST_STRIDE and stride * count * self._work <= _MOST_WORK and posterior.settled() < 1:
             kept = np.arange(count // 5, count, 2)  # A slow chain needs a longer warm-up too.
-            for part in posterior:
-                part[: len(kept)] = part[kept]
-            filled = len(kept)
-            self._meter.total += stride * (count - filled)
+            self._meter.total += stride * (count - len(kept))
+            later = self._record(count - len(kept), stride, typical)
+            posterior = posterior.taking(kept).followed_by(later)
+            stride *= 2
+        return posterior
 
-    def _show(self, rounds: int) -> None:
+    def _move_on(self, rounds: int) -> None:
+        """Show the chain the first `rounds` rounds, and let it settle on them."""
+        regression, is_first = self._chain.regression, not self._rounds_shown
         if rounds > self._rounds_shown:
             self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
             self._rounds_shown = rounds
+        regression.climbing = True
+        self._sweep(self._warm_up // 4 if is_first else self._settling // 2)
+        # The slopes come in only now, or they would at first stand in for the differences between people.
+        regression.has_streaks |= is_first or self._tries_again
+        self._sweep(self._warm_up // 4 if is_first else 0)
+        regression.climbing = False
+        self._sweep(self._warm_up - self._warm_up // 4 * 2 if is_first else self._settling - self._settling // 2)
+        if is_first or self._tries_again:
+            self._try_streaks()
+
+    def _try_streaks(self) -> None:
+        """Keep the streaks only if the rounds so far clearly show them. Needless ones blur everything else."""
+        regression, slopes = self._chain.regression, []
+        for _ in range(self._trial):
+            self._sweep(1)
+            slopes.append(regression.slopes[:, 0])
+        sizes, deviations = np.abs(np.mean(slopes, axis=0)), np.std(slopes, axis=0)
+        regression.has_streaks = bool((sizes > np.maximum(_CLEAR_SLOPE * deviations, _LEAST_SLOPE)).any())
+        self._sweep(self._settling)
+
+    def _record(self, count: int, stride: int, typical: Floats) -> Posterior:
+        """`count` draws, `stride` sweeps apart. `typical` (2,) is the streaks' length that is to add nothing."""
+        chain, regression = self._chain, self._chain.regression
+        draws = Posterior(
+            np.zeros(count),
+            np.zeros((count, self._n, 2, 2), np.uint16),
+            np.zeros((count, LONGEST, 2, 2)),
+            np.zeros((count, 2)),
+            np.zeros(count),
+        )
+        for row in range(count):
+            self._sweep(stride)
+            draws.cascade_probs[row], draws.round_sizes[row] = chain.cascade_prob, regression.rounds.sizes
+            centre = regression.slopes * typical[:, None]
+            draws.transitions[row] = np.rint(STEPS * expit(regression.log_odds() + centre))
+            draws.streaks[row] = regression.by_streak() - centre
+            draws.effects[row] = regression.effect_on_the_treated(chain.cells)
+        return draws
 
     def _sweep(self, count: int) -> None:
         for _ in range(count):

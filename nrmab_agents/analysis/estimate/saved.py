@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Posterior
+from nrmab_agents.analysis.estimate.posterior import Interval, Posterior
 from nrmab_agents.analysis.findings import DOUBTFUL_FILE, UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.records.roster import NO_GROUP
-from nrmab_agents.inference import draw_newcomers
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.instance import derived
+from nrmab_envs.instance import ROLES, arguments, derived
 from nrmab_envs.migrations import Migrations
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import People
@@ -56,11 +56,19 @@ def _with_codes(messages: Iterable[str]) -> list[list[str]]:
     ]
 
 
-def _add_codes(stored: dict[str, Any]) -> dict[str, Any]:
-    return stored | {_KEY: stored[_KEY] | {"findings": _with_codes(stored[_KEY]["warnings"])}}
+def _add_codes_streaks_and_rounds(stored: dict[str, Any]) -> dict[str, Any]:
+    """In version 1, streaks added nothing and all rounds were alike."""
+    notes, count = stored[_KEY], len(stored[f"{_KEY}.cascade_probs"])
+    notes = notes | {"findings": _with_codes(notes["warnings"]), "streaks_digest": "", "forecast_backtest": None}
+    added = {
+        "streaks": np.zeros((count, 1, 2, 2)),
+        "round_sizes": np.zeros((count, 2)),
+        "effects": np.full(count, np.nan),
+    }
+    return stored | {_KEY: notes} | {f"{_KEY}.{name}": part for name, part in added.items()}
 
 
-_FORMAT = Migrations({1: _add_codes})
+_FORMAT = Migrations({1: _add_codes_streaks_and_rounds})
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,39 +78,25 @@ class Evidence:
     Attributes:
         findings: what the log could not tell.
         effect: how much treatment raised the chance of being active next round, for those treated. NaN if nobody was.
-        spill_over_shown: whether the log shows that activity spreads between contacts.
-        population: (2, 2) the transitions of someone about whom nothing is known.
+        forecast_backtest: as in `Estimate`.
         posterior: the draws.
     """
 
     findings: tuple[Finding, ...]
     effect: Interval
-    spill_over_shown: bool
-    population: Floats
+    forecast_backtest: pd.DataFrame | None = field(repr=False)
     posterior: Posterior = field(repr=False)
-
-    def worlds(self, rng: np.random.Generator, count: int, newcomers: int = 0) -> tuple[Floats, Floats]:
-        """Models that may be the true one: transitions (count, n + newcomers, 2, 2) and cascade probabilities (count,).
-
-        Treatment may harm in them. Newcomers come last, and are drawn from each world's population.
-        """
-        cascade_probs, transitions, populations, directions = self.posterior
-        rows = np.resize(rng.permutation(len(cascade_probs)), count)
-        added = draw_newcomers(populations[rows], directions[rows], newcomers, rng)
-        worlds = np.concatenate([transitions[rows], added * STEPS], axis=1)
-        worlds /= STEPS
-        return worlds, cascade_probs[rows]
 
     def attachments_for(self, instance: Instance) -> dict[str, Any]:
         """The attachments with which the fitted `instance` carries this evidence wherever it is saved."""
         notes = {
             "version": _FORMAT.version,
-            "digest": _digest(instance),
+            "digest": _digest(instance.transitions),
+            "streaks_digest": _digest(instance.streaks),
             "cascade_prob": _cascade_prob(instance),
             "findings": list(map(dataclasses.astuple, self.findings)),
             "effect": None if math.isnan(self.effect.estimate) else list(self.effect),
-            "spill_over_shown": self.spill_over_shown,
-            "population": self.population.tolist(),
+            "forecast_backtest": None if self.forecast_backtest is None else self.forecast_backtest.to_dict("list"),
         }
         draws = self.posterior.thinned(int(np.clip(_MOST_NODE_DRAWS // instance.n, _FEWEST_WORLDS, _MOST_WORLDS)))
         return {_KEY: notes} | {f"{_KEY}.{name}": part for name, part in draws._asdict().items()}
@@ -111,27 +105,25 @@ class Evidence:
 def evidence_of(instance: Instance) -> Evidence | None:
     """The evidence that `estimate` attached. None if there is none, or if the transitions have since been replaced.
 
-    A cascade probability that has since been replaced is taken as known.
+    Streaks or a cascade probability that have since been replaced are taken as known.
     """
     if _KEY not in instance.attachments:
         return None
     try:
         stored = _FORMAT.upgrade(dict(instance.attachments), instance.attachments[_KEY]["version"], "The estimate")
         notes, draws = stored[_KEY], Posterior._make(stored[f"{_KEY}.{name}"] for name in Posterior._fields)
-        if notes["digest"] != _digest(instance):
+        if notes["digest"] != _digest(instance.transitions):
             return None
-        count = len(draws.cascade_probs)
-        if [part.shape for part in draws] != [(count,), (count, instance.n, 2, 2), (count, 4, 2), (count, 2)]:
+        count, longest = draws.streaks.shape[:2]
+        shapes = [(count,), (count, instance.n, 2, 2), (count, longest, 2, 2), (count, 2), (count,)]
+        if [part.shape for part in draws] != shapes:
             raise ValueError("the draws have the wrong shape")
         if len(instance.edges) and not math.isclose(notes["cascade_prob"], _cascade_prob(instance)):
             draws = draws._replace(cascade_probs=np.full(count, _cascade_prob(instance)))
-        return Evidence(
-            _findings(notes["findings"]),
-            Interval(*map(float, notes["effect"] or [math.nan] * 3)),
-            bool(notes["spill_over_shown"]),
-            np.array(notes["population"], float).reshape(2, 2),
-            draws,
-        )
+        if instance.streaks is not None and notes["streaks_digest"] != _digest(instance.streaks):
+            draws = draws._replace(streaks=np.broadcast_to(instance.streaks, (count, *instance.streaks.shape)))
+        effect, table = Interval(*map(float, notes["effect"] or [math.nan] * 3)), notes["forecast_backtest"]
+        return Evidence(_findings(notes["findings"]), effect, table and pd.DataFrame(table), draws)
     except InputError:
         raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
@@ -173,16 +165,15 @@ def with_newcomers(content: Network | Instance, newcomers: Sequence[Hashable]) -
     groups = None if content.groups is None else (*content.groups, *[NO_GROUP] * len(newcomers))
     if isinstance(content, Network):
         return dataclasses.replace(content, labels=labels, groups=groups)
-    evidence = evidence_of(content)
-    typical = evidence.population if evidence else content.transitions.mean(axis=0)
-    return derived(
-        content,
-        transitions=np.concatenate([content.transitions, np.tile(typical, (len(newcomers), 1, 1))]),
-        values=np.r_[content.values, [np.median(content.values)] * len(newcomers)],
-        labels=labels,
-        groups=groups,
-        attachments=None,
-    )
+    fields = {
+        "labels": labels,
+        "groups": groups,
+        "values": np.r_[content.values, [np.median(content.values)] * len(newcomers)],
+    }
+    for name, value in arguments(content).items():
+        if ROLES[name].per == "node" and value is not None and name not in fields:
+            fields[name] = np.concatenate([value, [value.mean(axis=0)] * len(newcomers)])
+    return derived(content, **fields, attachments=None)
 
 
 def _findings(rows: Iterable[Sequence[str]]) -> tuple[Finding, ...]:
@@ -193,5 +184,5 @@ def _cascade_prob(instance: Instance) -> float:
     return float(instance.cascade_probs.mean()) if len(instance.edges) else 0.0
 
 
-def _digest(instance: Instance) -> str:
-    return hashlib.sha256(instance.transitions.astype("<f8").tobytes()).hexdigest()
+def _digest(array: Floats | None) -> str:
+    return "" if array is None else hashlib.sha256(array.astype("<f8").tobytes()).hexdigest()

@@ -32,11 +32,17 @@ def refuse_if_impossible(programme: Programme, settings: Settings, present: Flag
         )
 
 
-def check_defaults(inputs: Inputs, instance: Instance) -> Iterator[Finding]:
+def check_defaults(inputs: Inputs, instance: Instance, has_log: bool) -> Iterator[Finding]:
     """What a plan assumes beyond the model's own findings."""
     if inputs.budget is None and not isinstance(inputs.content, Instance):
         yield Finding(
             "default-budget", f"The budget is only the default, {instance.budget:,}. Give yours with --budget."
+        )
+    if instance.streaks is not None and not has_log:
+        yield Finding(
+            "streaks-unknown",
+            "In this model it matters how long someone has been active or inactive, which only a log shows. The plan "
+            "uses everyone's typical chances. Give the latest rounds with --log for a better list.",
         )
     if instance.schedule is not None:
         yield Finding(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from nrmab_agents.analysis.estimate.futures import Futures, World, affordable
 from nrmab_agents.analysis.findings import UNPROVEN, Stamp
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
@@ -18,8 +19,6 @@ from nrmab_envs import Instance, Rules, checks
 from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats
 from nrmab_envs.gym.actions import top_k
-from nrmab_envs.simulation.episodes import Episodes
-from nrmab_envs.simulation.simulator import Simulator
 
 POLICIES = {
     "planner": "this plan",
@@ -58,7 +57,7 @@ def whittle(instance: Instance, report_prob: float) -> Policy:
     index = WhittleIndex(instance, report_prob)
 
     def choose(belief: Belief, eligible: Flags) -> Bits:
-        return index.choose(belief, eligible, all_seen=report_prob == 1 and np.isin(belief.chances, (0, 1)).all())
+        return index.choose(belief, eligible, all_seen=report_prob == 1 and bool(np.isin(belief.chances, (0, 1)).all()))
 
     return Policy(choose)
 
@@ -66,9 +65,6 @@ def whittle(instance: Instance, report_prob: float) -> Policy:
 def at_random(budget: int, rng: np.random.Generator) -> Policy:
     """`budget` of the eligible, drawn by lot."""
     return Policy(lambda _, eligible: top_k(rng.random(eligible.shape), budget, eligible), False)
-
-
-_MOST_WORLDS = 40
 
 
 class Lead(NamedTuple):
@@ -96,11 +92,13 @@ class Forecast:
         outcomes: of each policy.
         worlds: how many draws of the model the episodes are split between, in equal runs. 1 takes the model as true.
         stamp: the gravest doubt about the model.
+        backtest: the estimate's `forecast_backtest`, if the model has one.
     """
 
     outcomes: dict[str, Outcomes]
     worlds: int
     stamp: Stamp
+    backtest: pd.DataFrame | None = None
 
     def table(self) -> pd.DataFrame:
         """A row for each policy and round: the means, and the ranges that hold 90% of the futures."""
@@ -139,40 +137,40 @@ def forecast(
     model: Model, today: Today, policies: Mapping[str, Policy], rest: int, horizon: int, rng: np.random.Generator
 ) -> Forecast:
     """Play `policies` for `horizon` rounds from today. They know only `model.instance`, and what would be recorded."""
-    instance = model.instance
-    episodes = int(np.clip(2_000_000 // (instance.n + len(instance.edges)), 40, 400))
-    worlds = model.worlds(rng, min(_MOST_WORLDS, episodes // 2)) if model.worlds else [instance]
-    simulators = [Simulator(world) for world in worlds]
-    seeds = rng.integers(2**63, size=(len(simulators), episodes // len(simulators))).tolist()
-    starts = (rng.random((len(seeds), len(seeds[0]), instance.n)) < today.chances).astype(np.int8)
+    instance, (episodes, count) = model.instance, affordable(model.instance)
+    worlds = list(model.worlds(rng, count)) if model.worlds else [World(instance)]
+    futures = Futures(worlds, episodes, horizon, rng)
+    states = (rng.random((futures.rows, instance.n)) < today.chances).astype(np.int8)
+    belief = today.belief.of_rows(np.zeros(futures.rows, int))
+    streaks = (
+        np.ones(states.shape)
+        if belief.streaks is None
+        else np.where(states, belief.streaks[..., 1], belief.streaks[..., 0])
+    )
     rules, beliefs = Rules(None if today.report_prob == 1 else today.report_prob, rest), BeliefFilter(instance)
 
     outcomes = {}
     for name, policy in policies.items():
-        runs = [Episodes(simulator, own, rules) for simulator, own in zip(simulators, seeds, strict=True)]
-        for run, states in zip(runs, starts, strict=True):
-            run.restart(np.ones(len(states), bool), states)
-        outcomes[name] = _play(runs, policy, today, beliefs, horizon)
-    return Forecast(outcomes, len(simulators), model.stamp)
+        futures.begin(states, np.rint(streaks).astype(np.int16), rules)
+        outcomes[name] = _play(futures, policy, today, belief, beliefs, horizon)
+    return Forecast(outcomes, len(worlds), model.stamp, model.forecast_backtest)
 
 
-def _play(runs: list[Episodes], policy: Policy, today: Today, beliefs: BeliefFilter, horizon: int) -> Outcomes:
-    def stacked(name: str) -> Bits:
-        return np.concatenate([getattr(run, name) for run in runs])
-
+def _play(
+    futures: Futures, policy: Policy, today: Today, belief: Belief, beliefs: BeliefFilter, horizon: int
+) -> Outcomes:
+    stacked = futures.stacked
     states, values = stacked("states"), beliefs.instance.values
     active, rewards, (shares, treatments) = [states.sum(axis=1)], [states @ values], np.zeros((2, len(values)))
-    belief = Belief(np.tile(today.chances, (len(states), 1)))
     for number in range(horizon):
-        eligible = stacked("eligible").astype(bool) & today.eligible & (today.wait <= number)
-        masks, before = np.ascontiguousarray(policy.choose(belief, eligible), np.int8), stacked("seen")
-        for run, own in zip(runs, np.split(masks, len(runs)), strict=True):
-            run.step(own)
+        eligible = stacked("eligible") & today.eligible & (today.wait <= number)
+        masks, before = policy.choose(belief, eligible), stacked("seen")
+        futures.step(masks)
         if policy.needs_beliefs and number + 1 < horizon:
-            seen, revealed = stacked("seen"), stacked("revealed")
+            seen, revealed, streaks = stacked("seen"), stacked("revealed"), stacked("seen_streaks")
             if today.is_late:
                 seen, revealed = np.full_like(seen, -1), np.maximum(before, revealed)
-            belief = beliefs.advance(belief, number + 1, seen, masks, revealed)
+            belief = beliefs.advance(belief, number + 1, seen, masks, revealed, streaks)
         states = stacked("states")
         active.append(states.sum(axis=1))
         rewards.append(states @ values)

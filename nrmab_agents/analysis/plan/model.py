@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.effect import stamp_for
+from nrmab_agents.analysis.estimate.futures import World
 from nrmab_agents.analysis.estimate.saved import Evidence, evidence_of, read_sheet, with_newcomers
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_envs import Instance, make_instance
@@ -19,7 +21,7 @@ from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import People
 from nrmab_envs.scenarios import DEFAULT_ID
 
-Worlds = Callable[[np.random.Generator, int], Iterator[Instance]]
+Worlds = Callable[[np.random.Generator, int], Iterator[World]]
 
 
 @dataclass(frozen=True)
@@ -28,25 +30,26 @@ class Model:
 
     Attributes:
         instance: the best estimate.
-        worlds: gives a number of instances that fit the log about as well, or is None if nothing is known of that.
+        worlds: gives a number of worlds that fit the log about as well, or is None if nothing is known of that.
         stamp: the gravest doubt about it.
+        forecast_backtest: as in `Estimate`, if the model comes from one.
     """
 
     instance: Instance
     worlds: Worlds | None = None
     stamp: Stamp = Stamp.NONE
+    forecast_backtest: pd.DataFrame | None = None
 
     def of(self, present: Flags) -> "Model":
         """The model of the `present` (n,) people alone."""
         if present.all():
             return self
-        if (worlds := self.worlds) is None:
-            return Model(restricted(self.instance, present), None, self.stamp)
-        return Model(
-            restricted(self.instance, present),
-            lambda rng, count: (restricted(world, present) for world in worlds(rng, count)),
-            self.stamp,
-        )
+
+        def worlds(rng: np.random.Generator, count: int) -> Iterator[World]:
+            for world in self.worlds(rng, count) if self.worlds else ():
+                yield world._replace(instance=restricted(world.instance, present))
+
+        return replace(self, instance=restricted(self.instance, present), worlds=worlds if self.worlds else None)
 
 
 @dataclass(frozen=True)
@@ -78,23 +81,29 @@ class Inputs:
             if self._values_are_equal:
                 instance = derived(instance, values=np.ones(instance.n))
             instance = self.people.applied_to(instance) if self.people else instance
-        return derived(instance, groups=self.groups or instance.groups)
+        is_given = self.people is not None and self.people.transitions is not None  # Those are taken as they are.
+        return derived(instance, groups=self.groups or instance.groups, streaks=None if is_given else instance.streaks)
 
-    def model(self, instance: Instance) -> Model:
+    def model(self, instance: Instance, knows_streaks: bool) -> Model:
         """One of these inputs' instances as a plan takes it: with no schedule, and with its uncertainty."""
-        instance = derived(instance, schedule=None, attachments=None)
+        instance = derived(
+            instance, schedule=None, attachments=None, streaks=instance.streaks if knows_streaks else None
+        )
         if (evidence := self.evidence) is None:
             return Model(instance, None, self.stamp)
         fitted = with_newcomers(self.content, self.newcomers)
         assert isinstance(fitted, Instance)
         edits = instance.transitions - fitted.transitions  # A chance that the user has edited is as unsure as before.
 
-        def worlds(rng: np.random.Generator, count: int) -> Iterator[Instance]:
-            for transitions, cascade_prob in zip(*evidence.worlds(rng, count, len(self.newcomers)), strict=True):
-                cascade_probs = float(cascade_prob) if self.cascade_prob is None else self.cascade_prob
-                yield derived(instance, transitions=np.clip(transitions + edits, 0, 1), cascade_probs=cascade_probs)
-
-        return Model(instance, worlds, self.stamp)
+        draws = evidence.posterior
+        if self.cascade_prob is not None:
+            draws = draws._replace(cascade_probs=np.full_like(draws.cascade_probs, self.cascade_prob))
+        return Model(
+            instance,
+            lambda rng, count: draws.worlds(instance, count, rng, edits),
+            self.stamp,
+            evidence.forecast_backtest,
+        )
 
     @cached_property
     def evidence(self) -> Evidence | None:

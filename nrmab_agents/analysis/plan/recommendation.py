@@ -19,7 +19,6 @@ from nrmab_agents.analysis.plan.today import Today
 from nrmab_agents.analysis.records.timeline import day_of
 from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance, Rules, checks
-from nrmab_envs.beliefs import Belief
 from nrmab_envs.instance import derived, group_codes
 
 
@@ -94,20 +93,20 @@ def recommend(
     """Rank the people to treat today, and forecast. `carried` are further columns, with a cell for each person."""
     instance, eligible = model.instance, (today.eligible & (today.wait == 0))[None]
     untreatable = np.where(today.eligible[:, None, None], instance.transitions, instance.transitions[:, :, :1])
-    task = Task(derived(instance, transitions=untreatable), settings.seed, rules=Rules(rest=settings.rest))
+    # The planner practises on episodes that begin as today does.
+    start = None if instance.streaks is None else today.chances
+    task = Task(derived(instance, transitions=untreatable, start=start), settings.seed, rules=Rules(rest=settings.rest))
     planner = Planner(settings.fairness)
     planner.fit(task)
     quota = Quota(settings.quota, group_codes(instance)[1], instance.budget) if settings.quota else None
     arrears = quota.arrears(today.treated) if quota else None
     owed = quota.owed(arrears, eligible) if quota and arrears is not None else None
 
-    _, (order,), (scores,) = planner.rank(Belief(today.chances[None]), eligible, owed=owed)
+    _, (order,), (scores,) = planner.rank(today.belief, eligible, owed=owed)
     chosen = order[order >= 0]
     if (spare := settings.reserves) is None:
         spare = max(2, round(instance.budget / 5)) if len(chosen) else 0
-    _, (longer,), (more,) = planner.rank(
-        Belief(today.chances[None]), eligible, budget=min(instance.budget + spare, instance.n)
-    )
+    _, (longer,), (more,) = planner.rank(today.belief, eligible, budget=min(instance.budget + spare, instance.n))
     places = np.flatnonzero((longer >= 0) & ~np.isin(longer, chosen))[:spare]
     for_quota = ~np.isin(chosen, longer[: instance.budget])
     short: tuple[Hashable, ...] = ()

@@ -10,13 +10,15 @@ from nrmab_agents.analysis.plan.forecast import Forecast
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.today import Today
 from nrmab_envs import Instance
+from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.instance import group_codes
 from nrmab_envs.reading.formatting import counted
 from nrmab_envs.simulation.components import affordable_samples, sample_components
+from nrmab_envs.streaks import transitions_at
 
 FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
-OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "reason", "date", "round", "warnings")
+OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "streak", "reason", "date", "round", "warnings")
 """The columns that every list has or may have. Any other is its group or is carried."""
 
 _NOTABLE_SPILL_OVER = 0.15  # As a share of the direct gain.
@@ -34,7 +36,7 @@ def list_table(
 ) -> pd.DataFrame:
     """A row for each of `nodes`, whose gains are on top of those before it."""
     instance = model.instance
-    direct, spill_over = split_gains(instance, today.chances, nodes, rng)
+    direct, spill_over = split_gains(instance, today.belief, nodes, rng)
     table = pd.DataFrame(
         {
             "rank": range(1, len(nodes) + 1),
@@ -44,6 +46,8 @@ def list_table(
             "chance_active": today.chances[nodes],
         }
     )
+    if instance.streaks is not None:
+        table["streak"] = pd.Series(today.last_streak[nodes], dtype="Int64").mask(today.state[nodes] < 0)
     for heading, cells in carried.items():
         table[f"own_{heading}" if heading in OWN_COLUMNS else heading] = [cells[node] for node in nodes]
     if instance.groups is not None:
@@ -69,17 +73,16 @@ def group_table(instance: Instance, today: Today, chosen: Integers, futures: For
     )
 
 
-def split_gains(
-    instance: Instance, chances: Floats, order: Integers, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def split_gains(instance: Instance, belief: Belief, order: Integers, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The direct and spill-over gain, each (k,), of treating each node of `order` as well as those before it.
 
     The direct gain is the rise in the node's own expected reward, and the spill-over the rise in everybody else's. So
     all of them add up to the gain of the whole list. Treatment matters just when it turns the node's coin and nothing
-    else in its live component is active, and then it wins the whole component. `chances` (n,) are today's beliefs.
+    else in its live component is active, and then it wins the whole component. `belief` is today's, as one row.
     """
     components = sample_components(instance, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
-    if_inactive, if_active = instance.transitions.transpose(1, 0, 2)
+    chances, streaks = belief.of_rows(0)
+    if_inactive, if_active = transitions_at(instance, streaks).transpose(1, 0, 2)
     misses = np.maximum(1 - if_inactive - chances[:, None] * (if_active - if_inactive), 1e-12)
     inactive = components.shares * np.exp(components.members @ np.log(misses[:, 0]))
     totals, of_nodes = components.members @ instance.values, components.of_nodes
@@ -101,7 +104,7 @@ def _reasons(
     instance, usual_value = model.instance, np.median(model.instance.values)
     contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)
     for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
-        parts, value = [_state_in_words(today, node)], instance.values[node]
+        parts, value = [_state_in_words(today, node, instance.streaks is not None)], instance.values[node]
         if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:
             parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
         if model.stamp not in UNPROVEN and others > _NOTABLE_SPILL_OVER * abs(own):
@@ -113,8 +116,10 @@ def _reasons(
         yield " ".join(parts)
 
 
-def _state_in_words(today: Today, node: int) -> str:
+def _state_in_words(today: Today, node: int, streaks_count: bool) -> str:
     state, age = "Active" if today.last_state[node] == 1 else "Inactive", int(today.age[node])
+    if streaks_count and age >= 0:
+        state += f" for {counted(int(today.last_streak[node]), 'round')}" + (", as of" if age else "")
     if age == 0:
         return f"{state}."
     seen = f"{state} {counted(age, 'round')} ago" if age > 0 else "State not recorded"

@@ -1,15 +1,18 @@
-"""A plan's two pictures. Each bears the gravest warning, because pictures travel without the rest."""
+"""The pictures of a plan and of its back-test. They bear the gravest doubts, as they travel without the rest."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from nrmab_agents.analysis.findings import Stamp
+from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
-from nrmab_agents.analysis.report.text import when
+from nrmab_agents.analysis.report.text import forecast_caution, when
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.canvas import style_of
 from nrmab_envs.reading.formatting import counted
@@ -21,9 +24,7 @@ _BANDED = ("planner", "none")  # The others' bands would lie on the plan's.
 
 def forecast_figure(plan: Recommendation) -> Figure:
     """The number of active people in each coming round, under each policy."""
-    figure = Figure(figsize=(8, 4.8), facecolor="white")
-    figure.set_layout_engine("none")
-    axes = figure.add_axes((0.09, 0.19, 0.88, 0.62))
+    figure, axes = _chart()
     is_unknown = plan.forecast.stamp == Stamp.UNKNOWN_EFFECT
     for policy, rows in plan.forecast.table().groupby("policy", sort=False):
         style = style_of("lookahead" if policy == "unconstrained" else policy)
@@ -34,13 +35,7 @@ def forecast_figure(plan: Recommendation) -> Figure:
             line = style.line(marker="", linewidth=2.6 if policy == "planner" else 1.8, label=POLICIES[policy])
             axes.plot(rows["round"], rows["active"], zorder=2 + (policy == "planner"), **line)
     axes.set(xlabel="rounds from today", ylabel=f"people active, of {plan.instance.n:,}")
-    axes.margins(x=0)
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="y", color="#e8e8e8")
-    axes.set_axisbelow(True)
+    _tidy(axes)
 
     figure.legend(loc="lower center", ncols=len(POLICIES), frameon=False, fontsize=10.5, columnspacing=1.2)
     title = "Forecast without treatment" if is_unknown else f"Forecast, treating up to {plan.instance.budget:,} a round"
@@ -48,8 +43,31 @@ def forecast_figure(plan: Recommendation) -> Figure:
     allowing = "allowing for the estimates' uncertainty" if plan.forecast.worlds > 1 else "if the model is right"
     bands = f"Lines are means. Bands hold 90% of simulated futures, {allowing}."
     figure.text(0.03, 0.845, bands, size=10, color="#666666")
+    figure.text(0.1, 0.785, forecast_caution(plan.findings), size=10.5, color=canvas.CAUTION)
     figure.text(0.03, 0.888, f"From {when(plan)}", size=10, color="#666666")
     return _stamped(figure, plan)
+
+
+def backtest_figure(table: pd.DataFrame, findings: Sequence[Finding]) -> Figure:
+    """The forecast of a log's last rounds from its earlier ones, beside what happened."""
+    figure, axes = _chart()
+    shares = 100 * table[["real", "forecast", "low", "high"]].div(table["people"].where(table["people"] > 0), axis=0)
+    colour = style_of("planner").colour
+    axes.fill_between(
+        shares.index, shares["low"], shares["high"], color=colour, alpha=0.14, lw=0, label="its 90% range"
+    )
+    axes.plot(shares["forecast"], color=colour, linewidth=2.2, label="forecast")
+    axes.plot(shares["real"], "o", color="#1a1a1a", label="what happened", clip_on=False)
+    axes.set(xlabel=f"rounds after {table['round'][0]}", ylabel="% active, of those seen")
+    _tidy(axes)
+    figure.legend(loc="lower center", ncols=3, frameon=False, fontsize=10.5)
+    figure.text(0.03, 0.935, "Back-test: the forecast of the log's own last rounds", size=14)
+    figure.text(
+        0.03, 0.888, "Fitted to the earlier rounds alone, and given the real treatments.", size=10, color="#666666"
+    )
+    if forecast_caution(findings):
+        figure.text(0.03, 0.845, "The forecast missed.", size=10.5, color=canvas.CAUTION)
+    return figure
 
 
 def network_figure(plan: Recommendation) -> Figure:
@@ -80,6 +98,22 @@ def network_figure(plan: Recommendation) -> Figure:
 def png(figure: Figure) -> bytes:
     """The content of the figure's file."""
     return canvas.png(figure, dpi=130)
+
+
+def _chart() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(8, 4.8), facecolor="white")
+    figure.set_layout_engine("none")
+    return figure, figure.add_axes((0.09, 0.19, 0.88, 0.62))
+
+
+def _tidy(axes: Axes) -> None:
+    axes.margins(x=0)
+    axes.set_ylim(0, max(1.05 * axes.get_ylim()[1], 1))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="#e8e8e8")
+    axes.set_axisbelow(True)
 
 
 def _stamped(figure: Figure, plan: Recommendation) -> Figure:

@@ -19,41 +19,65 @@ from nrmab_agents.analysis.report import figures, text
 from nrmab_agents.plotting.pages import data_url, template
 from nrmab_agents.text import csv_text, printable
 from nrmab_envs.atomic import write_atomically
+from nrmab_envs.instance import to_bytes
 from nrmab_envs.reading.formatting import counted
 
-ESTIMATE_FILES = ("instance.nrmab", "people.csv")
-PLAN_FILES = ("plan.csv", "plan.html", "reserves.csv", "forecast.csv", "by-group.csv", "forecast.png", "network.png")
+ESTIMATE_FILES = ("instance.nrmab", "people.csv", "backtest.png")
+PLAN_FILES = (
+    "plan.csv",
+    "plan.html",
+    "reserves.csv",
+    "forecast.csv",
+    "by-group.csv",
+    "forecast.png",
+    "backtest.png",
+    "network.png",
+)
+
+Contents = dict[str, str | bytes]
 
 _template = cache(template)
 
 
-def write_estimate(fitted: Estimate, folder: Path) -> None:
-    """Write `ESTIMATE_FILES`."""
+def write_estimate(fitted: Estimate, folder: Path) -> list[str]:
+    """Write those of `ESTIMATE_FILES` that the estimate has, and return their names."""
     stamp, sheet = stamp_for(fitted.effect), fitted.people.assign(**saved_columns(fitted.instance))
     if stamp or fitted.findings:
         sheet["findings"] = pd.Series([sheet_cell(stamp, fitted.findings)])
-    fitted.instance.save(folder / "instance.nrmab")
-    write_atomically(folder / "people.csv", _sheet(sheet, stamp, fitted.findings))
+    contents: Contents = {
+        "people.csv": _sheet(sheet, stamp, fitted.findings),
+        "instance.nrmab": to_bytes(fitted.instance),
+    }
+    if fitted.forecast_backtest is not None:
+        contents["backtest.png"] = figures.png(figures.backtest_figure(fitted.forecast_backtest, fitted.findings))
+    return _write(folder, contents, ESTIMATE_FILES)
 
 
 def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str]:
-    """Write those of `PLAN_FILES` that the plan has, and return their names. An earlier plan's others are removed."""
-    doubts = plan.forecast.stamp, plan.findings
+    """Write those of `PLAN_FILES` that the plan has, and return their names."""
+    doubts, caution = (plan.forecast.stamp, plan.findings), text.forecast_caution(plan.findings)
     pictures = {"forecast.png": figures.png(figures.forecast_figure(plan))}
+    if plan.forecast.backtest is not None:
+        pictures["backtest.png"] = figures.png(figures.backtest_figure(plan.forecast.backtest, plan.findings))
     if len(plan.instance.edges):
         pictures["network.png"] = figures.png(figures.network_figure(plan))
-    contents: dict[str, str | bytes] = {
+    contents: Contents = {
         "plan.csv": _sheet(plan.ranking, *doubts),
         "plan.html": _page(plan, pictures),
         "reserves.csv": _sheet(plan.reserves, *doubts),
-        "forecast.csv": _sheet(plan.forecast.table(), *doubts, digits=3),
-        **({} if plan.groups is None else {"by-group.csv": _sheet(plan.groups, *doubts, digits=4)}),
+        "forecast.csv": _sheet(plan.forecast.table(), *doubts, digits=3, caution=caution),
+        **({} if plan.groups is None else {"by-group.csv": _sheet(plan.groups, *doubts, digits=4, caution=caution)}),
         **pictures,
     }
-    # plan.csv goes first: it is the likeliest to be locked by a spreadsheet, and then nothing has changed.
+    return _write(folder, contents, PLAN_FILES)
+
+
+def _write(folder: str | os.PathLike[str], contents: Contents, family: Sequence[str]) -> list[str]:
+    """Write the files, and remove the rest of their `family`, which would be an earlier run's."""
+    # A CSV file goes first: it is the likeliest to be locked by a spreadsheet, and then nothing has changed.
     for name, content in contents.items():
         write_atomically(Path(folder, name), content)
-    for name in set(PLAN_FILES) - set(contents):
+    for name in set(family) - set(contents):
         Path(folder, name).unlink(missing_ok=True)
     return list(contents)
 
@@ -64,6 +88,7 @@ def _page(plan: Recommendation, pictures: Mapping[str, bytes]) -> str:
         plan=plan,
         say=text,
         stamp=plan.forecast.stamp,
+        caution=text.forecast_caution(plan.findings),
         meaning=text.MEANINGS.get(plan.forecast.stamp),
         extras=[name for name in plan.ranking if name not in OWN_COLUMNS],
         pictures={name: data_url(content) for name, content in pictures.items()},
@@ -71,15 +96,15 @@ def _page(plan: Recommendation, pictures: Mapping[str, bytes]) -> str:
     )
 
 
-def _sheet(table: pd.DataFrame, stamp: Stamp, findings: Sequence[Finding], digits: int = 6) -> str:
+def _sheet(table: pd.DataFrame, stamp: Stamp, findings: Sequence[Finding], digits: int = 6, caution: str = "") -> str:
     """A table as CSV, in which no text acts as a formula or a control character.
 
-    A last column, `warnings`, has the stamp and every message in its first row, and a reminder in every other.
+    A last column, `warnings`, has the stamp and the `caution` in every row, and all messages in the first.
     """
     reminder = f"{counted(len(findings), 'warning')} in the first row" if findings else ""
-    column = [" | ".join(filter(None, [stamp, reminder]))] * len(table)
+    column = [" | ".join(filter(None, [stamp, caution, reminder]))] * len(table)
     if column:
-        column[0] = " | ".join(filter(None, [stamp, *(finding.message for finding in findings)]))
+        column[0] = " | ".join(filter(None, [stamp, caution, *(finding.message for finding in findings)]))
     table = table.round(dict.fromkeys(table.select_dtypes("number"), digits)).assign(warnings=column)
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(printable, na_action="ignore")

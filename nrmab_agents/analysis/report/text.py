@@ -1,14 +1,18 @@
 """A plan in words and rows of text, the same in the terminal and on the page."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
-from nrmab_agents.analysis.findings import UNPROVEN, Stamp
+from nrmab_agents.analysis.findings import UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
+from nrmab_envs import Instance
 from nrmab_envs.reading.formatting import counted
+from nrmab_envs.streaks import transitions_at
 
 Rows = list[list[str]]
 """The headings, and then the rows."""
@@ -23,6 +27,7 @@ MEANINGS = {
     Stamp.DEFAULT_CASCADE: "How far activity spreads between contacts was assumed, and not measured.",
 }
 
+_LONG = 6  # A streak, for an example.
 _NOTABLY_BEHIND = 0.01  # In the share of a group that is active. The table shows no less.
 _SHORT = {"planner": "this plan", "unconstrained": "best total", "random": "at random"}
 
@@ -62,7 +67,7 @@ def limits(plan: Recommendation) -> list[str]:
 
 def outlook(plan: Recommendation) -> str:
     """What the plan is expected to gain, or why that cannot be said."""
-    if plan.forecast.stamp in (*UNPROVEN, Stamp.MADE_UP):
+    if plan.forecast.stamp in (*UNPROVEN, Finding, Stamp.MADE_UP):
         return MEANINGS[plan.forecast.stamp]
     mean, low, high = plan.lead("random")
     if low <= 0 <= high:
@@ -74,6 +79,37 @@ def outlook(plan: Recommendation) -> str:
     interval = "95% interval {:,.2f} to {:,.2f}".format(*sorted((abs(low), abs(high))))
     proviso = ", if the model is right" if plan.forecast.worlds == 1 else ""
     return f"Planning like this should {change} than treating people at random ({interval}){proviso}."
+
+
+def forecast_caution(findings: Sequence[Finding]) -> str:
+    """What to put beside every forecast figure, which is nothing unless the back-test failed."""
+    missed = any(each.code == "forecast-missed" for each in findings)
+    return "Such a forecast missed the log's own last rounds, so do not rely on these numbers." if missed else ""
+
+
+def about_streaks(instance: Instance) -> str:
+    """Whether a fitted model has streaks, and what they do to an untreated person's mean chance of changing state."""
+    if instance.streaks is None:
+        return "The log does not show that it matters how long someone has been active or inactive."
+    fresh, long = (
+        transitions_at(instance, np.full((instance.n, 2), streak))[:, :, 0].mean(axis=0) for streak in (1, _LONG)
+    )
+    return (
+        f"Those are at typical streaks. Untreated, people return with chance {fresh[0]:.2f} after 1 inactive round, "
+        f"and {long[0]:.2f} after {_LONG}. They stay with chance {fresh[1]:.2f} after 1 active round, and "
+        f"{long[1]:.2f} after {_LONG}."
+    )
+
+
+def about_backtest(table: pd.DataFrame) -> str:
+    """How the forecast did on the log's last rounds."""
+    later, end = table[1:], table.iloc[-1]
+    held = ((later["low"] <= later["real"]) & (later["real"] <= later["high"])).sum()
+    return (
+        f"A forecast from round {table['round'][0]} held the real number active within its 90% range in {held} of the "
+        f"next {counted(len(later), 'round')}. For the last it gave {end['forecast']:,.0f} ({end['low']:,.0f} to "
+        f"{end['high']:,.0f}), and there were {end['real']:,.0f}."
+    )
 
 
 def forecast_rows(plan: Recommendation) -> Rows:
@@ -91,7 +127,10 @@ def forecast_rows(plan: Recommendation) -> Rows:
 def about_intervals(plan: Recommendation) -> str:
     """What the forecast's ranges do and do not allow for."""
     if plan.forecast.worlds > 1:
-        allowed = "They allow for the uncertainty of the estimates, but not for faults in the records or the model."
+        allowed = (
+            "They allow for the uncertainty of the estimates, and for good and bad rounds like the log's, but not for "
+            "faults in the records or the model."
+        )
     else:
         allowed = "They allow for luck, and not for errors in the model or its inputs."
     return f"In brackets: 90% of simulated futures, and the 95% interval of the mean lead. {allowed}"

@@ -61,14 +61,21 @@ def find_confounding(moves: Moves) -> Confounding | None:
     pooled = contrast(*(each.reshape(1, -1) for each in arrays))
     if abs(pooled.score) <= CLEAR:
         return None
-    sign = np.sign(pooled.difference)
-    for by, within in ("round", contrast(*arrays)), ("person", contrast(*(each.T for each in arrays))):
-        gap = sign * (pooled.difference - within.difference)
-        is_gone = sign * within.score < LIKELY and gap > abs(pooled.difference) / 2
-        # A trial may never treat its control arm, which is sound. Treating everyone in the same rounds is not.
-        if is_gone and (by == "round" or gap > LIKELY * within.error):
-            return Confounding(by, pooled, within)
+    by_round, by_person = contrast(*arrays), contrast(*(each.T for each in arrays))
+    if abs(by_round.score) < LIKELY and _has_halved(pooled, by_round):
+        return Confounding("round", pooled, by_round)
+    # The model allows for rounds. Where those matter, they also upset a comparison of people with themselves.
+    if abs(pooled.difference - by_round.difference) > LIKELY * by_round.error:
+        return None
+    # A trial may never treat its control arm, which is sound. So the effect must be shown to be gone.
+    is_gone = np.sign(pooled.difference) * by_person.score < LIKELY and _has_halved(pooled, by_person)
+    if is_gone and abs(pooled.difference - by_person.difference) > LIKELY * by_person.error:
+        return Confounding("person", pooled, by_person)
     return None
+
+
+def _has_halved(pooled: Contrast, within: Contrast) -> bool:
+    return within.difference / pooled.difference < 0.5
 
 
 def stamp_for(effect: Interval) -> Stamp:

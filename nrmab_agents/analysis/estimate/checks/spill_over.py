@@ -4,6 +4,9 @@ The model finds a cascade in anything that makes contacts alike: a shock that ev
 each other, or well-connected people who are more often active. So the test compares each person with themself, and
 each round with itself. Is someone more often active next round when their contacts are likelier than usual to be,
 going by those contacts' states and treatments in this round?
+
+A short log has too few rounds for that. But where treatment was given by chance, it is enough to compare the people
+whose contacts got it with those whose contacts did not.
 """
 
 from collections.abc import Iterator
@@ -12,18 +15,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, ndtri, stdtrit
 
+from nrmab_agents.analysis.estimate.checks.effect import LIKELY, contrast
 from nrmab_agents.analysis.estimate.posterior import Interval
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Flags, Floats, Integers
 
 _LEVEL = 0.975
 _SHOCK_LEVEL = 0.01
 _CLUMPING = 2  # A cascade activates people in clumps, which alone can multiply a round's variance by about this much.
 _RUNS_LOW = 1.25  # The test's estimate may fall short of the truth by this factor, as hubs are often active anyway.
 _VAGUE, _NEGLIGIBLE = 3, 0.01  # An interval is vague if its bounds differ by this factor, unless both are below that.
+_HUGE = 0.5  # A log that cannot rule out so likely a cascade has told nothing.
+_SHORT = 8  # With fewer rounds, comparing people with themselves has little power.
+_FEWEST_EXPOSED = 20  # People, below which a variance is too rough for a normal interval.
 _ROUNDING = 1e-12
 _PRIOR_CELLS = 50  # A class of nodes with about this many cells gets half its rate from the other classes.
 
@@ -48,6 +56,11 @@ class SpillOver:
         """Whether the interval excludes 0."""
         return self.low > 0
 
+    @property
+    def tested(self) -> bool:
+        """Whether the log could have shown a cascade of any likely size."""
+        return self.shown or self.high < _HUGE
+
     def rules_out(self, cascade_prob: float) -> bool:
         """Whether a cascade so likely would have shown more strongly."""
         return cascade_prob > _RUNS_LOW * self.high
@@ -57,33 +70,33 @@ class SpillOver:
             return (
                 "The log shows spill-over: people were more often active after their contacts were active or treated."
             )
-        return "The log does not show spill-over: people did not clearly follow their own contacts from round to round."
+        if not self.tested:
+            return "The log could not test for spill-over: too few rounds or treatments set contacts apart."
+        return f"The log does not show spill-over. If there is any, its probability is likely below {self.high:.2g}."
 
 
 def find_spill_over(edges: NDArray[np.int64], moves: Moves) -> SpillOver:
     """Test for spill-over along `edges` (m, 2)."""
-    situations, n = moves.situations, moves.before.shape[1]
-    contacts = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(n, n))
-    exposure, news = (each @ (contacts + contacts.T) for each in _prospects(moves))
+    n = moves.before.shape[1]
+    one_way = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(n, n))
     classes = (2 * np.log2(1 + np.bincount(edges.ravel(), minlength=n))).astype(int)  # Of similar degree.
-    sums = np.sum([_sums(situations == each, moves.after, exposure, news, classes) for each in range(4)], axis=0)
-    scores, information, variances = sums[:, sums[2] > _ROUNDING]
-    shocks = _rounds_differ(situations, moves.after)
-    if len(scores) < 2 or information.sum() < _ROUNDING:
-        return SpillOver(0.0, 0.0, 1.0, shocks)
-    estimate = scores.sum() / information.sum()
-    # A shock to one neighbourhood moves many cells of a round together, which only the spread between rounds shows.
-    between_rounds = np.sqrt(len(scores)) * (scores - estimate * information).std(ddof=1)
-    reach = max(stdtrit(len(scores) - 1, _LEVEL) * between_rounds, ndtri(_LEVEL) * np.sqrt(variances.sum()))
-    reach /= information.sum()
+    tests = [_within_people, _by_contacts_treatment] if len(moves.before) < _SHORT else [_within_people]
+    results = [test(one_way + one_way.T, classes, moves) for test in tests]
+    estimate, reach = min(results, key=lambda result: (result[0] <= result[1], result[1]))  # Shown, or else the surest.
     estimate, low, high = np.clip([estimate, estimate - reach, max(estimate, 0) + reach], 0, 1).tolist()
-    return SpillOver(estimate, low, high, shocks)
+    return SpillOver(estimate, low, high, _rounds_differ(moves.situations, moves.after))
 
 
 def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
     """Whether the fitted cascade probability is vague, or at odds with the test."""
     estimate, low, high = cascade
-    if (high > _VAGUE * low and high > _NEGLIGIBLE) or (estimate and not test.shown):
+    if not test.tested:
+        yield Finding(
+            "spill-over-untested",
+            f"{test} The cascade probability may be anywhere from {low:.2g} to {high:.2g}. Log more rounds, with some "
+            "people treated at random, before you rely on it.",
+        )
+    elif (high > _VAGUE * low and high > _NEGLIGIBLE) or (estimate and not test.shown):
         yield Finding(
             "cascade-unclear",
             f"The log can hardly tell cascades from people becoming active unaided: the cascade probability may be "
@@ -96,6 +109,53 @@ def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
             f"rounds, gives {test.estimate:.2g}. Shocks that everyone shares, or contacts who are alike, can pass "
             "for a cascade. Try a plan with the lower figure too.",
         )
+
+
+def _within_people(contacts: sparse.csr_array, classes: Integers, moves: Moves) -> tuple[float, float]:
+    """The cascade probability, and the half-width of its interval, from how people follow their contacts in time."""
+    situations, (exposure, news) = moves.situations, (each @ contacts for each in _prospects(moves))
+    sums = np.sum([_sums(situations == each, moves.after, exposure, news, classes) for each in range(4)], axis=0)
+    scores, information, variances = sums[:, sums[2] > _ROUNDING]
+    if len(scores) < 2 or information.sum() < _ROUNDING:
+        return 0.0, np.inf
+    estimate = scores.sum() / information.sum()
+    # A shock to one neighbourhood moves many cells of a round together, which only the spread between rounds shows.
+    between_rounds = np.sqrt(len(scores)) * (scores - estimate * information).std(ddof=1)
+    reach = max(stdtrit(len(scores) - 1, _LEVEL) * between_rounds, ndtri(_LEVEL) * np.sqrt(variances.sum()))
+    return estimate, reach / information.sum()
+
+
+def _by_contacts_treatment(contacts: sparse.csr_array, classes: Integers, moves: Moves) -> tuple[float, float]:
+    """The same, from whether people do better when more of their contacts are treated than is usual for such people.
+
+    A treatment wakes a contact with chance lift × cascade probability, if nothing else does.
+    """
+    lift = contrast(moves.after, moves.treated, moves.before)
+    if abs(lift.score) < LIKELY:
+        return 0.0, np.inf
+    by_receiver, by_sender, information = np.zeros(len(classes)), np.zeros(len(classes)), 0.0
+    for before, treated, after, situation in zip(*moves, moves.situations, strict=True):
+        surprise = _less_its_mean(treated, 3 * classes + before + 1, treated >= 0)
+        exposure, outcome = (
+            _less_its_mean(x, 4 * classes + situation, situation >= 0) for x in (contacts @ surprise, after)
+        )
+        by_receiver, by_sender = by_receiver + exposure * outcome, by_sender + surprise * (contacts @ outcome)
+        information += exposure**2 @ (1 - (after - outcome))  # The bracket is the mean outcome of such people.
+    # People are not independent, so the largest variance counts: by receiver, by sender, or by household or village.
+    _, component = connected_components(contacts, directed=False)
+    by_component = np.bincount(component, by_receiver)
+    variance = max(((each - each.mean()) ** 2).sum() for each in (by_receiver, by_sender, by_component))
+    if information < _ROUNDING or np.count_nonzero(by_receiver) < _FEWEST_EXPOSED:
+        return 0.0, np.inf
+    scale = information * lift.difference
+    return by_receiver.sum() / scale, ndtri(_LEVEL) * np.sqrt(variance) / abs(scale)
+
+
+def _less_its_mean(values: NDArray[np.number], strata: Integers, known: Flags) -> Floats:
+    """(n,) each known value less the mean of its stratum, and 0 for the others."""
+    strata = np.where(known, strata, 0)
+    means = np.bincount(strata, values * known) / np.maximum(np.bincount(strata, known), 1)
+    return np.where(known, values - means[strata], 0.0)
 
 
 def _prospects(moves: Moves) -> tuple[Floats, Floats]:
