@@ -154,7 +154,9 @@ class SequentialEncoding(MaskEncoding):
 
     def present(self, observation: Any, info: Info, waiting: Flags | None = None) -> tuple[Any, Info]:
         info = {**info, "action_mask": self.action_masks().view(np.int8)}
-        if waiting is not None:  # A step that ends no round treats nobody.
+        if waiting is not None:  # A step that ends no round treats nobody, and shares no array with an earlier one.
+            if "streaks" in info:
+                info["streaks"] = info["streaks"].copy()
             for name, nothing in (("treated", 0), ("revealed", -1)):
                 if name in info:
                     info[name] = np.where(waiting[self._rows, None], np.int8(nothing), info[name])
