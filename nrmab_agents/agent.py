@@ -25,6 +25,10 @@ class UnsupportedError(NRMABError):
     """The agent cannot run here: the instance is too large for it, say. The leaderboard shows it as skipped."""
 
 
+class StreaksWarning(UserWarning):
+    """The instance has streaks, but they are not used."""
+
+
 @dataclass(frozen=True)
 class Task:
     """All that an agent may know before it acts.
@@ -214,7 +218,8 @@ def known_streaks(agent: Agent, view: View | None = None) -> Streaks | None:
     """The view's streaks, if the agent's instance has any. Having none to give then draws a warning."""
     if agent.task.instance.streaks is None:
         return None
-    if view is not None and "streaks" not in vars(view)["_left_out"]:
+    # A copy of a view that was given no streaks has -1 for them, even where it has states.
+    if view and "streaks" not in vars(view)["_left_out"] and ((view.streaks > 0).any() or (view.states < 0).all()):
         return view.streaks
     warn_once(
         agent,
@@ -235,10 +240,10 @@ def warn_if_streaks_are_ignored(agent: Agent, task: Task) -> None:
 
 
 def warn_once(owner: object, message: str) -> None:
-    """Warn, unless `owner` has done so already."""
+    """Warn that streaks are not used, unless `owner` has done so already."""
     if not vars(owner).get("_has_warned"):
         vars(owner)["_has_warned"] = True
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, StreaksWarning, stacklevel=4)
 
 
 def in_chunks(decide: Callable[..., Bits], rows: int, *batches: NDArray[Any]) -> Bits:

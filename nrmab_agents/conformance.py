@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from unittest import SkipTest
 
 import numpy as np
 
-from nrmab_agents.agent import Agent, Task, UnsupportedError, View, view_of
+from nrmab_agents.agent import Agent, StreaksWarning, Task, UnsupportedError, View, view_of
 from nrmab_agents.contract import decider, handled_rules, needs_only_states, task_for
 from nrmab_agents.registry import agent_class, check_options, construct, is_agent_class
 from nrmab_envs import InputError, Instance, Rules, checks, make_instance
@@ -52,14 +53,14 @@ def check_agent(agent: str | type[Agent], /, **options: Any) -> None:
     """Raise `AssertionError` unless the agent keeps the contract. Call it from a test.
 
     Masks must have the shape of the states, hold only 0 and 1, and treat at most `budget` eligible nodes. That must
-    hold for any batch size, with a budget of 0 or n, with isolated nodes, and under each rule in the agent's `handles`.
-    Its inputs must be left unchanged, and the same `Task.seed` must give the same masks. Under `hidden_model`, nothing
-    may pass between episodes or rows. A check in which the agent raises `UnsupportedError` is skipped. If all are, so
-    is the test.
+    hold for any batch size, with a budget of 0 or n, with isolated nodes, with streaks and a start, and under each rule
+    in the agent's `handles`. Its inputs must be left unchanged, and the same `Task.seed` must give the same masks.
+    Under `hidden_model`, nothing may pass between episodes or rows. A check in which the agent raises
+    `UnsupportedError` is skipped. If all are, so is the test.
 
     Args:
         agent: a registered name, "module:Class" or an `Agent` subclass.
-        **options: passed to the class. The agent is fitted six times or more, so give a learner a short training.
+        **options: passed to the class. The agent is fitted seven times or more, so give a learner a short training.
     """
     __tracebackhide__ = True
     results = list(run_checks(agent, options))
@@ -98,6 +99,7 @@ def _checks(new_agent: Factory, settings: dict[str, Any]) -> Iterator[CheckResul
     variant = partial(dataclasses.replace, tiny, groups=tuple("aabbbb"))
     two_edges = variant(edges=np.array([[0, 1], [1, 2]]), cascade_probs=np.array([0.3, 1]))
     no_edges = variant(edges=np.empty((0, 2), int), cascade_probs=np.empty(0))
+    with_streaks = variant(streaks=np.arange(3)[:, None, None] * [[-1, -1], [0.5, 0.5]], start=np.full(_NODES, 0.5))
 
     for name, check, instance, rule_sets in (
         ("shapes, budget, inputs and repeatability", _check_repeats, variant(), [extremes[0], *singly, extremes[1]]),
@@ -105,6 +107,7 @@ def _checks(new_agent: Factory, settings: dict[str, Any]) -> Iterator[CheckResul
         ("a budget of n", _check_masks, variant(budget=_NODES), extremes),
         ("isolated nodes and unequal edges", _check_masks, two_edges, extremes),
         ("no edges", _check_masks, no_edges, extremes),
+        ("streaks and a start", _check_streaks, with_streaks, extremes),
     ):
         yield _under_each(name, partial(check, new_agent, instance), rule_sets)
     if "hidden_model" in settings:
@@ -147,6 +150,11 @@ def _attempt(name: str, check: Callable[[], object]) -> CheckResult:
 def _check_repeats(new_agent: Factory, instance: Instance, rules: Rules) -> None:
     if not np.array_equal(_check_masks(new_agent, instance, rules), _check_masks(new_agent, instance, rules)):
         raise BrokenRuleError("Two agents fitted with one seed chose differently. Draw all randomness from task.seed.")
+
+
+def _check_streaks(new_agent: Factory, instance: Instance, rules: Rules) -> None:
+    with warnings.catch_warnings(action="ignore", category=StreaksWarning):  # Ignoring streaks keeps the contract.
+        _check_masks(new_agent, instance, rules)
 
 
 def _check_masks(new_agent: Factory, instance: Instance, rules: Rules) -> Bits:

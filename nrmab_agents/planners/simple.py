@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view
+from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view, known_streaks
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits
@@ -65,8 +65,10 @@ class Degree(Agent):
         return self._choose(checked_states(self, states))
 
     def decide(self, view: View) -> Bits:
-        view = checked_view(self, view)
-        belief = self._filter.update(view.round, view.states, view.treated, view.revealed, view.streaks)
+        view, rules = checked_view(self, view), self.task.rules
+        # Streaks matter only to the beliefs, and only if the model is known.
+        streaks = None if rules.report_prob in (None, 1) or rules.hidden_model else known_streaks(self, view)
+        belief = self._filter.update(view.round, view.states, view.treated, view.revealed, streaks)
         return self._choose(belief.chances, view.eligible)
 
     def _choose(self, chances: NDArray[Any], eligible: NDArray[np.bool_] | None = None) -> Bits:

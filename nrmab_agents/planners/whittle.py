@@ -27,7 +27,8 @@ class Whittle(Agent):
         self._index, self._filter = WhittleIndex(task.instance, task.rules.report_prob), BeliefFilter(task.instance)
 
     def act(self, states: Bits) -> Bits:
-        return self._index.choose(Belief.of(checked_states(self, states), known_streaks(self)), True, all_seen=True)
+        belief = Belief.of(checked_states(self, states), known_streaks(self))
+        return self._index.choose(belief, True, all_seen=True)
 
     def decide(self, view: View) -> Bits:
         view, all_seen = checked_view(self, view), self.task.rules.report_prob in (None, 1)
@@ -48,7 +49,7 @@ class WhittleIndex:
         self._typical = whittle_indices(instance.transitions, instance.values, instance.discount)
         self._by_streak = None if instance.streaks is None else streak_indices(instance)
 
-    def choose(self, belief: Belief, eligible: Flags | bool, all_seen: bool) -> Bits:
+    def choose(self, belief: Belief, eligible: Flags | bool, all_seen: bool | np.bool_) -> Bits:
         """The masks (batch, n). `all_seen` is whether states are known, now and in the rounds to come."""
         instance, chances = self._instance, belief.chances
         if belief.streaks is not None and self._by_streak is not None:

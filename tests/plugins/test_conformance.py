@@ -52,9 +52,10 @@ BROKEN = {
     "NaN": (lambda states, _: states * np.nan, "is nan for node 0"),
     "fractions": (lambda states, _: 0 * states + 0.1, "must be 0 or 1"),
     "over budget": (lambda states, i: first_nodes(states, i.budget + 1), "treats 3 nodes, but the budget is 2"),
-    "budget 0": (lambda states, i: first_nodes(states, max(i.budget, 1)), "1 of 5 checks:\n  a budget of 0"),
-    "budget n": (lambda states, i: 0 * np.partition(states, i.budget), "1 of 5 checks:\n  a budget of n: ValueError"),
+    "budget 0": (lambda states, i: first_nodes(states, max(i.budget, 1)), "1 of 6 checks:\n  a budget of 0"),
+    "budget n": (lambda states, i: 0 * np.partition(states, i.budget), "1 of 6 checks:\n  a budget of n: ValueError"),
     "isolated nodes": (by_mean_neighbour, r"isolated nodes.*ZeroDivisionError.*test_conformance\.py:\d+"),
+    "streaks": (lambda states, i: 0 * states + 2 * (i.streaks is not None), "1 of 6 checks:\n  streaks and a start"),
     "changes the states": (overwrites, "changed the states"),
     "changes the instance": (lambda states, i: i.values.sort(), "read-only"),
     "not repeatable": (lambda states, i: np.roll(first_nodes(states, i.budget), next(CALLS) % 5, 1), "task.seed"),
@@ -67,6 +68,7 @@ def test_broken_agents_are_caught(act, message):
         check_agent(Acting, act=act)
 
 
+@pytest.mark.filterwarnings("error:.*streaks")
 @pytest.mark.parametrize("name", [name for name, path in nrmab_register_agents().items() if ".learners." not in path])
 def test_built_in_agents_pass_every_check_and_skip_none(name):
     assert {(result.status, result.reason) for result in run_checks(name, {})} == {("ok", "")}
@@ -95,9 +97,9 @@ def test_mistakes_in_the_call_are_not_blamed_on_the_agent():
 @pytest.mark.parametrize(
     ("spec", "code", "message"),
     [
-        ("whittle", 0, "whittle: 5 ok"),
-        ("checked_by_command:Eager", 0, "5 ok"),
-        ("checked_by_command:Eager:extra=1", 1, "1 ok, 4 failed"),
+        ("whittle", 0, "whittle: 6 ok"),
+        ("checked_by_command:Eager", 0, "6 ok"),
+        ("checked_by_command:Eager:extra=1", 1, "1 ok, 5 failed"),
         ("checked_by_command:Eager:extr=1", 2, "Did you mean 'extra'"),
         ("whitle", 2, "Did you mean 'whittle'"),
     ],
