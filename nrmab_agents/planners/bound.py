@@ -74,7 +74,8 @@ class Relaxation:
     def __init__(self, instance: Instance, period: list[Components], horizon: int) -> None:
         self.instance, self.horizon = instance, horizon
         self._phases = [(np.s_[:, first :: len(period)], components) for first, components in enumerate(period)]
-        odds, start = streak_odds(instance), np.zeros(instance.n) if instance.start is None else instance.start.copy()
+        odds = streak_odds(instance)[:horizon]  # No longer streak is ever played from.
+        start = np.zeros(instance.n) if instance.start is None else instance.start.copy()
         self._model = instance.transitions, odds, start, instance.values
         highest, at_first = (
             with_odds_times(instance.transitions, each).max(axis=2) for each in (odds.max(axis=0), odds[0])
