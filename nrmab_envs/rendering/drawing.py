@@ -42,7 +42,7 @@ RESTING = Style("resting", "s", "none", "#cc79a7", 1.6)
 
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_LABELS = 50
-_LONG_TITLE = 72  # Characters.
+_TITLE_ROOM = 1060  # The most characters × points that fit across the picture.
 
 
 def draw_network(
@@ -70,10 +70,11 @@ def draw_network(
         long_inactive: (n,) 1 for the inactive nodes with a long streak.
     """
     is_active, is_treated = np.asarray(active, bool), np.asarray(treated, bool)
-    kinds: dict[Style, Flags] = {INACTIVE: ~is_active, ACTIVE: is_active}
+    kinds: dict[Style, Flags] = {INACTIVE: ~is_active}
     if long_inactive is not None:
         kinds[LONG_INACTIVE] = np.asarray(long_inactive, bool)
         kinds[INACTIVE] = ~is_active & ~kinds[LONG_INACTIVE]
+    kinds[ACTIVE] = is_active
     if reached is not None:
         kinds[REACHED] = np.asarray(reached, bool)
         kinds[ACTIVE] = is_active & ~kinds[REACHED]
@@ -98,9 +99,10 @@ def draw_network(
     keys = [_markers(style, np.empty((0, 2)), 9) for style in kinds]
     if unseen is not None:
         keys.append(_markers(_paled(ACTIVE), np.empty((0, 2)), 9))
-    sizes = {"fontsize": 12} if len(keys) <= 4 else {"fontsize": 10, "columnspacing": 0.6, "handletextpad": 0.3}
+    tight = {"fontsize": 10 if len(keys) <= 6 else 9, "columnspacing": 0.6, "handletextpad": 0.3}
+    sizes = {"fontsize": 12} if len(keys) <= 4 else tight
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, labelcolor=_INK, **sizes)
-    title_size = 14 if len(title) <= _LONG_TITLE else 11
+    title_size = int(np.clip(_TITLE_ROOM / (len(title) or 1), 9, 14))
     figure.text(0.03, 0.95, title, size=title_size, color=_INK, family=font_families(title), **_AS_WRITTEN)
     if len(layout.nodes) < instance.n or len(instance.edges) > MOST_EDGES:
         note = f"Showing {len(layout.nodes):,} of {instance.n:,} nodes"

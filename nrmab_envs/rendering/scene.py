@@ -29,6 +29,7 @@ class Scene:
         reached: (n,) the active nodes that would be inactive but for the round's cascade.
         unseen: (n,) the nodes whose state the policy is not shown, or None if no rule hides any.
         resting: (n,) the nodes that cannot be treated next, or None if there is no such rule.
+        long_inactive: (n,) the inactive nodes with a long streak, or None if streaks do not count.
     """
 
     title: str
@@ -54,16 +55,17 @@ def _printable(character: str) -> str:
 
 def as_text(scene: Scene, labels: Sequence[Hashable]) -> str:
     """A grid of the nodes in index order, then the names of those treated, reached, seen and resting."""
-    glyphs = np.where(scene.reached, "*", np.where(scene.active, "o", "."))[:_MOST_NODES]
+    inactive = "." if scene.long_inactive is None else np.where(scene.long_inactive, "x", ".")
+    legend = _LEGEND if scene.long_inactive is None else _LEGEND.replace("o active", "x long inactive   o active")
+    glyphs = np.where(scene.reached, "*", np.where(scene.active, "o", inactive))[:_MOST_NODES]
     cells = [f"[{glyph}]" if treated else f" {glyph} " for glyph, treated in zip(glyphs, scene.treated, strict=False)]
     grid = [f"{i:>3} {''.join(cells[i : i + _NODES_A_LINE])}".rstrip() for i in range(0, len(cells), _NODES_A_LINE)]
     if left_out := len(labels) - len(cells):
         grid.append(f"and {left_out:,} more nodes")
     seen = None if scene.unseen is None else ~scene.unseen
     lists = {"Treated": scene.treated, "Reached": scene.reached, "Seen": seen, "Resting": scene.resting}
-    lists["Long inactive"] = scene.long_inactive
     names = [f"{heading}: {_names(flags, labels)}" for heading, flags in lists.items() if flags is not None]
-    return "\n".join([scene.title, *grid, _LEGEND, *names, ""])
+    return "\n".join([scene.title, *grid, legend, *names, ""])
 
 
 def _names(flags: Flags, labels: Sequence[Hashable]) -> str:
