@@ -130,7 +130,7 @@ def test_every_observation_follows_from_the_reports_and_the_treated():
             assert info["revealed"].tolist() == np.where(mask, before, -1).tolist()
             assert info["revealed"].tolist() == [own["revealed"] for own in infos.values()]
             assert seen.tolist() == graph.nodes[:, 0].tolist() == agents.state().tolist()
-            expected = belief_filter.update(round_number, seen[None], mask[None], info["revealed"][None])[0]
+            expected = belief_filter.update(round_number, seen[None], mask[None], info["revealed"][None]).chances[0]
             for found in (beliefs, graph.nodes[:, 6], [own[0] for own in features.values()]):
                 assert found == pytest.approx(expected, abs=1e-6)
             before = state

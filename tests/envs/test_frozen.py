@@ -27,6 +27,7 @@ PINNED = {
     "NRMAB-WorkplaceDays-v0": (950263, 532.199642, "f0d8f59566ee", 431.629446),
     "NRMAB-Equity-v0": (208931, 722.217123, "8ef79445dacf", 333.28065),
     "NRMAB-Online-v0": (496638, 1011.465715, "368b2e62aa43", 239.4792),
+    "NRMAB-Dropout-v0": (229480, 515.148103, "93c67558e777", 2036.104693),
 }
 GROUPS = {
     "NRMAB-Meetings-v0": "9c8eb1b46350",
@@ -36,14 +37,15 @@ GROUPS = {
 
 
 def trajectory(scenario):
-    """Sums over instance 1, then a hash of the states and the total reward, over two short episodes from seed 7."""
+    """Sums over instance 1, then a hash of the states and streaks and the total reward, in two episodes of seed 7."""
     env = gymnasium.make(scenario, instance_seed=1, horizon=5)
     instance, states, total = env.unwrapped.instance, hashlib.sha256(), 0.0
     for seed in (7, None):
         env.reset(seed=seed)
         for round_number in range(5):
-            state, reward, *_ = env.step(np.roll(np.arange(instance.n) < instance.budget, 3 * round_number))
+            state, reward, *_, info = env.step(np.roll(np.arange(instance.n) < instance.budget, 3 * round_number))
             states.update(state.tobytes())
+            states.update(info["streaks"].tobytes() if "streaks" in info else b"")
             total += reward
     sums = [int(instance.edges.sum()), round(float(instance.transitions.sum() + instance.cascade_probs.sum()), 6)]
     return *sums, states.hexdigest()[:12], round(total, 6)
@@ -72,6 +74,11 @@ def rule_streams():
 
 def test_the_rules_streams_are_unchanged():
     assert rule_streams() == {"ties": "29e72365fa34", "reports": "a04f1ce9c46f", "rest": "6bc53124a42f"}
+
+
+def test_dropouts_streaks_and_the_stream_of_the_start_are_unchanged():
+    instance = make_instance("NRMAB-Dropout-v0", start=0.5)
+    assert digest(instance.streaks + 0, Episodes(Simulator(instance), [7, 8]).states) == "6a86ce3addb6"
 
 
 @pytest.mark.parametrize("scenario", IDS)

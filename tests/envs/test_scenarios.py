@@ -31,6 +31,7 @@ TABLE = {
     "NRMAB-WorkplaceDays-v0": (217, 4274, "spillover", 5, None, 0.95),
     "NRMAB-Equity-v0": (300, None, "spillover", 5, 0.05, 0.95),
     "NRMAB-Online-v0": (500, 996, "relapse", 5, 0.05, 0.95),
+    "NRMAB-Dropout-v0": (300, None, "dropout", 30, 0.1, 0.95),
 }
 
 
