@@ -1,11 +1,14 @@
 """Slow, plain versions of the model that share no code with the package, and small instances to try them on."""
 
 import dataclasses
+import functools
 import itertools
+from collections import Counter
 
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.special import expit, logit
 
 from nrmab_envs import Instance
 from nrmab_envs.recipes import Recipe
@@ -85,3 +88,67 @@ def best_reward_per_step(instance, horizon):
     for _ in range(horizon):
         to_go = (kernel @ (rewards + to_go)).max(axis=1)
     return to_go[0] / horizon
+
+
+def with_streaks(instance, longest, seed=0, **changes):
+    """Strong streaks that differ by state and action, and an unequal start."""
+    rng = np.random.default_rng(seed)
+    fields = {"streaks": rng.normal(size=(longest, 2, 2)), "start": rng.random(instance.n)}
+    return dataclasses.replace(instance, **fields | changes)
+
+
+def at_streaks(instance, streaks, shift=0):
+    """(n, 2, 2) the transitions of nodes with these (n,) streaks."""
+    return expit(logit(instance.transitions) + instance.streaks[np.subtract(streaks, 1)] + shift)
+
+
+class StreakChain:
+    """The joint chain of an instance with streaks and a start. A situation is a tuple of (state, streak) pairs."""
+
+    def __init__(self, instance):
+        self.instance, self.states, self.masks = (
+            instance,
+            all_states(instance.n),
+            all_masks(instance.n, instance.budget),
+        )
+        period = 1 if instance.schedule is None else len(instance.schedule)
+        self.cascades = [cascade_matrix(in_round(instance, t)) for t in range(period)]
+        self.start = {
+            tuple((s, 1) for s in state): np.where(state, instance.start, 1 - instance.start).prod()
+            for state in self.states.tolist()
+        }
+        self.q_values = functools.cache(self._q_values)
+
+    def following(self, situation, mask, t):
+        """The chance of each next situation."""
+        state, streaks = zip(*situation, strict=True)
+        own = at_streaks(self.instance, streaks)[np.arange(len(state)), state, mask]
+        chances = np.where(self.states, own, 1 - own).prod(axis=1) @ self.cascades[t % len(self.cascades)]
+        longest = len(self.instance.streaks)
+        return {
+            tuple(
+                (new, min(d + 1, longest) if new == s else 1) for new, (s, d) in zip(after, situation, strict=True)
+            ): p
+            for after, p in zip(self.states.tolist(), chances, strict=True)
+        }
+
+    def after(self, masks):
+        """The chance of each situation once these masks have been played from the start."""
+        now = self.start
+        for t, mask in enumerate(masks):
+            before, now = now, Counter()
+            for situation, chance in before.items():
+                now.update({each: chance * p for each, p in self.following(situation, mask, t).items()})
+        return now
+
+    def _q_values(self, situation, t, horizon):
+        """For each mask, the most that can be earned from round t to the horizon."""
+
+        def worth(after):
+            later = max(self.q_values(after, t + 1, horizon)) if t + 1 < horizon else 0
+            return sum(value * s for value, (s, _) in zip(self.instance.values, after, strict=True)) + later
+
+        return [sum(p * worth(each) for each, p in self.following(situation, mask, t).items()) for mask in self.masks]
+
+    def best_reward_per_step(self, horizon):
+        return sum(p * max(self.q_values(each, 0, horizon)) for each, p in self.start.items()) / horizon

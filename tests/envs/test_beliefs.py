@@ -16,7 +16,7 @@ def play(instance, report_prob, rows, rounds):
     """Under random treatment, each round's true states and the arguments of `update`."""
     episodes, rng = Episodes(Simulator(instance), range(rows), Rules(report_prob)), np.random.default_rng(0)
     for t in range(rounds):
-        yield episodes.states, (t, episodes.seen, episodes.treated, episodes.revealed)
+        yield episodes.states, (t, episodes.seen, episodes.treated, episodes.revealed, episodes.seen_streaks)
         episodes.step((rng.random(episodes.states.shape).argsort() < instance.budget).astype(np.int8))
 
 
@@ -29,7 +29,7 @@ def errors_against_exact(instance, report_prob, rows=6, rounds=8):
     def fits(seen):
         return ((seen[:, None] < 0) | (seen[:, None] == states)).all(axis=2)
 
-    for _, (t, seen, treated, revealed) in play(instance, report_prob, rows, rounds):
+    for _, (t, seen, treated, revealed, _) in play(instance, report_prob, rows, rounds):
         if t:
             cascade = cascades[(t - 1) % len(cascades)]
             kernels = [[next_state_distribution(instance, s, mask, cascade) for s in states] for mask in treated]
@@ -65,7 +65,14 @@ def test_it_stays_near_exact_filtering(report_prob, scheduled):
 
 @pytest.mark.parametrize(
     ("scenario", "report_prob", "tolerance"),
-    [("Hidden", 0.2, 0.03), ("Hidden", 0, 0.03), ("Meetings", 0.2, 0.04), ("Households", 0, 0.04)],
+    [
+        ("Hidden", 0.2, 0.03),
+        ("Hidden", 0, 0.03),
+        ("Meetings", 0.2, 0.04),
+        ("Households", 0, 0.04),
+        ("Dropout", 0.2, 0.02),
+        ("Dropout", 0, 0.03),
+    ],
 )
 def test_it_is_calibrated(scenario, report_prob, tolerance):
     """Of the unseen nodes that are given a chance of about x, a share x is active."""

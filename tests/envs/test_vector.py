@@ -11,6 +11,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from oracles import with_streaks
 
 from nrmab_envs import InputError, make_instance
 
@@ -51,6 +52,8 @@ SCHEDULED = dataclasses.replace(make_instance("NRMAB-Tiny-v0"), schedule=SCHEDUL
         ({"report_prob": 0.3, "instance": SCHEDULED, "observations": "beliefs"}, 1),
         ({"report_prob": 0.3, "rest": 2, "budget": 4}, 2),
         ({"report_prob": 0.3, "rest": 1, "hidden_model": True, "observations": "graph"}, 1),
+        ({"rest": 1, "instance": with_streaks(SCHEDULED, 3), "observations": "streaks"}, 2),
+        ({"report_prob": 0.3, "instance": with_streaks(SCHEDULED, 3), "observations": "graph"}, 1),
     ],
     ids=str,
 )
