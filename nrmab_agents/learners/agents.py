@@ -3,13 +3,26 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from nrmab_agents.agent import Task, UnsupportedError, View, checked_view, in_chunks
+import numpy as np
+from numpy.typing import NDArray
+
+from nrmab_agents.agent import (
+    Task,
+    UnsupportedError,
+    View,
+    checked_states,
+    checked_view,
+    in_chunks,
+    known_streaks,
+    warn_once,
+)
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Learner, Policy, StepReport
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits
+from nrmab_envs.beliefs import Belief
+from nrmab_envs.checks import Bits, Streaks
 
 if TYPE_CHECKING:
     from nrmab_agents.learners.networks import QNetwork
@@ -19,7 +32,39 @@ MOST_STEP_MULTIPLE = 10
 
 
 @dataclass(kw_only=True, eq=False)
-class QLearner(Learner):
+class NeuralLearner(Learner):
+    """A learner whose policy takes the two arrays of a `Belief`. It uses streaks if it has met any in training."""
+
+    def act(self, states: Bits) -> Bits:
+        states = checked_states(self, states)
+        return self._masks(Belief.of(states, self._usable_streaks()))
+
+    @abstractmethod
+    def _knows_streaks(self, weights: Weights) -> bool:
+        """Whether these weights were learned on streaks."""
+
+    def _usable_streaks(self, view: View | None = None) -> Streaks | None:
+        """(batch, n) the view's streaks, or None. If the instance has any, None comes with a warning."""
+        if self.task.instance.streaks is None or self._knows_streaks(self.weights):
+            return known_streaks(self, view)
+        warn_once(
+            self,
+            f"This {self.name} was trained without streaks, so it cannot take this instance's into account, and uses "
+            "each node's typical chances. Train it on an instance that has streaks.",
+        )
+        return None
+
+    def _masks(self, belief: Belief, *more: NDArray[Any], **options: Any) -> Bits:
+        """(batch, n) the policy's masks, a few rows at a time. `more` arrays are (batch, n)."""
+
+        def of_rows(chances: NDArray[Any], rows: NDArray[np.intp], *more: NDArray[Any]) -> Bits:
+            return self.policy(chances, None if belief.streaks is None else belief.streaks[rows], *more, **options)
+
+        return in_chunks(of_rows, self._rows_at_once(), belief.chances, np.arange(len(belief.chances)), *more)
+
+
+@dataclass(kw_only=True, eq=False)
+class QLearner(NeuralLearner):
     """Deep Q-learning with hill-climbing. One set of defaults serves every scenario.
 
     Attributes:
@@ -57,7 +102,7 @@ class QLearner(Learner):
         _refuse_if_large(self, tasks)
         from nrmab_agents.learners import devices, q_learning
 
-        network = self._placed_network(tasks[0])
+        network = self._placed_network(tasks[0], any(task.instance.streaks is not None for task in tasks))
         if with_choices := [task for task in tasks if task.instance.budget]:
             q_learning.q_learn(network, with_choices, self, self.total_steps(len(tasks)), report)
         return devices.weights_of(network)
@@ -65,25 +110,29 @@ class QLearner(Learner):
     def make_policy(self, task: Task, weights: Weights) -> Policy:
         from nrmab_agents.learners import devices, q_learning
 
-        network = self._placed_network(task)
+        network = self._placed_network(task, self._knows_streaks(weights))
         devices.set_weights(network, weights)
         return q_learning.QPolicy(network, task.instance)
 
     def decide(self, view: View) -> Bits:
-        """Hill-climb among the eligible nodes, on this round's edges, and on beliefs where states are hidden."""
+        """Hill-climb among the eligible nodes, on this round's edges, and on beliefs about what is hidden."""
         view = checked_view(self, view)
-        chances = self.policy.beliefs.update(view.round, view.states, view.treated, view.revealed).chances  # type: ignore[attr-defined]
-        return in_chunks(lambda *rows: self.policy(*rows, view.round), self._rows_at_once(), chances, view.eligible)
+        seen = view.states, view.treated, view.revealed, self._usable_streaks(view)
+        belief = self.policy.beliefs.update(view.round, *seen)  # type: ignore[attr-defined]
+        return self._masks(belief, view.eligible, round=view.round)
 
-    def _placed_network(self, task: Task) -> "QNetwork":
+    def _knows_streaks(self, weights: Weights) -> bool:
+        return any(name.startswith("by_streak.") for name in weights)
+
+    def _placed_network(self, task: Task, knows_streaks: bool) -> "QNetwork":
         from nrmab_agents.learners import devices
 
         device = devices.find_device(task.device, sparse=True)
         with devices.initialising(task.seed):
-            return self._network(task.instance.n).to(device)
+            return self._network(task.instance.n, knows_streaks).to(device)
 
     @abstractmethod
-    def _network(self, n: int) -> "QNetwork":
+    def _network(self, n: int, knows_streaks: bool) -> "QNetwork":
         """An untrained network for n nodes."""
 
 
@@ -91,10 +140,10 @@ class QLearner(Learner):
 class DQN(QLearner):
     """Hill-climbing deep Q-learning with three fully connected hidden layers."""
 
-    def _network(self, n: int) -> "QNetwork":
+    def _network(self, n: int, knows_streaks: bool) -> "QNetwork":
         from nrmab_agents.learners.networks import DenseNetwork
 
-        return DenseNetwork(n, self.width)
+        return DenseNetwork(n, self.width, knows_streaks)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -120,14 +169,14 @@ class GNN(QLearner):
     def total_steps(self, tasks: int) -> int:
         return max(self.steps * min(tasks, MOST_STEP_MULTIPLE), tasks)
 
-    def _network(self, n: int) -> "QNetwork":
+    def _network(self, n: int, knows_streaks: bool) -> "QNetwork":
         from nrmab_agents.learners.networks import GraphNetwork
 
-        return GraphNetwork(self.width, self.layers)
+        return GraphNetwork(self.width, self.layers, knows_streaks)
 
 
 @dataclass(kw_only=True, eq=False)
-class PPO(Learner):
+class PPO(NeuralLearner):
     """Stable-Baselines3's PPO, which scores every node and treats the top ones.
 
     Attributes:
@@ -141,6 +190,7 @@ class PPO(Learner):
         width: the units in a hidden layer.
     """
 
+    handles = ()  # Declared, so that a subclass which writes only `act` does not inherit `decide`.
     requires = ("torch", "stable_baselines3")
 
     steps: int = 100
@@ -168,6 +218,14 @@ class PPO(Learner):
         from nrmab_agents.learners import ppo
 
         return ppo.TopScores(task, self, weights)
+
+    def decide(self, view: View) -> Bits:
+        """As `act`, but with the streaks."""
+        states = checked_states(self, checked_view(self, view).states)
+        return self._masks(Belief.of(states, self._usable_streaks(view)))
+
+    def _knows_streaks(self, weights: Weights) -> bool:
+        return "longest_streak" in weights
 
 
 def _refuse_if_large(learner: Learner, tasks: Sequence[Task]) -> None:

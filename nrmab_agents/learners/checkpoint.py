@@ -52,10 +52,19 @@ class Checkpoint(Agent):
             )
         self._bind(task)
         self._rebound = task
-        if not (self.learner.fits_any_graph or np.array_equal(task.instance.transitions, trained_on.transitions)):
+        if self.learner.fits_any_graph:
+            return
+        learned, met = trained_on.streaks, task.instance.streaks
+        if not np.array_equal(task.instance.transitions, trained_on.transitions):
             warnings.warn(
                 f"This {self.learner.name} checkpoint learned about the nodes of another instance, and will do badly "
                 "on these. Score it on its own instance, or use gnn.",
+                stacklevel=2,
+            )
+        elif learned is not None and (met is None or not np.array_equal(met, learned)):
+            warnings.warn(
+                f"This {self.learner.name} checkpoint was trained on other streaks than this instance has, and may do "
+                "badly here. Score it on its own instance, or train one on this.",
                 stacklevel=2,
             )
 

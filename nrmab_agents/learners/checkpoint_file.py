@@ -45,7 +45,12 @@ def _add_rules_and_schedules(stored: _Stored) -> _Stored:
     return _Stored(description | {"rules": {}}, _arrays(instance, weights))
 
 
-MIGRATIONS = Migrations({1: _add_rules_and_schedules})
+def _allow_streaks(stored: _Stored) -> _Stored:
+    """Version 2 had no weights about streaks. A version 3 learner that has met none has none either."""
+    return stored
+
+
+MIGRATIONS = Migrations({1: _add_rules_and_schedules, 2: _allow_streaks})
 
 
 def encode(agent: str, options: Mapping[str, Any], task: Task, weights: Weights) -> bytes:

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.rules import treatment_rules
 from nrmab_envs.simulation.episodes import Episodes
-from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.simulation.simulator import Simulator, next_streaks
+from nrmab_envs.streaks import longest_streak
 
 T = TypeVar("T")
 
@@ -25,7 +26,10 @@ REFERENCE, GREEDY = 0, 1
 """Places along a `TwinBatch`'s second axis. The greedy twin does what the policy would, and those after it explore."""
 
 STATE_TWINS = 0.4
-"""The share of exploring twins that change a node's state, to teach what it is worth. The rest change its treatment."""
+"""The share of exploring twins that change a node's state, and with it any streak. The rest change its treatment."""
+
+FRESH_STREAKS = 0.5
+"""The share of changed states that get a streak of 1, as a real change does. The rest get a streak at random."""
 
 
 class TwinOptions(Protocol):
@@ -47,6 +51,8 @@ class TwinBatch(NamedTuple):
     luck: Floats  # (episodes, 1 + twins): the reward less its mean over the repeats. Its expectation is 0.
     next_states: Bits  # (episodes, 1 + twins, n)
     next_eligible: NDArray[np.bool_]  # (episodes, 1 + twins, n)
+    streaks: Streaks | None  # (episodes, 1 + twins, n), or None if the instance has none.
+    next_streaks: Streaks | None  # Likewise.
 
 
 class TwinEpisodes:
@@ -60,6 +66,7 @@ class TwinEpisodes:
 
     def __init__(self, task: Task, options: TwinOptions, rng: np.random.Generator) -> None:
         self._task, self._options, self._rng = task, options, rng
+        self._longest = longest_streak(task.instance)
         seeds = rng.integers(2**63, size=options.batch_size).tolist()
         self.episodes = Episodes(Simulator(task.instance), seeds, treatment_rules(task.rules))
 
@@ -71,7 +78,9 @@ class TwinEpisodes:
     def step(self, ranking: NDArray[np.int64]) -> TwinBatch:
         """Play a round. `ranking` (episodes, budget or more) has the greedy picks, then runners-up, or -1 for none."""
         played_round, (states, masks) = self.round, self._variations(ranking)
-        next_states, rewards, luck = self._play(states, masks)
+        streaks = self._streaks_of(states)
+        next_states, rewards, luck = self._play(states, masks, streaks)
+        later = None if streaks is None else next_streaks(streaks, states, next_states, self._longest)
         treated = masks[:, GREEDY] & self.episodes.eligible
         self.episodes.step(treated)
         if self._task.rules.rest:  # Each twin's own picks rest, in place of those that were really treated.
@@ -80,15 +89,15 @@ class TwinEpisodes:
             next_eligible = np.broadcast_to(True, masks.shape)
         if self.round == self._task.horizon:
             self.episodes.restart(np.ones(len(states), bool))
-        return TwinBatch(played_round, states, masks, rewards, luck, next_states, next_eligible)
+        return TwinBatch(played_round, states, masks, rewards, luck, next_states, next_eligible, streaks, later)
 
-    def _play(self, states: Bits, masks: Bits) -> tuple[Bits, Floats, Floats]:
+    def _play(self, states: Bits, masks: Bits, streaks: Streaks | None) -> tuple[Bits, Floats, Floats]:
         """The next states, rewards and luck, on new coins that each reference shares with its twins."""
         (episodes, size, n), simulator = states.shape, self.episodes.simulator
         keys = self._rng.integers(2**64, size=(1 + self._options.repeats, episodes), dtype=np.uint64).repeat(size, 1)
         rows, rounds = (states.reshape(-1, n), masks.reshape(-1, n)), self.episodes.rounds.repeat(size)
-        next_states, rewards = simulator.step(*rows, keys[0], rounds)
-        mean = sum((simulator.step(*rows, others, rounds)[1] for others in keys[1:]), rewards) / len(keys)
+        next_states, rewards = simulator.step(*rows, keys[0], rounds, streaks)
+        mean = sum((simulator.step(*rows, others, rounds, streaks)[1] for others in keys[1:]), rewards) / len(keys)
         return next_states.reshape(states.shape), rewards.reshape(-1, size), (rewards - mean).reshape(-1, size)
 
     def _variations(self, ranking: NDArray[np.int64]) -> tuple[Bits, Bits]:
@@ -113,6 +122,15 @@ class TwinEpisodes:
         states[flipped] ^= flips_state
         masks[flipped] ^= flips_mask
         return states, masks
+
+    def _streaks_of(self, states: Bits) -> Streaks | None:
+        """(episodes, 1 + twins, n) the episodes' streaks, but for a new one where a twin's `states` differ."""
+        if self.episodes.streaks is None:
+            return None
+        shape = (*states.shape[:2], 1)
+        drawn = self._rng.integers(1, self._longest, shape, np.int16, endpoint=True)
+        drawn[self._rng.random(shape) < FRESH_STREAKS] = 1
+        return np.where(states == self.episodes.states[:, None], self.episodes.streaks[:, None], drawn)
 
 
 class ReplayBuffer(Generic[T]):

@@ -1,5 +1,6 @@
 """An instance as the Q-networks see it: sparse, and in units that do not depend on its size."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from torch import Tensor
 
 from nrmab_agents.planners.hill_climbing import Coverage
 from nrmab_envs import Instance
+from nrmab_envs.checks import Floats
+from nrmab_envs.streaks import streak_odds, with_odds_times
 
 FEATURES = 9
+STREAK_FEATURES = 9
 
 
 class RoundGraph:
@@ -26,6 +30,7 @@ class RoundGraph:
     """
 
     def __init__(self, instance: Instance, device: torch.device, round: int | None = None) -> None:
+        self._instance = instance
         self.n, self.budget, self.device = instance.n, instance.budget, device
         self.unit = float(instance.values.mean()) or 1.0
         usual = _adjacency(instance, instance.cascade_probs)
@@ -40,6 +45,21 @@ class RoundGraph:
         self.features = self.floats(np.column_stack([own, 3 * (np.log1p(usual.sum(axis=1)) - logs[:, 1])]))
         self._matrix = self.indices(adjacency.indices), self.indices(adjacency.indptr[:-1]), self.floats(adjacency.data)
         self._shares = self.floats(1 / (1 + live_edges[:, None]))
+
+    @cached_property
+    def streak_features(self) -> Tensor:
+        """(2, L, n, STREAK_FEATURES) how a node's chances in each state and streak differ from its typical ones.
+
+        Three features each are about this round, the rounds to come if it keeps its state, and those if it changes.
+        All are 0 on an instance without streaks.
+        """
+        now = np.log(streak_odds(self._instance)).swapaxes(0, 1)
+        onwards, longest = _onwards(now), now.shape[1]
+        if_kept = onwards[:, np.minimum(np.arange(1, longest + 1), longest - 1)]
+        if_changed = onwards[::-1, :1].repeat(longest, axis=1)
+        typical = self._instance.transitions.swapaxes(0, 1)
+        parts = _changes(typical, now), _changes(typical, if_kept), _changes(typical[::-1], if_changed)
+        return self.floats(np.concatenate(parts, axis=-1))
 
     def floats(self, array: NDArray[Any]) -> Tensor:
         """`array` as float32 on the device."""
@@ -67,6 +87,25 @@ class RoundGraphs:
         if row not in self._built:
             self._built[row] = RoundGraph(self._instance, self._device, row)
         return self._built[row]
+
+
+def _onwards(shifts: Floats) -> Floats:
+    """(2, L, 2) the mean of the `shifts` (2, L, 2) from each streak on, where each counts half as much as the last."""
+    means = shifts.copy()
+    for streak in reversed(range(shifts.shape[1] - 1)):
+        means[:, streak] = (shifts[:, streak] + means[:, streak + 1]) / 2
+    return means
+
+
+def _changes(typical: Floats, shifts: Floats) -> Floats:
+    """(2, L, n, 3) what `shifts` (2, L, 2) of the log odds do to the chances `typical` (2, n, 2).
+
+    That is the shift when untreated, the change in that chance, and the change in what treatment adds, each of order 1.
+    """
+    typical, shifts = typical[:, None], shifts[:, :, None]
+    untreated, treated = np.moveaxis(with_odds_times(typical, np.exp(shifts)) - typical, -1, 0)
+    shift = np.broadcast_to(np.arcsinh(shifts[..., 0]), untreated.shape)
+    return np.stack([shift, 3 * untreated, 10 * (treated - untreated)], axis=-1)
 
 
 def _adjacency(instance: Instance, probabilities: NDArray[np.float64]) -> scipy.sparse.csr_array:

@@ -8,6 +8,10 @@ A network runs once a state and emits these terms. Hill-climbing then needs no n
 The arithmetic and its gradients are compiled, as in torch they would take dozens of passes over (batch, n). States come
 in groups, (groups, size, n), whose members differ from the first in few nodes. Messages cross every edge only for the
 first, and then only the edges of the nodes that differ. Results have a row for each member of each group.
+
+A node has traits for each state and streak, (TRAITS, 2, L, n). Beside the states come their `streaks`, from 1 to L and
+of the same shape. Beliefs have one for either state, (groups, size, n, 2), and then there is no gradient. None stands
+for all ones, and the code that looks them up is then not even compiled.
 """
 
 from typing import Any, NamedTuple
@@ -20,11 +24,11 @@ from torch.nn.functional import softplus
 
 from nrmab_agents.learners.graph import RoundGraph
 from nrmab_agents.planners.hill_climbing import Picks, hill_climb
-from nrmab_envs.checks import Bits
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.checks import Bits, Streaks
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 
 TRAITS = 5
-"""The numbers that describe a node in one of its two states: level, direct, strength, worth and message."""
+"""The numbers that describe a node in one state and streak: level, direct, strength, worth and message."""
 
 
 class Terms(NamedTuple):
@@ -46,14 +50,16 @@ class Terms(NamedTuple):
 
 
 def bounded(outputs: Tensor) -> Tensor:
-    """(TRAITS, 2, n) the traits, in the ranges that keep Q submodular, from a network's outputs of that shape."""
+    """(TRAITS, 2, L, n) the traits, in the ranges that keep Q submodular, from a network's outputs of that shape."""
     level, direct, strength, worth, message = outputs
     return torch.stack(
         [4 * level, softplus(direct), 0.999 * torch.sigmoid(strength), 2 * softplus(worth), softplus(message - 1)]
     )
 
 
-def local_terms(graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
+def local_terms(
+    graph: RoundGraph, traits: Tensor, states: NDArray[np.float32], streaks: Streaks | None = None
+) -> Terms:
     """The terms for states or beliefs (groups, size, n), as one batch. It is quickest if a group's states are alike.
 
     One message crosses each edge: how much the sender, in its present state, spreads untreated. The more a node
@@ -61,10 +67,13 @@ def local_terms(graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) 
 
         unreached[v] = exp(−sum over neighbours u of probability[u, v] × message[u])
 
-    `direct`, `strength` and `weights` are each a trait times that. `level` sums a trait over the active nodes, less
-    all the weights.
+    `direct`, `strength` and `weights` are each a trait times that. `level` sums a trait over the nodes, counted from
+    its value for an inactive node with a streak of 1, less all the weights.
     """
-    return Terms(*_LocalTerms.apply(graph, states, traits))
+    if streaks is not None:
+        streaks = np.ascontiguousarray(streaks if streaks.ndim > states.ndim else streaks[..., None])
+        assert streaks.shape[-1] == 1 or not traits.requires_grad
+    return Terms(*_LocalTerms.apply(graph, states, streaks, traits))
 
 
 def _on_host(*tensors: Tensor) -> list[NDArray[np.float32]]:
@@ -73,18 +82,20 @@ def _on_host(*tensors: Tensor) -> list[NDArray[np.float32]]:
 
 class _LocalTerms(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, graph: RoundGraph, states: NDArray[np.float32], traits: Tensor) -> tuple[Tensor, ...]:
+    def forward(
+        ctx: Any, graph: RoundGraph, states: NDArray[np.float32], streaks: Streaks | None, traits: Tensor
+    ) -> tuple[Tensor, ...]:
         (on_host,) = _on_host(traits)
-        direct, strength, weights, unreached = _terms(*graph.neighbours, on_host, states)
-        inactive, active = on_host[LEVEL]
+        direct, strength, weights, unreached, level_of_streaks = _terms(*graph.neighbours, on_host, states, streaks)
+        inactive, active = on_host[LEVEL, :, 0]
         level = np.einsum("gsn,n->gs", states, active - inactive).ravel() - np.einsum("rn->r", weights)
-        ctx.graph, ctx.inputs = graph, (on_host, states, unreached)
-        return tuple(map(graph.floats, (level, direct, strength, weights)))
+        ctx.graph, ctx.inputs = graph, (on_host, states, streaks, unreached)
+        return tuple(map(graph.floats, (level + level_of_streaks, direct, strength, weights)))
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[None, None, Tensor]:
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[None, None, None, Tensor]:
         by_traits = _terms_gradient(*ctx.graph.neighbours, *ctx.inputs, *_on_host(*gradients))
-        return None, None, ctx.graph.floats(by_traits)
+        return None, None, None, ctx.graph.floats(by_traits)
 
 
 class _Gains(torch.autograd.Function):
@@ -104,22 +115,25 @@ class _Gains(torch.autograd.Function):
 Singles = NDArray[np.float32]
 Starts = NDArray[np.int64]
 Items = NDArray[np.uint32]
+Places = tuple[np.uint16, np.uint16]
 
 LEVEL, DIRECT, STRENGTH, WORTH, MESSAGE = range(5)
-"""A node's traits, which come as (5, 2, n): one number for each of its states."""
+"""A node's traits, which come as (5, 2, L, n): one number for each of its states and streaks."""
 
 
 @jit
-def _terms(starts: Starts, items: Items, probs: Singles, traits: Singles, states: Singles) -> tuple[Singles, ...]:
-    """`direct`, `strength`, `weights` and `unreached`, each (rows, n)."""
+def _terms(
+    starts: Starts, items: Items, probs: Singles, traits: Singles, states: Singles, streaks: Streaks | None
+) -> tuple[Singles, ...]:
+    """`direct`, `strength`, `weights` and `unreached`, each (rows, n), and (rows,) what streaks add to `level`."""
     groups, size, n = states.shape
-    unreached = np.empty((groups * size, n), np.float32)
+    unreached, level_of_streaks = np.empty((groups * size, n), np.float32), np.zeros(groups * size, np.float32)
     direct, strength, weights = np.empty_like(unreached), np.empty_like(unreached), np.empty_like(unreached)
     sent, first_received, first_unreached, received = [np.empty(n, np.float32) for _ in range(4)]
     for group in range(groups):
         first = states[group, 0]
         for v in range(n):
-            sent[v] = _now(traits, MESSAGE, v, first[v])
+            sent[v] = _now(traits, MESSAGE, v, first[v], _places(streaks, group, 0, v))
         for v in range(n):
             first_received[v] = _gathered(starts, items, probs, sent, v)
         for v in range(n):
@@ -130,20 +144,22 @@ def _terms(starts: Starts, items: Items, probs: Singles, traits: Singles, states
             for v in range(n):
                 received[v], unreached[row, v] = first_received[v], first_unreached[v]
             for v in range(n):
-                if state[v] != first[v]:
-                    extra = _now(traits, MESSAGE, v, state[v]) - sent[v]
+                places = _places(streaks, group, member, v)
+                if places != _AT_ONE:
+                    at_one = _now(traits, LEVEL, v, state[v], _AT_ONE)
+                    level_of_streaks[row] += _now(traits, LEVEL, v, state[v], places) - at_one
+                if state[v] != first[v] or places != _places(streaks, group, 0, v):
+                    extra = _now(traits, MESSAGE, v, state[v], places) - sent[v]
                     for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
                         j = items[entry]
                         received[j] += probs[entry] * extra
                         unreached[row, j] = np.exp(-received[j])
             # A loop each, because only then do they run in vector registers.
-            for v in range(n):
-                direct[row, v] = _now(traits, DIRECT, v, state[v]) * unreached[row, v]
-            for v in range(n):
-                strength[row, v] = _now(traits, STRENGTH, v, state[v]) * unreached[row, v]
-            for v in range(n):
-                weights[row, v] = _now(traits, WORTH, v, state[v]) * unreached[row, v]
-    return direct, strength, weights, unreached
+            for trait, term in (DIRECT, direct), (STRENGTH, strength), (WORTH, weights):
+                for v in range(n):
+                    places = _places(streaks, group, member, v)
+                    term[row, v] = _now(traits, trait, v, state[v], places) * unreached[row, v]
+    return direct, strength, weights, unreached, level_of_streaks
 
 
 @jit
@@ -153,16 +169,17 @@ def _terms_gradient(
     probs: Singles,
     traits: Singles,
     states: Singles,
+    streaks: Streaks | None,
     unreached: Singles,
     by_level: Singles,
     by_direct: Singles,
     by_strength: Singles,
     by_weights: Singles,
 ) -> Singles:
-    """(5, 2, n) a loss's gradient by the traits, from its gradient by each of the four `terms`."""
-    groups, size, n = states.shape
-    # A trait is `base + state × rise`, where base is its inactive value, and rise its active value less that.
-    by_base, by_rise = np.zeros((5, n), np.float32), np.zeros((5, n), np.float32)
+    """(5, 2, L, n) a loss's gradient by the traits, from its gradient by each of the four `terms`."""
+    (groups, size, n), longest = states.shape, traits.shape[2]
+    # At one streak, a trait is `base + state × rise`: base is its inactive value, and rise its active value less that.
+    by_base, by_rise = np.zeros((5, longest, n), np.float32), np.zeros((5, longest, n), np.float32)
     by_received, by_group = np.empty(n, np.float32), np.empty(n, np.float32)
     nothing = np.float32(0)
     for group in range(groups):
@@ -171,23 +188,35 @@ def _terms_gradient(
         for member in range(size):
             row, state = group * size + member, states[group, member]
             for v in range(n):
-                by_rise[LEVEL, v] += by_level[row] * state[v]
+                place, _ = _places(streaks, group, member, v)
+                by_rise[LEVEL, place, v] += by_level[row] * state[v]
+                if place:
+                    by_base[LEVEL, place, v] += by_level[row]
+                    by_base[LEVEL, 0, v] -= by_level[row]
                 by_received[v] = 0
             paths = (DIRECT, by_direct, nothing), (STRENGTH, by_strength, nothing), (WORTH, by_weights, by_level[row])
             for trait, by_term, through_level in paths:
                 for v in range(n):
+                    place, _ = _places(streaks, group, member, v)
                     by_trait = (by_term[row, v] - through_level) * unreached[row, v]
-                    by_base[trait, v] += by_trait
-                    by_rise[trait, v] += by_trait * state[v]
-                    by_received[v] -= by_trait * _now(traits, trait, v, state[v])
+                    by_base[trait, place, v] += by_trait
+                    by_rise[trait, place, v] += by_trait * state[v]
+                    by_received[v] -= by_trait * _now(traits, trait, v, state[v], (place, place))
             by_group += by_received
             for v in range(n):
-                if state[v] != first[v]:
-                    by_rise[MESSAGE, v] += (state[v] - first[v]) * _gathered(starts, items, probs, by_received, v)
+                (place, _), (first_place, _) = _places(streaks, group, member, v), _places(streaks, group, 0, v)
+                if state[v] != first[v] or place != first_place:  # It sends its own message, and not the first's.
+                    by_sent = _gathered(starts, items, probs, by_received, v)
+                    by_rise[MESSAGE, place, v] += by_sent * state[v]
+                    by_rise[MESSAGE, first_place, v] -= by_sent * first[v]
+                    if place != first_place:
+                        by_base[MESSAGE, place, v] += by_sent
+                        by_base[MESSAGE, first_place, v] -= by_sent
         for v in range(n):
+            place, _ = _places(streaks, group, 0, v)
             by_sent = _gathered(starts, items, probs, by_group, v)
-            by_base[MESSAGE, v] += by_sent
-            by_rise[MESSAGE, v] += by_sent * first[v]
+            by_base[MESSAGE, place, v] += by_sent
+            by_rise[MESSAGE, place, v] += by_sent * first[v]
     return np.stack((by_base - by_rise, by_rise), axis=1)
 
 
@@ -223,10 +252,22 @@ def _gains(
     return totals, by_strength, covered
 
 
+_AT_ONE = np.uint16(0), np.uint16(0)  # The `_places` of a streak of 1. Unsigned indices are the quicker.
+
+
+@jit_no_refcount
+def _places(streaks: Streaks | None, group: int, member: int, v: int) -> Places:
+    """Where a node's traits lie along the axis of streaks, if it is inactive and if it is active."""
+    if streaks is None:
+        return _AT_ONE
+    return np.uint16(streaks[group, member, v, 0] - 1), np.uint16(streaks[group, member, v, -1] - 1)
+
+
 @inlined
-def _now(traits: Singles, trait: int, v: int, state: np.float32) -> np.float32:
-    """A node's trait in its present state. For a belief, it lies between those of the two states."""
-    return traits[trait, 0, v] + state * (traits[trait, 1, v] - traits[trait, 0, v])
+def _now(traits: Singles, trait: int, v: int, state: np.float32, places: Places) -> np.float32:
+    """A node's trait in its present state and streak. For a belief, it lies between those of the two states."""
+    inactive, active = traits[trait, 0, places[0], v], traits[trait, 1, places[1], v]
+    return inactive + state * (active - inactive)
 
 
 @inlined

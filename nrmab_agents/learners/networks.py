@@ -8,25 +8,60 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from nrmab_agents.learners.graph import FEATURES, RoundGraph
+from nrmab_agents.learners.graph import FEATURES, STREAK_FEATURES, RoundGraph
 from nrmab_agents.learners.head import TRAITS, Terms, bounded, local_terms
+from nrmab_envs.checks import Streaks
 
 
 class QNetwork(nn.Module, ABC):
-    """From states to the terms of Q. The part that no state affects is a method apart, so that a batch shares it."""
+    """From states to the terms of Q. The part that no state affects is a method apart, so that a batch shares it.
+
+    Attributes:
+        by_streak: None in a network that knows no streaks.
+    """
+
+    by_streak: "StreakDecoder | None"
 
     @property
     def device(self) -> torch.device:
         """Where its weights are."""
         return next(self.parameters()).device
 
-    @abstractmethod
     def traits(self, graph: RoundGraph) -> Tensor:
-        """(TRAITS, 2, n) what the network makes of each node, inactive and active."""
+        """(TRAITS, 2, L, n) what the network makes of each node in each state and streak. L is 1 if it knows none."""
+        typical, descriptions = self.read_nodes(graph)
+        outputs = typical[:, :, None]
+        return bounded(outputs if self.by_streak is None else outputs + self.by_streak(graph, descriptions))
 
-    def forward(self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
-        """Q(s, ·) for states or beliefs (groups, size, n), as one batch."""
-        return local_terms(graph, traits, states)
+    @abstractmethod
+    def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
+        """(TRAITS, 2, n) the outputs for nodes at their typical chances, and (n, any) a description of each node."""
+
+    def forward(
+        self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32], streaks: Streaks | None = None
+    ) -> Terms:
+        """Q(s, ·) for states or beliefs (groups, size, n) and their streaks (groups, size, n[, 2]), as one batch."""
+        return local_terms(graph, traits, states, streaks)
+
+
+class StreakDecoder(nn.Module):
+    """What a streak adds to a node's outputs, by one hidden layer for each state.
+
+    It reads the streak's effect on the node's chances and not its length, so its weights fit any L. A streak that has
+    no effect adds exactly 0.
+    """
+
+    def __init__(self, description_size: int, width: int) -> None:
+        super().__init__()
+        self.of_node = nn.Linear(description_size, 2 * width)
+        self.of_streak = nn.Parameter(torch.randn(2, STREAK_FEATURES, width) / STREAK_FEATURES**0.5)
+        self.decode = nn.Parameter(torch.zeros(2, TRAITS, width))
+
+    def forward(self, graph: RoundGraph, descriptions: Tensor) -> Tensor:
+        """(TRAITS, 2, L, n), for nodes with these `descriptions` (n, description_size)."""
+        node = self.of_node(descriptions).view(graph.n, 2, 1, -1).permute(1, 2, 0, 3)
+        streak = torch.einsum("slnf,sfw->slnw", graph.streak_features, self.of_streak)
+        return torch.einsum("slnw,stw->tsln", silu(streak + node) - silu(node), self.decode)
 
 
 class DenseNetwork(QNetwork):
@@ -39,7 +74,7 @@ class DenseNetwork(QNetwork):
     TRAIT_SCALE = 10.0
     CORRECTION_SCALE = 0.03
 
-    def __init__(self, n: int, width: int) -> None:
+    def __init__(self, n: int, width: int, knows_streaks: bool = False) -> None:
         super().__init__()
         self.own = nn.Parameter(torch.zeros(TRAITS, 2, n))
         self.shared = nn.Parameter(torch.zeros(TRAITS, 2, 1))
@@ -47,12 +82,16 @@ class DenseNetwork(QNetwork):
             nn.Linear(n, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh()
         )
         self.level, self.direct, self.weights = nn.Linear(width, 1), nn.Linear(width, n), nn.Linear(width, n)
+        self.by_streak = StreakDecoder(TRAITS * 2, width) if knows_streaks else None
 
-    def traits(self, graph: RoundGraph) -> Tensor:
-        return bounded(self.TRAIT_SCALE * (self.own + self.shared))
+    def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
+        outputs = self.TRAIT_SCALE * (self.own + self.shared)
+        return outputs, outputs.view(-1, graph.n).T
 
-    def forward(self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32]) -> Terms:
-        local = local_terms(graph, traits, states)
+    def forward(
+        self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32], streaks: Streaks | None = None
+    ) -> Terms:
+        local = local_terms(graph, traits, states, streaks)
         hidden = self.CORRECTION_SCALE * self.hidden(graph.floats(states.reshape(-1, graph.n)))
         return Terms(
             level=local.level + self.level(hidden)[:, 0],
@@ -69,19 +108,20 @@ class GraphNetwork(QNetwork):
     few operations a node and an edge, rather than a pass through the wide layers.
     """
 
-    def __init__(self, width: int, layers: int) -> None:
+    def __init__(self, width: int, layers: int, knows_streaks: bool = False) -> None:
         super().__init__()
         self.encode = nn.Sequential(nn.Linear(FEATURES, width), nn.SiLU())
         self.convolutions = nn.ModuleList(GraphConvolution(width) for _ in range(layers))
         self.decode = nn.Linear(width, TRAITS * 2)
+        self.by_streak = StreakDecoder(width, width) if knows_streaks else None
         # The last feature is 0 without a schedule. Its weights are then never trained, and must not act on one.
         nn.init.zeros_(self.get_parameter("encode.0.weight")[:, -1])
 
-    def traits(self, graph: RoundGraph) -> Tensor:
+    def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
         hidden = self.encode(graph.features)
         for convolution in self.convolutions:
             hidden = hidden + silu(convolution(graph, hidden))
-        return bounded(self.decode(hidden).T.contiguous().view(TRAITS, 2, graph.n))
+        return self.decode(hidden).T.contiguous().view(TRAITS, 2, graph.n), hidden
 
 
 class GraphConvolution(nn.Module):

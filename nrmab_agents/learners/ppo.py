@@ -10,6 +10,7 @@ import numpy as np
 import stable_baselines3
 import torch
 from gymnasium.wrappers.vector import TransformReward
+from numpy.typing import NDArray
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -21,7 +22,8 @@ from nrmab_agents.learners import devices
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import StepReport
 from nrmab_agents.learners.sb3 import SB3VecEnv
-from nrmab_envs.checks import Bits, Floats
+from nrmab_agents.learners.streaks import whole_streaks
+from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.gym.actions import spaces_for, top_k
 
 
@@ -49,7 +51,8 @@ class SharedCoins(SB3VecEnv):
 
     def __init__(self, task: Task, num_envs: int) -> None:
         # SB3 clips the scores, so many tie. Given to the lower index, ties would reward the order of the nodes.
-        envs = task.make_vec(num_envs, actions="scores", ties="lottery")
+        observations = "states" if task.instance.streaks is None else "streaks"
+        envs = task.make_vec(num_envs, actions="scores", ties="lottery", observations=observations)
         super().__init__(TransformReward(envs, self._standardised))
         self._seed, self.mean_reward = task.seed, 0.0
 
@@ -87,7 +90,7 @@ class QuickGaussian(DiagGaussianDistribution):
 
 
 def train(task: Task, options: PPOOptions, report: StepReport) -> Weights:
-    """The weights of a trained `ActorCriticPolicy`."""
+    """The weights of a trained `ActorCriticPolicy`, and as "longest_streak" the L of any streaks that it observed."""
     device, envs = devices.find_device(task.device), SharedCoins(task, options.num_envs)
     rollout = options.num_envs * options.rounds
     with _global_generators_kept(device):
@@ -109,14 +112,19 @@ def train(task: Task, options: PPOOptions, report: StepReport) -> Weights:
         for step in range(options.steps):
             model.learn(rollout, reset_num_timesteps=False)
             report(step + 1, {"loss": model.logger.name_to_value["train/loss"], "reward_per_step": envs.mean_reward})
-    return devices.weights_of(model.policy)
+    weights = devices.weights_of(model.policy)
+    if task.instance.streaks is not None:
+        weights["longest_streak"] = np.array(len(task.instance.streaks))
+    return weights
 
 
 class TopScores:
     """Treats the nodes with the highest mean scores under a trained policy."""
 
     def __init__(self, task: Task, options: PPOOptions, weights: Weights) -> None:
-        self._budget, self._device = task.instance.budget, devices.find_device(task.device)
+        self._instance, self._device = task.instance, devices.find_device(task.device)
+        weights = dict(weights)
+        self._longest = weights.pop("longest_streak", None)
         with devices.initialising(task.seed):
             policy = ActorCriticPolicy(*spaces_for(task.instance, "scores"), lambda _: 0.0, **_architecture(options))
         devices.set_weights(policy, weights)
@@ -126,11 +134,20 @@ class TopScores:
         # Ties go by this order. Before training, every score is 0 when no node is active.
         self._lottery = np.random.default_rng(task.seed).permutation(task.instance.n)
 
-    def __call__(self, states: Bits) -> Bits:
-        scores = self._actor(torch.as_tensor(states, dtype=torch.float32, device=self._device))
+    def __call__(self, states: Bits, streaks: Streaks | None = None) -> Bits:
+        """The masks (batch, n) for states (batch, n), and any streaks (batch, n, 2) as a `Belief` holds them."""
+        scores = self._actor(torch.as_tensor(self.observe(states, streaks), dtype=torch.float32, device=self._device))
         masks = np.empty_like(states)
-        masks[:, self._lottery] = top_k(scores.numpy(force=True)[:, self._lottery], self._budget)
+        masks[:, self._lottery] = top_k(scores.numpy(force=True)[:, self._lottery], self._instance.budget)
         return masks
+
+    def observe(self, states: Bits, streaks: Streaks | None) -> NDArray[Any]:
+        """(batch, n) what the env that it trained on would show of them."""
+        if self._longest is None:
+            return states
+        streaks = whole_streaks(self._instance, states, streaks)
+        shares = np.minimum((1, 1) if streaks is None else streaks, self._longest) / self._longest
+        return np.where(states, shares[..., 1], -shares[..., 0])
 
 
 def _architecture(options: PPOOptions) -> dict[str, Any]:

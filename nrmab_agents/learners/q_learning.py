@@ -15,10 +15,11 @@ from nrmab_agents.learners.graph import RoundGraph, RoundGraphs
 from nrmab_agents.learners.head import Terms
 from nrmab_agents.learners.learner import StepReport
 from nrmab_agents.learners.networks import QNetwork
+from nrmab_agents.learners.streaks import whole_streaks
 from nrmab_agents.planners.hill_climbing import Picks
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
-from nrmab_envs.checks import Bits, Flags
+from nrmab_envs.checks import Bits, Flags, Streaks
 
 RUNNERS_UP = 6  # The nodes beyond the budget that stay on the shortlist in `FrozenQ.values`.
 
@@ -30,26 +31,36 @@ class FrozenQ:
         self._network = copy.deepcopy(network).requires_grad_(False)
         self._traits: dict[RoundGraph, Tensor] = {}
 
-    def terms(self, graph: RoundGraph, states: NDArray[Any]) -> Terms:
-        """Q(s, ·) for states or beliefs (groups, size, n), as one batch."""
+    def terms(self, graph: RoundGraph, states: NDArray[Any], streaks: Streaks | None = None) -> Terms:
+        """Q(s, ·) for states or beliefs (groups, size, n) and their streaks (groups, size, n[, 2]), as one batch."""
         if graph not in self._traits:
             self._traits[graph] = self._network.traits(graph)
-        return self._network(graph, self._traits[graph], states.astype(np.float32, order="C"))
+        return self._network(graph, self._traits[graph], states.astype(np.float32, order="C"), streaks)
 
-    def climb(self, graph: RoundGraph, states: NDArray[Any], budget: int, eligible: Flags | None = None) -> Picks:
-        """The hill-climbing picks among the `eligible`, for states or beliefs. Both are (batch, n)."""
-        return self.terms(graph, states[:, None]).climb(graph, budget, eligible)
+    def climb(
+        self,
+        graph: RoundGraph,
+        states: NDArray[Any],
+        budget: int,
+        eligible: Flags | None = None,
+        streaks: Streaks | None = None,
+    ) -> Picks:
+        """The picks among the `eligible`, for states or beliefs (batch, n) and their streaks (batch, n[, 2])."""
+        terms = self.terms(graph, states[:, None], None if streaks is None else streaks[:, None])
+        return terms.climb(graph, budget, eligible)
 
-    def values(self, graph: RoundGraph, states: Bits, eligible: Flags) -> Tensor:
-        """(groups, size) Q of each state and its hill-climbing mask. `states` and `eligible` are (groups, size, n).
+    def values(self, graph: RoundGraph, states: Bits, eligible: Flags, streaks: Streaks | None = None) -> Tensor:
+        """(groups, size) Q of each state and its hill-climbing mask. The arrays are (groups, size, n).
 
         A group's first state is climbed in full. The others differ from it in few nodes, so they choose among those
         nodes and the first's picks and runners-up.
         """
-        (groups, size, n), terms = states.shape, self.terms(graph, states)
+        (groups, size, n), terms = states.shape, self.terms(graph, states, streaks)
         firsts = Terms(*(term[::size] for term in terms))
         ranked = firsts.climb(graph, min(graph.budget + RUNNERS_UP, n), eligible[:, 0])
         differs = (states != states[:, :1]) | (eligible != eligible[:, :1])
+        if streaks is not None:
+            differs |= streaks != streaks[:, :1]
         shortlist = (differs | ranked.masks.view(bool)[:, None]) & eligible
         gains = terms.climb(graph, graph.budget, shortlist.reshape(-1, n)).gains.sum(axis=1)
         return (terms.level + graph.floats(gains)).view(groups, size)
@@ -64,12 +75,20 @@ class QPolicy:
 
     def __init__(self, network: QNetwork, instance: Instance) -> None:
         self._q, self._graphs = FrozenQ(network), RoundGraphs(instance, network.device)
+        self._instance, self._knows_streaks = instance, network.by_streak is not None
         self.beliefs = BeliefFilter(instance)
 
-    def __call__(self, chances: NDArray[Any], eligible: Flags | None = None, round: int | None = None) -> Bits:
-        """The masks (batch, n) for states or beliefs (batch, n). With no `round`, edges have their mean chances."""
+    def __call__(
+        self,
+        chances: NDArray[Any],
+        streaks: NDArray[Any] | None = None,
+        eligible: Flags | None = None,
+        round: int | None = None,
+    ) -> Bits:
+        """The masks (batch, n) for a `Belief`'s two arrays. With no `round`, edges have their mean chances."""
         graph = self._graphs[round]
-        return self._q.climb(graph, chances, graph.budget, eligible).masks
+        streaks = whole_streaks(self._instance, chances, streaks) if self._knows_streaks else None
+        return self._q.climb(graph, chances, graph.budget, eligible, streaks).masks
 
 
 BETAS = 0.9, 0.999
@@ -120,14 +139,15 @@ class Source:
         """The next round, played greedily by `q`."""
         graph, episodes = self._graphs[self._twins.round], self._twins.episodes
         contenders = min(3 * graph.budget, graph.n)
-        return self._twins.step(q.climb(graph, episodes.states, contenders, episodes.eligible).order)
+        return self._twins.step(q.climb(graph, episodes.states, contenders, episodes.eligible, episodes.streaks).order)
 
     def loss(self, batch: TwinBatch, network: QNetwork, target: FrozenQ) -> Tensor:
         """The TD loss of `network` on a batch that was played here."""
         graph, next_graph = self._graphs[batch.round], self._graphs[batch.round + 1]
         rewards, luck = (graph.floats(each / graph.unit) for each in (batch.rewards, batch.luck))
-        targets = rewards + self._discount * target.values(next_graph, batch.next_states, batch.next_eligible)
-        terms = network(graph, network.traits(graph), batch.states.astype(np.float32))
+        next_values = target.values(next_graph, batch.next_states, batch.next_eligible, batch.next_streaks)
+        targets = rewards + self._discount * next_values
+        terms = network(graph, network.traits(graph), batch.states.astype(np.float32), batch.streaks)
         return twin_loss(terms.q(graph, batch.masks.reshape(-1, graph.n)).view_as(targets) - targets, luck)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from nrmab_agents.agent import Task, UnsupportedError
+from nrmab_agents.agent import Task, UnsupportedError, warn_if_streaks_are_ignored
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Learner, Policy, StepReport
 from nrmab_agents.planners.exact import MOST_NODES, numbers_of, states_and_masks
@@ -51,6 +51,7 @@ class Tabular(Learner):
         return {"table": table}
 
     def make_policy(self, task: Task, weights: Weights) -> Policy:
+        warn_if_streaks_are_ignored(self, task)
         _, masks = states_and_masks(task.instance)
         if weights["table"].shape[1] != len(masks):
             raise InputError(f"This table was learned for another budget than {task.instance.budget}. Train a new one.")

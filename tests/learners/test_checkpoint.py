@@ -46,7 +46,7 @@ def as_text(masks):
     return " ".join("".join(map(str, mask)) for mask in masks)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_files_still_give_the_same_actions(name, brief, version):
     brief()  # Skips if the learner's libraries are missing.
     expected = json.loads((STORED / f"checkpoint-v{version}.json").read_text())[name]
@@ -66,6 +66,16 @@ def test_a_stored_version_2_file_keeps_its_rules_groups_and_schedule(brief):
     nobody, eligible = np.zeros_like(STATES), np.ones(STATES.shape, bool)
     views = [View(round=t, states=STATES, eligible=eligible, treated=nobody, revealed=nobody - 1) for t in (0, 1)]
     assert [as_text(loaded.decide(view)) for view in views] == expected
+
+
+@pytest.mark.parametrize("name", ["dqn", "gnn", "ppo"])
+def test_a_stored_version_3_file_keeps_what_it_learned_of_streaks(name, brief):
+    brief()
+    loaded = load(STORED / f"checkpoint-v3-{name}-streaks.safetensors", "cpu")
+    expected = json.loads((STORED / "checkpoint-v3.json").read_text())[f"{name} by streak"]
+    views = [View(0, STATES, streaks=np.full(STATES.shape, streak)) for streak in (1, 2, 3)]
+    assert [as_text(loaded.decide(view)) for view in views] == expected
+    assert len(set(expected)) > 1
 
 
 @pytest.mark.parametrize("name", ["gnn"])
@@ -124,7 +134,7 @@ def test_any_safetensors_reader_can_open_it(fitted, path):
     with safetensors.safe_open(path, "numpy") as file:
         about = json.loads(file.metadata()["nrmab"])
         np.testing.assert_array_equal(file.get_tensor("weights.table"), fitted.weights["table"])
-    assert (about["version"], about["agent"], about["options"]) == (2, "tabular", {"steps": 3})
+    assert (about["version"], about["agent"], about["options"]) == (3, "tabular", {"steps": 3})
 
 
 @only_tabular
@@ -141,9 +151,9 @@ def test_damage_anywhere_is_noticed(path):
 @only_tabular
 def test_a_later_version_says_to_upgrade(fitted, path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(checkpoint_file, "MIGRATIONS", Migrations({1: None, 2: None}))
+        later.setattr(checkpoint_file, "MIGRATIONS", Migrations({1: None, 2: None, 3: None}))
         fitted.save(path)
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         load(path)
 
 

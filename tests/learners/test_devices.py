@@ -42,7 +42,10 @@ def test_q_and_its_gradients_stay_on_the_chosen_device(brief, monkeypatch):
 
     # The head works on the host, and meta tensors have no numbers to send there.
     monkeypatch.setattr(head, "_on_host", lambda *tensors: [np.zeros(each.shape, np.float32) for each in tensors])
-    graph, network = RoundGraph(random_instance(0), torch.device("meta")), brief()._network(5).to("meta")
+    graph, network = (
+        RoundGraph(random_instance(0), torch.device("meta")),
+        brief()._network(5, knows_streaks=True).to("meta"),
+    )
     q = network(graph, network.traits(graph), all_states(5)[None].astype(np.float32)).q(graph, all_states(5))
     q.sum().backward()
     tensors = [value for value in vars(graph).values() if torch.is_tensor(value)]

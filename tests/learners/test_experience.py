@@ -16,7 +16,7 @@ def twin_episodes(instance, batch_size=50, repeats=3, horizon=30, rest=0):
 def test_twins_differ_at_one_node_and_share_their_coins():
     episodes = twin_episodes(random_instance(0, n=8, m=0))
     for _ in range(5):
-        _, states, masks, _, _, next_states, _ = episodes.step(np.tile([4, 2, 7, -1], (50, 1)))
+        _, states, masks, _, _, next_states, *_ = episodes.step(np.tile([4, 2, 7, -1], (50, 1)))
         changed = (states != states[:, [REFERENCE]]) | (masks != masks[:, [REFERENCE]])
         assert (changed[:, GREEDY:].sum(axis=2) == 1).all()
         assert (masks[:, GREEDY] == [0, 0, 1, 0, 1, 0, 0, 0]).all()
@@ -55,6 +55,20 @@ def test_twins_meet_the_rounds_own_edges():
     episodes = twin_episodes(Instance([(0, 1)], None, transitions, [1, 1], 1, schedule=[[1], [0], [0]]))
     played = [episodes.step(np.zeros((50, 1), int)) for _ in range(4)]
     assert [(batch.round, batch.next_states[:, :, 1].mean()) for batch in played] == [(0, 1), (1, 0), (2, 0), (3, 1)]
+
+
+def test_twins_vary_a_streak_and_are_played_on_it():
+    # Whatever is done, a node changes its state just when its streak is 3.
+    streaks = np.array([[-1, 1], [-1, 1], [1, -1]])[:, :, None].repeat(2, axis=2) * 30
+    episodes = twin_episodes(Instance([], 0, np.full((4, 2, 2), 0.5), np.ones(4), 1, streaks=streaks))
+    for round in range(5):
+        played = episodes.step(np.zeros((50, 1), int))
+        varied = played.states != played.states[:, [REFERENCE]]
+        assert (played.streaks[~varied] == round % 3 + 1).all()
+        assert set(played.streaks[varied]) == {1, 2, 3}
+        np.testing.assert_array_equal(played.next_states, played.states ^ (played.streaks == 3))
+        np.testing.assert_array_equal(played.next_streaks, played.streaks % 3 + 1)
+        assert not played.luck.any()
 
 
 def test_a_full_buffer_replays_everything_once_in_random_order():

@@ -12,7 +12,7 @@ torch = pytest.importorskip("torch")
 
 from nrmab_agents.learners.devices import initialising  # noqa: E402
 from nrmab_agents.learners.graph import RoundGraph  # noqa: E402
-from nrmab_agents.learners.head import TRAITS, local_terms  # noqa: E402
+from nrmab_agents.learners.head import DIRECT, TRAITS, local_terms  # noqa: E402
 from nrmab_agents.learners.networks import DenseNetwork, GraphConvolution, GraphNetwork  # noqa: E402
 from nrmab_agents.learners.q_learning import Adam, FrozenQ, twin_loss  # noqa: E402
 
@@ -74,25 +74,38 @@ def test_acting_and_the_target_climb_as_the_paper_does_and_keep_its_guarantee(ca
     assert table[chosen] - table[0] >= (1 - 1 / math.e) * (table[SETS.sum(axis=1) <= BUDGET].max() - table[0])
 
 
-def test_the_compiled_head_and_its_gradient_are_the_dense_formula():
+def alike(rng, draw):
+    """(3, 4, 9, ...) three groups of four rows, which differ from their first at a few nodes."""
+    array = draw((3, 1, 9)).repeat(4, axis=1)
+    differs = rng.random((3, 4, 9)) < 0.2
+    array[differs] = draw((3, 4, 9))[differs]
+    return array
+
+
+@pytest.mark.parametrize("streak_shape", [None, (), (2,)], ids=["no streaks", "one a node", "one for either state"])
+def test_the_compiled_head_and_its_gradient_are_the_dense_formula(streak_shape):
     instance, rng = random_instance(1, n=9, m=14), np.random.default_rng(0)
     graph, edges = RoundGraph(instance, CPU), torch.tensor(dense_edges(instance))
-    states = rng.random((3, 1, 9)).repeat(4, axis=1)  # Beliefs, of which a few differ within a group.
-    states = np.where(rng.random(states.shape) < 0.2, rng.integers(2, size=states.shape), states).astype(np.float32)
+    states, streaks, places = alike(rng, rng.random).astype(np.float32), None, np.zeros((12, 9, 2), int)
+    if streak_shape is not None:
+        streaks = alike(rng, lambda shape: rng.integers(1, 4, shape + streak_shape, np.int16))
+        places += streaks.reshape(12, 9, -1) - 1
     masks, upstream = rng.integers(2, size=(12, 9), dtype=np.int8), torch.tensor(rng.normal(size=12))
-    traits = torch.tensor(rng.random((TRAITS, 2, 9)), dtype=torch.float32, requires_grad=True)
+    traits = torch.tensor(rng.random((TRAITS, 2, places.max() + 1, 9)), dtype=torch.float32)
+    traits.requires_grad_(streak_shape != (2,))
 
     chances, treated = torch.tensor(states.reshape(12, 9)).double(), torch.tensor(masks)
-    level, direct, strength, worth, message = (low + chances * (high - low) for low, high in traits.double())
+    low, high = (traits.double()[:, state, places[..., state], np.arange(9)] for state in (0, 1))
+    level, direct, strength, worth, message = low + chances * (high - low)
     unreached = torch.exp(-message @ edges)
     missed = (1 - (treated * strength * unreached)[:, :, None] * (edges + torch.eye(9))).prod(dim=1)
-    expected = (level - traits[0, 0] + unreached * (treated * direct - worth * missed)).sum(dim=1)
+    expected = (level - traits[0, 0, 0] + unreached * (treated * direct - worth * missed)).sum(dim=1)
 
-    q = local_terms(graph, traits, states).q(graph, masks)
+    q = local_terms(graph, traits, states, streaks).q(graph, masks)
     np.testing.assert_allclose(q.detach(), expected.detach(), atol=1e-5)
-    np.testing.assert_allclose(
-        *(torch.autograd.grad(each.double() @ upstream, traits)[0] for each in (q, expected)), atol=1e-5
-    )
+    if traits.requires_grad:
+        gradients = (torch.autograd.grad(each.double() @ upstream, traits)[0] for each in (q, expected))
+        np.testing.assert_allclose(*gradients, atol=1e-5)
 
 
 def test_a_twins_shortlist_finds_what_a_full_climb_does():
@@ -102,6 +115,15 @@ def test_a_twins_shortlist_finds_what_a_full_climb_does():
     states, eligible = ((rng.random((20, 1, 60)) < 0.7) ^ (rng.random((20, 5, 60)) < 0.02) for _ in range(2))
     one_by_one = q.values(graph, states.reshape(-1, 1, 60), eligible.reshape(-1, 1, 60))
     np.testing.assert_allclose(q.values(graph, states, eligible).ravel(), one_by_one.ravel(), atol=0.01)
+
+
+def test_a_twins_shortlist_has_the_node_whose_streak_alone_differs():
+    graph, traits = RoundGraph(random_instance(0, n=20, m=0, budget=1), CPU), torch.zeros(TRAITS, 2, 2, 20)
+    traits[DIRECT, :, 0], traits[DIRECT, :, 1] = torch.linspace(1, 0, 20), 5
+    network, streaks = GraphNetwork(8, 2), np.ones((1, 2, 20), np.int16)
+    network.traits, streaks[0, 1, -1] = lambda graph: traits, 2
+    values = FrozenQ(network).values(graph, np.zeros(streaks.shape), np.ones(streaks.shape, bool), streaks)
+    assert values.tolist() == [[1, 5]]
 
 
 def test_the_convolution_and_its_gradient_are_pytorch_geometrics():
