@@ -221,7 +221,7 @@ def known_streaks(agent: Agent, view: View | None = None) -> Streaks | None:
     # A copy of a view that was given no streaks has -1 for them, even where it has states.
     if view and "streaks" not in vars(view)["_left_out"] and ((view.streaks > 0).any() or (view.states < 0).all()):
         return view.streaks
-    warn_once(
+    warn_of_unused_streaks(
         agent,
         f"This instance has streaks, but {type(agent).__name__} was given none, so it uses each node's typical "
         "chances. decide(View.of(env)) would do better.",
@@ -232,14 +232,14 @@ def known_streaks(agent: Agent, view: View | None = None) -> Streaks | None:
 def warn_if_streaks_are_ignored(agent: Agent, task: Task) -> None:
     """For the `fit` of a built-in whose method has no place for streaks."""
     if task.instance.streaks is not None:
-        warn_once(
+        warn_of_unused_streaks(
             agent,
             f"{type(agent).__name__} cannot take streaks into account, and acts as if each node's chances went by its "
             "state alone. planner, whittle, dqn and gnn use them in decide(View.of(env)).",
         )
 
 
-def warn_once(owner: object, message: str) -> None:
+def warn_of_unused_streaks(owner: object, message: str) -> None:
     """Warn that streaks are not used, unless `owner` has done so already."""
     if not vars(owner).get("_has_warned"):
         vars(owner)["_has_warned"] = True

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from nrmab_agents.agent import warn_once
+from nrmab_agents.agent import warn_of_unused_streaks
 from nrmab_agents.planners import hill_climbing
 from nrmab_agents.planners.hill_climbing import Coverage, Picks
 from nrmab_envs import InputError, Instance, checks
@@ -117,7 +117,9 @@ class Simulator:
         instance = self._simulator.instance
         if streaks is None:
             if instance.streaks is not None:
-                warn_once(self, "This instance has streaks, but step was given none. Pass streaks=view.streaks.")
+                warn_of_unused_streaks(
+                    self, "This instance has streaks, but step was given none. Pass streaks=view.streaks."
+                )
             return None
         if ((known := checks.streaks("streaks", streaks, shape)) < 0).any():
             raise InputError("streaks must be at least 1 for every node. Put a guess in place of each -1.")

@@ -1,29 +1,40 @@
 """A Markov chain over the model's parameters, which goes on from where it stood as rounds arrive."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nrmab_agents.inference.population import draw_chances, redraw_populations
-from nrmab_agents.inference.regression import Regression
-from nrmab_agents.inference.state import OUTSIDE, UNKNOWN, GibbsState
+from nrmab_agents.inference.state import OUTSIDE, UNKNOWN, Cells, GibbsState, Odds
+
+
+class CoinModel(Protocol):
+    """The current draw of the parameters behind the nodes' own coins: a `Regression`, or `BetaChances`."""
+
+    def odds(self, rounds: int) -> Odds:
+        """The factors of every coin's odds in so many rounds."""
+
+    def redraw(self, cells: Cells) -> None:
+        """Take one step, given the coins."""
 
 
 class Chain:
-    """A Gibbs sampler of the `Regression` behind the nodes' own coins, and of one cascade probability for all edges.
+    """A Gibbs sampler of a model of the nodes' own coins, and of one cascade probability for all edges.
 
     A sweep draws what the rounds hide given the parameters, and then the parameters given the completed rounds.
 
     Args:
         edges: (m, 2) node indices.
         n: the number of nodes.
+        model: it is moved in place.
         rng: the source of every draw.
-        rounds_differ: whether rounds have shocks and a drift.
         learn_habits: whether to learn how often each node is treated in each state, and fill gaps by that. Needed
             if treatments may be unknown, or were chosen on states that are.
         threads: the most to use. They change no draw.
 
     Attributes:
-        regression, cascade_prob, cells: the current draw of the parameters, and of the nodes' own coins.
+        cascade_prob, cells: the current draw.
         cascade_mean: the mean of `cascade_prob` given that draw of the live edges, which is steadier.
     """
 
@@ -31,14 +42,14 @@ class Chain:
         self,
         edges: NDArray[np.int64],
         n: int,
+        model: CoinModel,
         rng: np.random.Generator,
         *,
-        rounds_differ: bool = True,
         learn_habits: bool = False,
         threads: int = 1,
     ) -> None:
         self._state, self._rng = GibbsState(edges, n, threads), rng
-        self.regression, self.cascade_prob = Regression(n, rng, rounds_differ, threads), 0.1 if len(edges) else 0.0
+        self._model, self.cascade_prob = model, 0.1 if len(edges) else 0.0
         self.cascade_mean, self._has_edges, self._is_complete = self.cascade_prob, len(edges) > 0, False
         self._habits, self._habit_populations = np.full((n, 2), 0.1), np.full((2, 2), 0.5) if learn_habits else None
 
@@ -48,7 +59,6 @@ class Chain:
         -1 is unknown. A state of `ABSENT` takes the node out of the network. The first round's `treated` is ignored.
         """
         self._state.append(*(np.atleast_2d(np.asarray(rows, np.int8)) for rows in (states, treated)))
-        self.regression.rounds.extend(len(self._state.states))
         self._is_complete = False
 
     def reveal(self, states: ArrayLike) -> None:
@@ -59,11 +69,13 @@ class Chain:
         """Move to the next draw. At least one round must have been appended."""
         if not self._is_complete:
             self._complete_the_rounds()
-        self.regression.redraw(self.cells)
+        self._model.redraw(self.cells)
 
     def _complete_the_rounds(self) -> None:
         rng, state = self._rng, self._state
-        self.cells, actions, live, dead = state.redraw(self.regression.odds(), self.cascade_prob, self._habits, rng)
+        self.cells, actions, live, dead = state.redraw(
+            self._model.odds(len(state.states)), self.cascade_prob, self._habits, rng
+        )
         if self._has_edges:
             self.cascade_prob = float(draw_chances(np.array([1.0 + live, 1.0 + dead]), rng))
             self.cascade_mean = (1 + live) / (2 + live + dead)

@@ -11,7 +11,9 @@ import numpy as np
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.jit import jit
 
-_PRIOR_SIZES = (0.2, 0.1)  # The means of exponential priors on the deviations of a shock, and of a step of the walk.
+# The mean deviations of a shock, and of a step of the walk. Each has a gamma prior of shape 1/2, whose peak at 0 keeps
+# the noise of a small log from passing for rounds that differ.
+_PRIOR_SIZES = (0.2, 0.1)
 _LONGEST_STEP = 3.0  # A Gaussian whose peak lay further off would mislead, so it is made narrower and nearer.
 _PROPOSALS = 6
 
@@ -78,7 +80,7 @@ def _filter(
     """Fill in each level's mean and variance, given the readings so far. Return the log density of log `sizes`."""
     density = 0.0
     for i in range(2):
-        density += math.log(sizes[i]) - sizes[i] / _PRIOR_SIZES[i]
+        density += (math.log(sizes[i]) - sizes[i] / _PRIOR_SIZES[i]) / 2
     for t in range(len(readings)):
         total, surprise = variance + sizes[0] ** 2 + noise[t], readings[t] - mean
         density -= (math.log(total) + surprise**2 / total) / 2

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.inference.regression import LONGEST, Cells, Odds
 from nrmab_envs.checks import Bits, Floats, Integers, Streaks
 from nrmab_envs.simulation.coins import uniform, word
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.threads import run_together
+
+Cells = NDArray[np.uint8]
+"""(n, T) nodes' own coins, as 8 × streak + 2 × situation + coin, or 0 for none. A situation is 2 × state + action."""
 
 Indices = NDArray[np.uint32]
 Bit = int | np.uint8
@@ -28,13 +30,24 @@ UNKNOWN, ABSENT = -1, -2
 OUTSIDE = 2
 """Added to the state of a node that took no part in a round's cascade: it was absent, or has only just arrived."""
 
+LONGEST = 24
+"""Longer streaks count as this. Their logarithm then hardly grows, and planning costs time for each."""
+
 _WORTH_A_THREAD = 200_000  # Rounds × (nodes + edges).
+
+
+class Odds(NamedTuple):
+    """The three factors of a coin's odds."""
+
+    people: NDArray[np.float32]  # (n, 4) by situation.
+    streaks: Floats  # (1 + LONGEST, 4) by streak and situation.
+    rounds: Floats  # (T,)
 
 
 class Tally(NamedTuple):
     """All that the completed rounds say about the parameters."""
 
-    cells: Cells  # (n, T) each node's own coins, as `regression` takes them.
+    cells: Cells
     actions: NDArray[np.int32]  # (n, 2, 2) [node, state] -> the rounds in which it was treated, and was not.
     live: int
     dead: int

@@ -16,7 +16,7 @@ from nrmab_agents.agent import (
     checked_view,
     in_chunks,
     known_streaks,
-    warn_once,
+    warn_of_unused_streaks,
 )
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Learner, Policy, StepReport
@@ -47,7 +47,7 @@ class NeuralLearner(Learner):
         """(batch, n) the view's streaks, or None. If the instance has any, None comes with a warning."""
         if self.task.instance.streaks is None or self._knows_streaks(self.weights):
             return known_streaks(self, view)
-        warn_once(
+        warn_of_unused_streaks(
             self,
             f"This {self.name} was trained without streaks, so it cannot take this instance's into account, and uses "
             "each node's typical chances. Train it on an instance that has streaks.",

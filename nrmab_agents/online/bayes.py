@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
+from nrmab_agents.inference.beta_chances import BetaChances
 from nrmab_agents.inference.chain import Chain
 from nrmab_agents.inference.population import NEARLY_NEVER
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
@@ -62,7 +63,7 @@ RESAMPLE_AT = 1.15  # The factor by which the cascade probability must move for 
 
 
 class Bayes(OnlineAgent):
-    """Learns on the job with the estimator's hierarchical model, and plans on its posterior mean.
+    """Learns on the job with a hierarchical model of the whole network, and plans on its posterior mean.
 
     What one node shows informs its guess at all the others, and it tells a node's own recovery from a neighbour's
     doing. It takes treatment never to harm, and learns one cascade probability for all edges and rounds.
@@ -124,22 +125,23 @@ class BayesLearner(EpisodeLearner):
 
     def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
         if row.round == 1:
-            self._chain = Chain(self._known.edges, self._known.n, rng, rounds_differ=False)
+            self._chances = BetaChances(self._known.n, rng)
+            self._chain = Chain(self._known.edges, self._known.n, self._chances, rng)
             self._chain.append(self._first_states, np.zeros_like(row.treated))
         self._chain.reveal(row.revealed)
         self._chain.append(row.states, row.treated)
         if row.round % (1 + row.round // LONG_EPISODE):
             return
         early = row.round < EARLY_ROUNDS
-        chain, draws, cascade_probs = self._chain, [], []
+        moments, cascade_probs = [], []
         for _ in range(self._sweeps * (4 if early else 1)):
-            chain.sweep()
-            draws.append(chain.regression.moments(chain.cells))
-            cascade_probs.append(chain.cascade_mean)
-        means, deviations = np.swapaxes(draws, 0, 1)
+            self._chain.sweep()
+            moments.append(self._chances.moments())
+            cascade_probs.append(self._chain.cascade_mean)
+        means, squares = np.mean(moments, axis=0)
         rate = 1 if early else 0.5  # Later posteriors differ by less than the noise of a few sweeps.
-        self.transitions += rate * (means.mean(axis=0) - self.transitions)
-        self.deviations += rate * (np.sqrt(means.var(axis=0) + (deviations**2).mean(axis=0)) - self.deviations)
+        self.transitions += rate * (means - self.transitions)
+        self.deviations += rate * (np.sqrt(np.maximum(squares - means**2, 0)) - self.deviations)
         self.cascade_prob += rate * (max(float(np.mean(cascade_probs)), NEARLY_NEVER) - self.cascade_prob)
 
     def _model(self, transitions: Floats) -> Instance:

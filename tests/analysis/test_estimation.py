@@ -83,7 +83,7 @@ def test_a_person_without_rows_gets_the_population_and_the_widest_interval():
     [
         (TRUTH, lambda log: log.assign(treated=0), "nobody-treated"),
         (TRUTH, lambda log: log.assign(treated=log["treated"] * (1 - log["active"])), "few-examples"),
-        (TRUTH, lambda log: log.assign(active=0), "cascade-unclear"),
+        (TRUTH, lambda log: log.assign(active=0), "spill-over-untested"),
         (TRUTH, lambda log: log[log["active"] == 1], "many-gaps"),
         (nx.empty_graph(12), lambda log: log, "no-edges"),
         (

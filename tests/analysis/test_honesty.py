@@ -18,7 +18,7 @@ from nrmab_agents.analysis.estimate import posterior
 from nrmab_agents.analysis.estimate.checks.backtest import after_cascade
 from nrmab_agents.analysis.estimate.checks.effect import contrast
 from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
-from nrmab_agents.analysis.estimate.saved import evidence_of
+from nrmab_agents.analysis.estimate.saved import evidence_of, with_newcomers
 from nrmab_agents.analysis.records.timeline import Moves, presence
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
@@ -46,6 +46,15 @@ def strangers(effects, n=80, seed=0):
     return Instance([], 0, np.stack([untreated, untreated + effects], axis=2), np.ones(n), budget=n // 5)
 
 
+def worlds_of(instance, count, newcomers=0):
+    """The transitions and cascade probabilities of so many of an estimate's worlds."""
+    everyone = with_newcomers(instance, [f"new {i}" for i in range(newcomers)])
+    worlds = [
+        each.instance for each in evidence_of(instance).posterior.worlds(everyone, count, np.random.default_rng(0))
+    ]
+    return np.array([each.transitions for each in worlds]), np.array([each.cascade_probs for each in worlds])
+
+
 def fit(truth, log):
     return nrmab_agents.estimate(truth, frame(log))
 
@@ -56,8 +65,8 @@ def test_harm_is_reported_and_kept_in_the_model_and_its_draws():
     assert fitted.effect.high < 0
     assert "treatment-harms" in codes(fitted)
     np.testing.assert_allclose(fitted.instance.transitions.mean(axis=0), truth.transitions.mean(axis=0), atol=0.05)
-    worlds, _ = evidence_of(fitted.instance).worlds(np.random.default_rng(0), 50, newcomers=3)
-    assert (worlds[..., 1] <= worlds[..., 0]).all()
+    worlds, _ = worlds_of(fitted.instance, 50, newcomers=3)
+    assert (np.diff(worlds).mean(axis=1) < 0).all()
 
 
 def test_treatment_may_help_in_one_state_and_harm_in_the_other():
@@ -143,12 +152,12 @@ def test_spill_over_is_found_in_a_village_and_in_a_short_wide_log():
     assert 0 < test.low < 0.05 < test.high
 
 
-def test_shared_shocks_leave_no_cascade_in_the_model_or_its_draws():
+def test_shared_shocks_leave_no_cascade_in_the_model():
     truth = dataclasses.replace(UNLINKED[0], transitions=np.maximum(UNLINKED[0].transitions, 0.02))
     fitted = fit(truth, play(truth, 50, seed=0, shock=1.5))
     assert "does not show spill-over" in str(fitted.spill_over)
     assert fitted.cascade_prob == fitted.cascade_interval[0] == 0
-    assert not evidence_of(fitted.instance).worlds(np.random.default_rng(0), 100)[1].any()
+    assert worlds_of(fitted.instance, 100)[1].mean() < 0.003
 
 
 @pytest.mark.parametrize("target", ["anyone", "the inactive", "the active", "inactive hubs"])
@@ -203,7 +212,7 @@ def test_the_backtest_ranks_the_models_and_does_not_see_the_last_rounds():
     assert scores["brier"].is_monotonic_decreasing
     assert scores["brier"][0] == pytest.approx((log.active[-10:] != log.active[-11:-1]).mean())
 
-    log.active[-11:] = 1  # Nothing in the earlier rounds foretells it.
+    log.active[-10:] = 1  # Nothing in the earlier rounds foretells it.
     fitted = fit(VILLAGES[0], log)
     assert fitted.backtest["brier"][1] > 0.1
     assert "backtest-poor" in codes(fitted)
@@ -221,10 +230,10 @@ def test_warnings_and_draws_are_saved_with_the_instance(tmp_path):
     assert (evidence.findings, evidence.effect) == (fitted.findings, fitted.effect)
     assert "no-edges" in codes(evidence)
 
-    worlds, _ = evidence.worlds(np.random.default_rng(0), 200, newcomers=50)
-    np.testing.assert_allclose(worlds[:, :30].mean(axis=0), loaded.transitions, atol=1e-4)
-    np.testing.assert_allclose(worlds[:, 30:].mean(axis=(0, 1)), evidence.population, atol=0.01)
-    np.testing.assert_allclose(evidence.population, loaded.transitions.mean(axis=0), atol=0.03)
+    worlds, _ = worlds_of(loaded, 200, newcomers=50)
+    harmless = np.maximum.accumulate(worlds[:, :30].mean(axis=0), axis=2)
+    np.testing.assert_allclose(harmless, loaded.transitions, atol=1e-4)
+    np.testing.assert_allclose(worlds[:, 30:].mean(axis=(0, 1)), worlds[:, :30].mean(axis=(0, 1)), atol=0.01)
     assert evidence_of(dataclasses.replace(loaded, budget=1)) is not None
     assert evidence_of(dataclasses.replace(loaded, transitions=truth.transitions)) is None
     with pytest.raises(InputError, match="damaged"):
@@ -253,8 +262,6 @@ def test_the_first_stored_estimate_still_opens():
     assert evidence.findings[0].code == "nobody-treated"
     assert [each.message for each in evidence.findings] == instance.attachments["estimate"]["warnings"]
     assert np.isnan(evidence.effect).all()
-    worlds, cascade_probs = evidence_of(dataclasses.replace(instance, cascade_probs=0.9)).worlds(
-        np.random.default_rng(0), 5, newcomers=1
-    )
+    worlds, cascade_probs = worlds_of(dataclasses.replace(instance, cascade_probs=0.9), 5, newcomers=1)
     assert worlds.shape == (5, 4, 2, 2)
     np.testing.assert_allclose(cascade_probs, 0.9)  # A figure given by hand takes the place of the draws.

@@ -4,15 +4,29 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit, logit
 
-from nrmab_agents.inference import ABSENT, Chain
+from nrmab_agents.inference import regression
+from nrmab_agents.inference.beta_chances import BetaChances
+from nrmab_agents.inference.chain import Chain
+from nrmab_agents.inference.newton import newton_step
 from nrmab_agents.inference.population import draw_chances, redraw_populations
-from nrmab_agents.inference.state import GibbsState
+from nrmab_agents.inference.regression import Regression
+from nrmab_agents.inference.rounds import RoundEffects
+from nrmab_agents.inference.state import ABSENT, LONGEST, GibbsState, Odds, signed_streaks
 
 NO_EDGES = np.zeros((0, 2), np.int64)
 
 
-def expected_tally(edges, active, treated, transitions, cascade_prob, habits):
+def odds_of(transitions, shifts):
+    return Odds((transitions / (1 - transitions)).reshape(-1, 4).astype("f"), np.ones((1 + LONGEST, 4)), np.exp(shifts))
+
+
+def coin_counts(cells):
+    return np.array([np.bincount(row[row > 0] & 7, minlength=8) for row in cells]).reshape(-1, 2, 2, 2)
+
+
+def expected_tally(edges, active, treated, transitions, shifts, cascade_prob, habits):
     """The exact mean of a tally, from every outcome of every coin and edge, by forward-backward."""
     rounds, n = active.shape
     nodes, states = np.arange(n), np.array(list(itertools.product([0, 1], repeat=n)))
@@ -32,16 +46,19 @@ def expected_tally(edges, active, treated, transitions, cascade_prob, habits):
         return ((states == row) | (row < 0)).all(axis=1)
 
     s, a, z = states[:, None, None], states[None, :, None], states[None, None]
-    moves = np.where(a, habits[nodes, s], 1 - habits[nodes, s])
-    moves = (moves * np.where(z, transitions[nodes, s, a], 1 - transitions[nodes, s, a])).prod(axis=3)
+    chosen = np.where(a, habits[nodes, s], 1 - habits[nodes, s])
+    chances = [expit(logit(transitions[nodes, s, a]) + shift) for shift in shifts]
+    moves = [(chosen * np.where(z, each, 1 - each)).prod(axis=3) for each in chances]
     at_first = ((active[0] == 1).sum() + 1) / ((active[0] >= 0).sum() + 2)
     forward = [np.where(states, at_first, 1 - at_first).prod(axis=1) * fits(active[0])]
     for t in range(1, rounds):
-        forward.append(np.einsum("s,a,saz->z", forward[-1], fits(treated[t - 1]), moves) @ spread[0] * fits(active[t]))
+        forward.append(
+            np.einsum("s,a,saz->z", forward[-1], fits(treated[t - 1]), moves[t]) @ spread[0] * fits(active[t])
+        )
 
     coins, edge_counts, backward = np.zeros((n, 2, 2, 2)), np.zeros(2), fits(active[-1]) / forward[-1].sum()
     for t in reversed(range(rounds - 1)):
-        ahead = np.einsum("a,saz,kz->ksaz", fits(treated[t]), moves, spread @ backward)
+        ahead = np.einsum("a,saz,kz->ksaz", fits(treated[t]), moves[t + 1], spread @ backward)
         joint = ahead * forward[t][:, None, None]
         edge_counts += joint[1:].sum(axis=(1, 2, 3))
         np.add.at(coins, (nodes, s, a, z), joint[0][..., None])
@@ -61,13 +78,14 @@ def test_sampled_coins_and_edges_match_enumeration(active, treated):
     active, treated = (np.array([["?01".index(c) - 1 for c in r] for r in rows], np.int8) for rows in (active, treated))
     rng = np.random.default_rng(0)
     edges = np.array([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (1, 3)])
-    parameters = np.sort(rng.uniform(0.03, 0.6, (5, 2, 2)), axis=2), 0.35, rng.uniform(0.1, 0.6, (5, 2))
+    transitions, shifts = np.sort(rng.uniform(0.03, 0.6, (5, 2, 2)), axis=2), np.array([0, 1, -1, 0.5])
+    odds, parameters = odds_of(transitions, shifts), (0.35, rng.uniform(0.1, 0.6, (5, 2)))
     state = GibbsState(edges, 5)
     state.append(active, np.roll(treated, 1, axis=0))
-    coins, live, dead = zip(*(state.redraw(*parameters, rng) for _ in range(20_000)), strict=True)
+    cells, _, live, dead = zip(*(state.redraw(odds, *parameters, rng) for _ in range(20_000)), strict=True)
 
-    expected_coins, expected_edges = expected_tally(edges, active, treated, *parameters)
-    np.testing.assert_allclose(np.mean(coins, axis=0), expected_coins, atol=0.03)
+    expected_coins, expected_edges = expected_tally(edges, active, treated, transitions, shifts, *parameters)
+    np.testing.assert_allclose(coin_counts(np.hstack(cells)) / 20_000, expected_coins, atol=0.03)
     np.testing.assert_allclose([np.mean(live), np.mean(dead)], expected_edges, rtol=0.01)
 
 
@@ -84,26 +102,88 @@ def test_shrinkage_matches_quadrature():
     np.testing.assert_allclose(np.mean(draws[100:], axis=(0, 2)), expected, atol=0.01)
 
 
-@pytest.mark.parametrize("may_harm", [False, True])
-def test_the_posterior_matches_weighted_draws_from_the_prior(may_harm):
+def test_the_beta_posterior_matches_weighted_draws_from_the_prior():
     rng, size = np.random.default_rng(0), 200_000
     states = np.array([[0, 1, 1, 0, 0, 1, 1, 1, 0, 0, 0, 1], [1, 1, 0, 1, 1, 1, 0, 0, 1, 0, 1, 1]]).T
     treated = np.array([[0, 1, 0, 1, 0, 1, 0, 0, 1, 0, 0, 1], [0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 1, 0]]).T
     mean, spread = rng.random((2, 2, size, 1, 2))
     first, second = rng.beta(mean / spread**2, (1 - mean) / spread**2, (2, size, 2, 2))
-    directions = rng.choice([-1, 0, 1], (size, 1, 2), p=[0.4, 0.2, 0.4] if may_harm else [0, 0, 1])
-    if_treated = np.choose(directions + 1, [first * (1 - second), first, first + (1 - first) * second])
-    prior = np.stack([first, if_treated], axis=3)
+    prior = np.stack([first, first + (1 - first) * second], axis=3)
     chances = prior[:, np.arange(2), states[:-1], treated[1:]]
     weights = np.where(states[1:], chances, 1 - chances).prod(axis=(1, 2))
-    weights *= np.where(directions[:, 0, 0] == directions[:, 0, 1], 4, 1)
-    expected = np.average(prior, axis=0, weights=weights)
 
-    chain = Chain(NO_EDGES, 2, rng, may_harm=may_harm)
+    chain = Chain(NO_EDGES, 2, model := BetaChances(2, rng), rng)
     chain.append(states, treated)
-    summary = chain.run(5000)
-    np.testing.assert_allclose(summary.transitions, expected, atol=0.02)
-    np.testing.assert_allclose(summary.deviations**2, np.average((prior - expected) ** 2, 0, weights), atol=0.006)
+    means, squares = np.mean([chain.sweep() or model.moments() for _ in range(4000)], axis=0)
+    np.testing.assert_allclose(means, np.average(prior, 0, weights), atol=0.02)
+    np.testing.assert_allclose(squares, np.average(prior**2, 0, weights), atol=0.02)
+
+
+def test_newton_steps_sample_a_skewed_target():
+    def log_gamma(x):  # Of shape 1.5, in each of two mixed coordinates.
+        y, mixing = x @ [[1, 0.5], [0, 1]], np.array([[1, 0.5], [0, 1]])
+        return (1.5 * y - np.exp(y)).sum(1), (1.5 - np.exp(y)) @ mixing.T, mixing * np.exp(y)[:, None] @ mixing.T
+
+    rng, points = np.random.default_rng(0), np.zeros((5000, 2))
+    for _ in range(150):
+        points = newton_step(points, log_gamma, rng)
+    for column in np.exp(points @ [[1, 0.5], [0, 1]]).T:
+        assert stats.kstest(column, stats.gamma(1.5).cdf).pvalue > 0.01
+
+
+def test_the_regression_matches_weighted_draws_from_the_prior(monkeypatch):
+    """With eight people, mean and loadings are drawn both ways. Rounds, whose step is approximate, stay 0."""
+    monkeypatch.setattr(RoundEffects, "redraw", lambda *_: 0.0)
+    rng, size, n = np.random.default_rng(0), 400_000, 8
+    states = np.array([[0, 0, 0, 0, 1, 1, 1], [1, 1, 0, 1, 1, 1, 0], *[[-2] * 7] * 6]).T
+    treated = np.array([[0, 0, 1, 0, 1, 0, 1], [0, 1, 0, 0, 0, 1, 0], *[[0] * 7] * 6]).T
+    streaks = np.array([[1, 2, 3, 4, 1, 2], [1, 2, 1, 1, 2, 3]]).T
+
+    drawn, loadings = rng.normal(size=(size, 17)) * regression._PRIOR_DEVIATIONS, np.zeros((size, 4, 4))
+    loadings[:, *np.tril_indices(4)] = drawn[:, 4:14]
+    a, b, c, d = (drawn[:, :4, None] + loadings @ rng.normal(size=(size, 4, 3))).transpose(1, 0, 2)
+    people = np.stack([a + b + c, a + b, a, a + d], axis=2)  # The third is someone of whom nothing is seen.
+    slopes = np.stack([drawn[:, 14], drawn[:, 14] + drawn[:, 16], drawn[:, 15], drawn[:, 15]], axis=1)
+    situations, powers = 2 * states[:-1, :2] + treated[1:, :2], rng.normal(0, 0.3, (size, 2))[:, states[:-1, :2]]
+    lengths = np.log(6) * (streaks**powers - 1) / (6**powers - 1)
+    chances = expit(people[:, np.arange(2), situations] + slopes[:, situations] * lengths)
+    weights = np.where(states[1:, :2], chances, 1 - chances).prod(axis=(1, 2))
+
+    chain = Chain(NO_EDGES, n, model := Regression(n, rng), rng)
+    chain.append(states, treated)
+    model.has_streaks = True
+    draws = [chain.sweep() or np.r_[model.log_odds()[:3].ravel(), model.slopes.ravel()] for _ in range(3000)]
+    prior = np.hstack([people.reshape(size, 12), slopes])
+    means = np.average(prior, 0, weights)
+    deviations = np.sqrt(np.average((prior - means) ** 2, 0, weights))
+    np.testing.assert_allclose((np.mean(draws, axis=0) - means) / deviations, 0, atol=0.2)
+    np.testing.assert_allclose(np.std(draws, axis=0), deviations, rtol=0.12)
+
+
+def test_round_effects_match_the_gaussian_posterior():
+    rng, readings, information = (
+        np.random.default_rng(0),
+        np.array([0.1, 0.5, 0.2, 0.9, 1.0]),
+        np.array([9, 20, 4, 9, 30]),
+    )
+    sizes, t = rng.gamma(0.5, [0.4, 0.2], (20_000, 2)), np.arange(5)
+    walks = 4 + sizes[:, 1, None, None] ** 2 * np.minimum.outer(t, t)
+    totals = walks + sizes[:, 0, None, None] ** 2 * np.eye(5) + np.diag(1 / information)
+    solved = np.linalg.solve(totals, readings)
+    weights = np.exp(-solved @ readings / 2) / np.sqrt(np.linalg.det(totals))
+    expected = np.average(np.column_stack([sizes, (walks[:, -1] * solved).sum(axis=1)]), 0, weights)
+
+    rounds, draws = RoundEffects(), []
+    rounds.extend(5)
+    for _ in range(5000):
+        first = rounds.redraw(information * (readings - rounds.effects), information, (0.0, 4.0), rng)
+        draws.append([*rounds.sizes, first + rounds.level])
+    np.testing.assert_allclose(np.mean(draws, axis=0), expected, atol=0.015)
+
+
+def test_streaks_run_through_gaps_and_end_with_an_absence():
+    states = np.array([[-1, 0, 0, -1, 0, 0, 1, -1, 1, ABSENT, 1, 0]], np.int8).T
+    assert signed_streaks(states, 4).ravel().tolist() == [0, -1, -2, -3, -4, -4, 1, 2, 3, 0, 1, -1]
 
 
 def random_rounds(n, rounds, rng):
@@ -112,23 +192,26 @@ def random_rounds(n, rounds, rng):
 
 
 def test_draws_depend_neither_on_threads_nor_on_how_rounds_were_appended():
-    edges, states, treated = random_rounds(4000, 51, np.random.default_rng(0))
-    states[:7, :50] = states[40:, 50:90] = ABSENT
-    whole, by_round = (Chain(edges, 4000, np.random.default_rng(1), threads=threads) for threads in (1, 3))
-    whole.append(states, treated)
-    for row in zip(states, treated, strict=True):
-        by_round.append(*row)
-    for one, other in zip(whole.run(3), by_round.run(3), strict=True):
-        np.testing.assert_array_equal(one, other)
+    edges, states, treated = random_rounds(9000, 25, np.random.default_rng(0))
+    states[:7, :50] = states[20:, 50:90] = ABSENT
+    results = []
+    for threads, parts in ((1, 1), (3, 25)):
+        model = Regression(9000, rng := np.random.default_rng(1), threads)
+        chain, model.has_streaks = Chain(edges, 9000, model, rng, threads=threads), True
+        for rows in zip(np.split(states, parts), np.split(treated, parts), strict=True):
+            chain.append(*rows)
+        chain.sweep(), chain.sweep()
+        results.append((model.log_odds(), model.by_streak(), chain.cascade_prob))
+    np.testing.assert_equal(*results)
 
 
 def test_an_absent_node_and_its_edges_are_no_evidence():
     state, rng = GibbsState(np.array([(0, 1), (1, 2)]), 3), np.random.default_rng(0)
     rounds = [[ABSENT, 0, 0], [1, 0, 0], [1, 0, 0], [ABSENT, 1, 0]]
     state.append(np.array(rounds, np.int8), np.zeros((4, 3), np.int8))
-    coins, live, dead = state.redraw(np.full((3, 2, 2), 0.01), 0.9, np.full((3, 2), 0.5), rng)
-    assert coins.sum(axis=(1, 2, 3)).tolist() == [1, 3, 3]
-    assert coins[1, 0, 0, 1] == 1  # Node 0 had left, so only its own coin can have made node 1 active.
+    cells, _, live, dead = state.redraw(odds_of(np.full((3, 2, 2), 0.01), np.zeros(4)), 0.9, np.full((3, 2), 0.5), rng)
+    assert np.count_nonzero(cells, axis=1).tolist() == [1, 3, 3]
+    assert cells[1, 3] == 8 * 3 + 1  # Node 0 had left, so only its own coin can have made node 1 active.
     assert (live, dead) == (0, 2)
 
 
@@ -136,11 +219,13 @@ def test_a_revealed_state_counts_as_one_that_was_seen():
     rng = np.random.default_rng(0)
     edges, states, treated = random_rounds(6, 8, rng)
     states[-1] = [1, 1, 0, 1, 0, -1]
-    seen, revealed = Chain(edges, 6, rng), Chain(edges, 6, rng)
+    models = BetaChances(6, rng), BetaChances(6, rng)
+    seen, revealed = chains = [Chain(edges, 6, model, rng) for model in models]
     seen.append(states, treated)
     revealed.append(np.vstack([states[:-1], np.full(6, -1)]), treated)
-    revealed.run(5)
+    revealed.sweep()
     revealed.reveal(states[-1])
-    expected, summary = seen.run(3000), revealed.run(3000)
-    assert summary.beliefs[:5].tolist() == [1, 1, 0, 1, 0]
-    np.testing.assert_allclose(summary.transitions, expected.transitions, atol=0.08)
+    means = [
+        np.mean([c.sweep() or m.moments()[0] for _ in range(3000)], 0) for c, m in zip(chains, models, strict=True)
+    ]
+    np.testing.assert_allclose(*means, atol=0.08)

@@ -5,15 +5,18 @@ import numpy as np
 import pytest
 from days import first_day
 from oracles import all_states, cascade_matrix, next_state_distribution, random_instance, state_number
+from scipy.special import logit
 from scipy.stats import norm
 
 import nrmab_agents
+from nrmab_agents.analysis.estimate.futures import World
 from nrmab_agents.analysis.plan.forecast import at_random, forecast, whittle
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.recommendation import Settings, recommend
 from nrmab_agents.analysis.plan.tables import split_gains
 from nrmab_envs import Instance
+from nrmab_envs.beliefs import Belief
 
 STATE = np.array([0, 1, 0, 0, 1], np.int8)
 
@@ -35,7 +38,7 @@ def test_gains_match_brute_force(seed):
     rewards = [next_state_distribution(instance, STATE, m, cascade) @ all_states(5) * instance.values for m in masks]
     rises = np.diff(rewards, axis=0)
 
-    direct, spill_over = split_gains(instance, STATE, order, np.random.default_rng(0))
+    direct, spill_over = split_gains(instance, Belief(STATE[None]), order, np.random.default_rng(0))
     np.testing.assert_allclose(direct, rises[range(3), order], atol=0.01)
     np.testing.assert_allclose(spill_over, rises.sum(axis=1) - rises[range(3), order], atol=0.01)
 
@@ -85,22 +88,33 @@ def test_gains_on_beliefs_are_the_mean_of_those_on_states():
     weights = np.where(all_states(5), chances, 1 - chances).prod(axis=1)
     cases = [(weight, state) for weight, state in zip(weights, all_states(5), strict=True) if weight]
     mean = sum(
-        weight * np.array(split_gains(instance, state, order, np.random.default_rng(0))) for weight, state in cases
+        weight * np.array(split_gains(instance, Belief(state[None]), order, np.random.default_rng(0)))
+        for weight, state in cases
     )
-    np.testing.assert_allclose(split_gains(instance, chances, order, np.random.default_rng(0)), mean)
+    np.testing.assert_allclose(split_gains(instance, Belief(chances[None]), order, np.random.default_rng(0)), mean)
 
 
 def test_the_leads_interval_spans_the_worlds():
     def world(effect):
-        return Instance([], 0, np.tile([0.2, 0.2 + effect], (50, 2, 1)), np.ones(50), 50)
+        return World(Instance([], 0, np.tile([0.2, 0.2 + effect], (50, 2, 1)), np.ones(50), 50))
 
     # Everyone is treated and nothing lasts, so a world's lead is just 50 times its effect.
-    model = Model(world(0.3), lambda rng, count: map(world, norm.ppf((np.arange(count) + 0.5) / count, 0.3, 0.05)))
+    model = Model(
+        world(0.3).instance, lambda rng, count: map(world, norm.ppf((np.arange(count) + 0.5) / count, 0.3, 0.05))
+    )
     rng = np.random.default_rng(0)
     rivals = {"all": at_random(50, rng), "none": at_random(0, rng)}
     mean, low, high = forecast(model, first_day(np.zeros(50, np.int8)), rivals, 0, 4, rng).lead("all", "none")
     assert mean == pytest.approx(15, abs=0.3)
     assert 1 < (high - low) / (2 * 1.96 * 50 * 0.05) < 1.25
+
+
+def test_the_forecast_spreads_as_the_shocks_and_the_drift_do():
+    instance = Instance([], 0, np.full((2000, 2, 2), 0.5), np.ones(2000), 0, streaks=np.zeros((1, 2, 2)))
+    model, rng = Model(instance, lambda rng, count: [World(instance, 0.3, 0.2)] * count), np.random.default_rng(0)
+    futures = forecast(model, first_day(np.zeros(2000, np.int8)), {"none": at_random(0, rng)}, 0, 9, rng)
+    log_odds = logit(futures.outcomes["none"].active[:, [1, 9]] / 2000)
+    np.testing.assert_allclose(log_odds.std(axis=0), np.sqrt(0.3**2 + 0.2**2 * np.array([1, 9])), rtol=0.1)
 
 
 def test_the_forecast_keeps_to_rest_and_eligibility():

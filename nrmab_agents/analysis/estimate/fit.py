@@ -69,24 +69,23 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     edges, moves, present, meter = known.edges, Moves.of(log), presence(log), Meter(progress)
     spill_over = find_spill_over(edges, moves) if len(edges) else None
     networks = {WITHOUT_NETWORK: edges[:0]} | ({WITH_NETWORK: edges} if spill_over else {})
-    samplers = {name: Sampler(own, log, present, rng, meter) for name, own in networks.items()}
-    rivals = [WITH_NETWORK] if spill_over and spill_over.shown else list(samplers)
+    likelier = WITH_NETWORK if spill_over and spill_over.shown else WITHOUT_NETWORK
+    samplers = {name: Sampler(own, log, present, rng, meter, name == likelier) for name, own in networks.items()}
+    rivals = [WITH_NETWORK] if likelier == WITH_NETWORK else list(samplers)
     for name, sampler in samplers.items():
-        sampler.expect(early=2, final=name in rivals)
+        sampler.expect(early=2 if name in rivals else 1, final=name in rivals)
 
-    earliest, early = (
-        {name: each.early_draws(len(present) - held_out(len(present))) for name, each in samplers.items()}
-        for held_out in (rounds_forecast, rounds_held_out)
-    )
+    earliest = {name: samplers[name].early_draws(len(present) - rounds_forecast(len(present))) for name in rivals}
+    early = {name: each.early_draws(len(present) - rounds_held_out(len(present))) for name, each in samplers.items()}
     draws = [samplers[name].draws() for name in rivals]
     if spill_over and not spill_over.shown:
         best, posterior, cascade = _without_proof(spill_over, *draws)
     else:
         best, posterior, cascade = draws[0], draws[0], Interval.of(draws[0].cascade_probs)
 
-    was_treated = (moves.situations % 2 == 1) & (moves.situations >= 0)
-    effect = Interval.of(posterior.effects) if was_treated.any() else Interval(np.nan, np.nan, np.nan)
-    harms = (np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE
+    is_seen = raw_rates(moves)["rounds"].to_numpy().reshape(2, 2) > 0  # [state, action]
+    effect = Interval.of(posterior.effects) if is_seen[:, 1].any() else Interval(np.nan, np.nan, np.nan)
+    harms = is_seen.all(axis=1) & ((np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE)
     if confounding := find_confounding(moves):
         effect, harms = Interval(effect.estimate, min(effect.low, 0.0), max(effect.high, 0.0)), np.zeros(2, bool)
     # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
@@ -103,7 +102,7 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
         spill_over=spill_over,
         backtest=backtest(early, edges, moves, present),
         forecast_test=backtest_forecast(
-            known, earliest[WITH_NETWORK if cascade.estimate else WITHOUT_NETWORK], log, present, rng
+            known, earliest[rivals[-1] if cascade.estimate else rivals[0]], log, present, rng
         ),
     )
 

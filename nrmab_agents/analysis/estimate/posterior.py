@@ -11,8 +11,8 @@ from scipy.special import expit
 from nrmab_agents.analysis.estimate.futures import World
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.inference.chain import Chain
-from nrmab_agents.inference.regression import LONGEST
-from nrmab_agents.inference.state import ABSENT
+from nrmab_agents.inference.regression import PIVOT, Regression
+from nrmab_agents.inference.state import ABSENT, LONGEST
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.instance import derived
@@ -27,14 +27,14 @@ STEPS = 65_535
 
 # How many independent draws are enough. A mean over nodes needs fewer, being a small part of any one node's doubt.
 _ENOUGH_FOR_THE_CASCADE, _ENOUGH_FOR_A_MEAN = 60, 20
-_MOST_STRIDE = 8
-_MOST_WORK = 1.5e9  # Visits to a node or an edge. A larger log gets fewer sweeps, down to a fifth.
+_MOST_STRIDE = 4
+_MOST_WORK = 1e9  # Visits to a node or an edge. A larger log gets fewer sweeps, down to a sixth.
 _WORK_FOR_A_NODE = 30  # Drawing a node's parameters costs about as much as this many visits.
 _MOST_THREADS = 4
 
 # Streaks count if a state's slope is so many deviations from 0, and so large. In a huge log a tiny slope is clear, but
 # may come from people's not being spread quite normally.
-_CLEAR_SLOPE, _LEAST_SLOPE = 2.5, 0.1
+_CLEAR_SLOPE, _LEAST_SLOPE = 2.75, 0.1
 
 
 class Interval(NamedTuple):
@@ -66,6 +66,11 @@ class Posterior(NamedTuple):
     def mean_streaks(self) -> Floats | None:
         """(L, 2, 2), or None if the log does not show any."""
         return self.streaks.mean(axis=0) if self.streaks.any() else None
+
+    def shows_streaks(self) -> bool:
+        """Whether they clearly matter in either state."""
+        slopes = (self.streaks[:, PIVOT - 1, :, 0] - self.streaks[:, 0, :, 0]) / np.log(PIVOT)
+        return bool((np.abs(slopes.mean(axis=0)) > np.maximum(_CLEAR_SLOPE * slopes.std(axis=0), _LEAST_SLOPE)).any())
 
     def population_means(self) -> Floats:
         """(draws, 2, 2) the mean of everyone's transitions."""
@@ -150,78 +155,99 @@ class Sampler:
         present: (T, n) who was in the programme.
         rng: the source of every draw.
         meter: hears of every sweep.
+        is_likelier: whether the plan will probably use this model. On a large log, the other gets few sweeps.
     """
 
     def __init__(
-        self, edges: NDArray[np.int64], log: Log, present: NDArray[np.bool_], rng: np.random.Generator, meter: Meter
+        self,
+        edges: NDArray[np.int64],
+        log: Log,
+        present: NDArray[np.bool_],
+        rng: np.random.Generator,
+        meter: Meter,
+        is_likelier: bool,
     ) -> None:
         rounds, self._n = present.shape
         self._states, self._treated = np.where(present, log.active, np.int8(ABSENT)), np.roll(log.treated, 1, axis=0)
         has_gaps = bool((((log.active < 0) | (log.treated < 0)) & present)[:-1].any())
         threads = min(os.cpu_count() or 1, _MOST_THREADS)
-        self._chain = Chain(edges, self._n, rng, learn_habits=has_gaps, threads=threads)
+        self._regression = Regression(self._n, rng, threads)
+        self._chain = Chain(edges, self._n, self._regression, rng, learn_habits=has_gaps, threads=threads)
         self._meter, self._rounds_shown = meter, 0
         self._work = rounds * (self._n + len(edges)) + _WORK_FOR_A_NODE * self._n
-        self._draws = int(np.clip(_MOST_WORK / self._work, DRAWS // 5, DRAWS))
+        affordable = max(_MOST_WORK / self._work, DRAWS / 6)
+        self._draws = int(min(affordable if is_likelier else 0.4 * affordable, DRAWS))
         # Only the cascade is slow to part from the other parameters.
         self._warm_up = min(WARM_UP, self._draws * 2 // 3) // (1 if len(edges) else 2)
         self._settling, self._trial = self._warm_up // 8 + 1, self._draws // 5 + 1
         # A large log has shown whether it has streaks before its last rounds.
         self._tries_again = self._draws == DRAWS
-        meter.total += self._warm_up + self._trial + self._settling
+        meter.total += self._warm_up - self._settling
 
-    def expect(self, early: int = 0, final: bool = False) -> None:
+    def expect(self, early: int, final: bool) -> None:
         """Add to the meter's total so many calls of `early_draws`, and perhaps one of `draws`."""
-        moving_on = self._settling + (self._trial + self._settling if self._tries_again else 0)
-        self._meter.total += early * self._trial + max(early - 1, 0) * moving_on + final * (moving_on + self._draws)
+        stage = 2 * self._settling + self._trial
+        self._meter.total += early * (stage + self._trial) + final * (stage + self._draws)
 
     def early_draws(self, rounds: int) -> Posterior:
         """A few draws given the first `rounds` rounds alone. Call it before `draws`, with more rounds each time."""
-        self._move_on(rounds)
-        return self._record(self._trial, 1, self._chain.regression.typical_lengths(self._chain.cells))
+        if (trial := self._move_on(rounds)) is None:
+            return self._record(self._trial)
+        self._meter.add(self._trial)
+        return trial
 
     def draws(self) -> Posterior:
-        """Draws given all rounds. The chain is doubled in length until it has settled or has had its share of work."""
+        """Draws given all rounds."""
         self._move_on(len(self._states))
-        typical, count, stride = self._chain.regression.typical_lengths(self._chain.cells), self._draws, 2
+        posterior = self._until_settled()
+        if self._tries_again and posterior.streaks.any() and not posterior.shows_streaks():  # The trial was misled.
+            self._meter.total += self._settling + self._draws
+            self._regression.has_streaks = False
+            self._sweep(self._settling)
+            return self._until_settled()
+        return posterior
+
+    def _move_on(self, rounds: int) -> Posterior | None:
+        """Let the chain settle on the first `rounds` rounds, and keep the streaks only if a trial clearly shows them.
+
+        Needless streaks blur everything else. Returns the trial's draws, if they stand.
+        """
+        regression, is_first = self._regression, not self._rounds_shown
+        if rounds > self._rounds_shown:
+            self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
+            self._rounds_shown = rounds
+        sweeps, tries = self._warm_up if is_first else self._settling, is_first or self._tries_again
+        regression.climbing = True
+        self._sweep(sweeps // 4)
+        regression.has_streaks |= tries  # Only now, or they would stand in for the differences between people.
+        self._sweep(sweeps // 4)
+        regression.climbing = False
+        self._sweep(sweeps - sweeps // 4 * 2)
+        if not tries:
+            self._meter.add(self._trial + self._settling)
+            return None
+        if (trial := self._record(self._trial)).shows_streaks():
+            self._meter.add(self._settling)
+            return trial
+        regression.has_streaks = False
+        self._sweep(self._settling)
+        return None
+
+    def _until_settled(self) -> Posterior:
+        """The chain is doubled in length until it has settled, or has had its share of work."""
+        count, stride, typical = self._draws, 2, self._regression.typical_lengths(self._chain.cells)
         posterior = self._record(count, 1, typical)
         while stride <= _MOST_STRIDE and stride * count * self._work <= _MOST_WORK and posterior.settled() < 1:
             kept = np.arange(count // 5, count, 2)  # A slow chain needs a longer warm-up too.
             self._meter.total += stride * (count - len(kept))
-            later = self._record(count - len(kept), stride, typical)
-            posterior = posterior.taking(kept).followed_by(later)
+            posterior = posterior.taking(kept).followed_by(self._record(count - len(kept), stride, typical))
             stride *= 2
         return posterior
 
-    def _move_on(self, rounds: int) -> None:
-        """Show the chain the first `rounds` rounds, and let it settle on them."""
-        regression, is_first = self._chain.regression, not self._rounds_shown
-        if rounds > self._rounds_shown:
-            self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
-            self._rounds_shown = rounds
-        regression.climbing = True
-        self._sweep(self._warm_up // 4 if is_first else self._settling // 2)
-        # The slopes come in only now, or they would at first stand in for the differences between people.
-        regression.has_streaks |= is_first or self._tries_again
-        self._sweep(self._warm_up // 4 if is_first else 0)
-        regression.climbing = False
-        self._sweep(self._warm_up - self._warm_up // 4 * 2 if is_first else self._settling - self._settling // 2)
-        if is_first or self._tries_again:
-            self._try_streaks()
-
-    def _try_streaks(self) -> None:
-        """Keep the streaks only if the rounds so far clearly show them. Needless ones blur everything else."""
-        regression, slopes = self._chain.regression, []
-        for _ in range(self._trial):
-            self._sweep(1)
-            slopes.append(regression.slopes[:, 0])
-        sizes, deviations = np.abs(np.mean(slopes, axis=0)), np.std(slopes, axis=0)
-        regression.has_streaks = bool((sizes > np.maximum(_CLEAR_SLOPE * deviations, _LEAST_SLOPE)).any())
-        self._sweep(self._settling)
-
-    def _record(self, count: int, stride: int, typical: Floats) -> Posterior:
+    def _record(self, count: int, stride: int = 1, typical: Floats | None = None) -> Posterior:
         """`count` draws, `stride` sweeps apart. `typical` (2,) is the streaks' length that is to add nothing."""
-        chain, regression = self._chain, self._chain.regression
+        chain, regression = self._chain, self._regression
+        typical = regression.typical_lengths(chain.cells) if typical is None else typical
         draws = Posterior(
             np.zeros(count),
             np.zeros((count, self._n, 2, 2), np.uint16),

@@ -11,8 +11,7 @@ from nrmab_agents.analysis.estimate.futures import Futures, affordable
 from nrmab_agents.analysis.estimate.posterior import Posterior
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_agents.inference.regression import LONGEST
-from nrmab_agents.inference.state import signed_streaks
+from nrmab_agents.inference.state import LONGEST, signed_streaks
 from nrmab_envs import Instance, Rules
 from nrmab_envs.checks import Flags, Floats
 from nrmab_envs.instance import derived, restricted

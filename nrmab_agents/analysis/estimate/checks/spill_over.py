@@ -113,16 +113,21 @@ def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
 
 def _within_people(contacts: sparse.csr_array, classes: Integers, moves: Moves) -> tuple[float, float]:
     """The cascade probability, and the half-width of its interval, from how people follow their contacts in time."""
-    situations, (exposure, news) = moves.situations, (each @ contacts for each in _prospects(moves))
+    prospects = _prospects(moves)
+    situations, (exposure, news), fulfilled = (
+        moves.situations,
+        (each @ contacts for each in prospects),
+        _fulfilled(moves, *prospects),
+    )
     sums = np.sum([_sums(situations == each, moves.after, exposure, news, classes) for each in range(4)], axis=0)
     scores, information, variances = sums[:, sums[2] > _ROUNDING]
-    if len(scores) < 2 or information.sum() < _ROUNDING:
+    if len(scores) < 2 or min(information.sum(), fulfilled) < _ROUNDING:
         return 0.0, np.inf
     estimate = scores.sum() / information.sum()
     # A shock to one neighbourhood moves many cells of a round together, which only the spread between rounds shows.
     between_rounds = np.sqrt(len(scores)) * (scores - estimate * information).std(ddof=1)
     reach = max(stdtrit(len(scores) - 1, _LEVEL) * between_rounds, ndtri(_LEVEL) * np.sqrt(variances.sum()))
-    return estimate, reach / information.sum()
+    return estimate / fulfilled, reach / information.sum() / fulfilled
 
 
 def _by_contacts_treatment(contacts: sparse.csr_array, classes: Integers, moves: Moves) -> tuple[float, float]:
@@ -178,6 +183,22 @@ def _prospects(moves: Moves) -> tuple[Floats, Floats]:
         news[t, seen] = change - basis @ np.linalg.lstsq(basis, change, rcond=None)[0]
         sums, counts = sums + chances[t], counts + known[t]
     return chances, news
+
+
+def _fulfilled(moves: Moves, chances: Floats, news: Floats) -> float:
+    """The share of a rise in someone's own prospects that then comes true, measured as `_sums` measures contacts'.
+
+    Prospects go by everyone's rates. Where people differ much, those overstate what a change of state does to one
+    person, and a cascade has that much less to pass on.
+    """
+    totals, later, counts = np.zeros(2), np.zeros((2, news.shape[1])), np.zeros(news.shape[1])
+    for t in np.flatnonzero((moves.situations >= 0).any(axis=1))[::-1]:
+        nodes = np.flatnonzero((moves.before[t] >= 0) & (moves.after[t] >= 0))
+        now = np.array([moves.after[t, nodes] - moves.after[t, nodes].mean(), chances[t, nodes]])
+        totals += (now - later[:, nodes] / (counts[nodes] + 1)) @ news[t, nodes]
+        later[:, nodes] += now
+        counts[nodes] += 1
+    return min(totals[0] / totals[1], 1.0) if totals[1] > 0 else 0.0
 
 
 def _sums(cells: NDArray[np.bool_], after: Bits, exposure: Floats, news: Floats, classes: NDArray[np.int64]) -> Floats:
