@@ -66,7 +66,7 @@ def hill_climb(
     chances = _within("reach", matrix.data, matrix.data.shape, 0, 1)
     shape = len(weights), matrix.shape[0]
     return hill_climbing.hill_climb(
-        Coverage(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), chances),
+        Coverage.of(matrix)._replace(reach=chances),
         _within("direct", direct, shape, -1e300, 1e300),
         _within("strength", strength, shape, 0, 1),
         _within("weights", weights, weights.shape, 0, 1e300),

@@ -10,6 +10,7 @@ def nrmab_register_agents() -> dict[str, str]:
         "none": "nrmab_agents.planners.simple:NoTreatment",
         "random": "nrmab_agents.planners.simple:Random",
         "degree": "nrmab_agents.planners.simple:Degree",
+        "lrie": "nrmab_agents.planners.simple:LRIE",
         "whittle": "nrmab_agents.planners.whittle:Whittle",
         "lookahead": "nrmab_agents.planners.planner:Lookahead",
         "planner": "nrmab_agents.planners.planner:Planner",

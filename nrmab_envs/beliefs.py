@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from nrmab_envs.checks import Bits, Floats, Streaks
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.reach import Reach, affordable_samples
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import longest_streak, transitions_at
 
 _TINY = 1e-300
@@ -54,9 +55,9 @@ class BeliefFilter:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+        self.instance, self._spread = instance, Spread.of(instance)
         self._period = 1 if instance.schedule is None else len(instance.schedule)
-        self._components: dict[int, Components] = {}
+        self._samples: dict[int, Reach] = {}
         self._recent: dict[int, Belief] = {}
 
     def update(self, round: int, states: Bits, treated: Bits, revealed: Bits, streaks: Streaks | None = None) -> Belief:
@@ -120,27 +121,29 @@ class BeliefFilter:
         # Neighbours tend to be active together, and then have less to give each other than independent nodes would.
         # Averaging a better and a worse day for all of them gives their chances that correlation.
         swing = (if_active - if_inactive) * np.sqrt(self._likeness * chances * (1 - chances))
+        carrying, own = self._spread.carrying, self._spread.carrying(own)
         days = after_cascade(np.vstack([own + swing, own - swing]), self._sample(round))
         after = np.clip((days[: len(own)] + days[len(own) :]) / 2, own, 1)
         if before.streaks is None:
-            return Belief(after)
+            return Belief(carrying(after))
         # The chances of ending inactive, and active, having been so before too. Otherwise the streak is 1.
-        unreached = (1 - after) / np.maximum(1 - own, _TINY)
-        stays = (1 - chances) * (1 - if_inactive) * unreached, chances * (1 - (1 - if_active) * unreached)
+        unreached, after = (1 - after) / np.maximum(1 - own, _TINY), carrying(after)
+        if_inactive, if_active = (carrying(1 - (1 - carrying(each)) * unreached) for each in (if_inactive, if_active))
+        stays = (1 - chances) * (1 - if_inactive), chances * if_active
         share = np.stack(stays, axis=-1) / np.maximum(np.stack([1 - after, after], axis=-1), _TINY)
         return Belief(after, 1 + np.minimum(share, 1) * np.minimum(before.streaks, longest_streak(self.instance) - 1))
 
     def _observe(self, chances: Floats, seen: Bits, round: int) -> Floats:
+        spread, edge_probs = self._spread, self.instance.edge_probs(round)
         # One memory layout means one compilation.
-        chances, seen = np.ascontiguousarray(chances), seen.astype(np.int8, order="C")
-        return after_observing(chances, seen, self.instance.edges, self.instance.edge_probs(round))
+        chances, seen = np.ascontiguousarray(spread.carrying(chances)), spread.carrying_seen(seen.astype(np.int8, "C"))
+        return spread.carrying(after_observing(chances, seen, spread.edges, edge_probs, spread.directed))
 
-    def _sample(self, round: int) -> Components:
-        if round not in self._components:
-            samples = affordable_samples(self.instance, 30_000, 64, 8192)
-            rng = np.random.default_rng(0)
-            self._components[round] = sample_components(self.instance, samples, rng, self.instance.edge_probs(round))
-        return self._components[round]
+    def _sample(self, round: int) -> Reach:
+        if round not in self._samples:
+            samples, rng = affordable_samples(self.instance, 30_000, 64, 8192), np.random.default_rng(0)
+            self._samples[round] = self._spread.sample(self.instance.edge_probs(round), samples, rng)
+        return self._samples[round]
 
     @cached_property
     def _likeness(self) -> Floats:
@@ -172,23 +175,30 @@ class BeliefFilter:
 _ROWS_AT_ONCE = 32
 
 
-def after_cascade(own: Floats, sample: Components) -> Floats:
-    """(batch, n) the chances of being active after the cascade, given independent chances before it."""
-    result = own.copy()
+def after_cascade(own: Floats, sample: Reach) -> Floats:
+    """(batch, n) the chances of being a carrier after the cascade, given independent chances before it."""
+    result, sets = own.copy(), [(each.indptr, each.indices) for each in (sample.members, sample.targets)]
     for first in range(0, len(own), _ROWS_AT_ONCE):
         rows = result[first : first + _ROWS_AT_ONCE]
         misses = np.ascontiguousarray(1 - rows.T)  # Rows go last, so that the innermost loops run in vector registers.
         reached = np.zeros_like(misses)
-        _add_reach(misses, sample.members.indptr, sample.members.indices, sample.shares, reached, np.empty(len(rows)))
+        _add_reach(misses, *sets[0], *sets[1], sample.shares, reached, np.empty(len(rows)))
         rows += reached.T
     return result
 
 
 @jit
 def _add_reach(
-    misses: Floats, starts: NDArray, members: NDArray, shares: Floats, reached: Floats, none: Floats
+    misses: Floats,
+    starts: NDArray,
+    members: NDArray,
+    firsts: NDArray,
+    targets: NDArray,
+    shares: Floats,
+    reached: Floats,
+    none: Floats,
 ) -> None:
-    """Add to `reached` (n, rows) the chance that a node's own coin fails and another's in its component does not."""
+    """Add to `reached` (n, rows) the chance that a node's own coin fails and another source's does not."""
     for c in range(len(shares)):
         for row in range(len(none)):
             none[row] = 1
@@ -196,15 +206,17 @@ def _add_reach(
             v = np.uint32(members[i])
             for row in range(len(none)):
                 none[row] *= misses[v, row]
-        for i in range(starts[c], starts[c + 1]):
-            v, share = np.uint32(members[i]), shares[c]
+        for i in range(firsts[c], firsts[c + 1]):
+            v, share = np.uint32(targets[i]), shares[c]
             for row in range(len(none)):
                 reached[v, row] += share * (misses[v, row] - none[row])
 
 
 @jit
-def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_probs: Floats) -> Floats:
-    """(batch, n) the chances given `seen`, which is -1 for a node that is not seen.
+def after_observing(
+    chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_probs: Floats, directed: bool
+) -> Floats:
+    """(batch, n) the chances of being a carrier, given `seen`, which is -1 for a node that is not seen.
 
     An unseen node's odds are multiplied by a likelihood ratio for each of its seen neighbours.
     """
@@ -213,11 +225,11 @@ def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_
         prior, state, ratios = chances[row], seen[row], result[row]
         for e in range(len(edges)):
             u, v = edges[e, 0], edges[e, 1]
-            if (state[u] < 0) != (state[v] < 0):
+            if (state[u] < 0) != (state[v] < 0) and 0 < prior[u] < 1 and 0 < prior[v] < 1:
+                neither = _neither(1 - prior[u], 1 - prior[v], edge_probs[e], directed)
                 if state[u] < 0:
                     u, v = v, u
-                if 0 < prior[u] < 1 and 0 < prior[v] < 1:
-                    ratios[v] = min(ratios[v] * _likelihood_ratio(prior[u], prior[v], edge_probs[e], state[u]), 1e100)
+                ratios[v] = min(ratios[v] * _likelihood_ratio(prior[u], prior[v], neither, state[u]), 1e100)
         for v in range(len(prior)):
             active = prior[v] * ratios[v]
             result[row, v] = state[v] if state[v] >= 0 else active / (active + (1 - prior[v]))
@@ -225,17 +237,23 @@ def after_observing(chances: Floats, seen: Bits, edges: NDArray[np.int64], edge_
 
 
 @inlined
-def _likelihood_ratio(seen_prior: float, other_prior: float, p: float, state: int) -> float:
-    """How much likelier a node's `state` is if its neighbour is active than if not.
+def _neither(a: float, b: float, p: float, directed: bool) -> float:
+    """The chance that neither end of an edge is a carrier, if the first is none with chance a, and the second with b.
 
-    Take the edge, live with chance p, as all that the two have in common. Without it they would be inactive with
-    chances x and y. With it, both are with chance xy, the first with a = (1 - p) x + p xy, and the second
-    with b = (1 - p) y + p xy. That gives a quadratic in xy.
+    Take the edge, live with chance p, as all that the two have in common. Without it those chances would be x and y,
+    and the answer is xy. With it, b = (1 - p) y + p xy. One way, a = x. Both ways, a = (1 - p) x + p xy, which gives a
+    quadratic in xy.
     """
-    a, b = 1 - seen_prior, 1 - other_prior
+    if directed:
+        return min(a * b / (1 - p + p * a), a)
     middle = p * (a + b) + (1 - p) ** 2
-    neither = 2 * a * b / (middle + np.sqrt(max(middle**2 - 4 * p * p * a * b, 0.0)))
-    if_active, if_inactive = (a - neither) / other_prior, neither / b
+    return 2 * a * b / (middle + np.sqrt(max(middle**2 - 4 * p * p * a * b, 0.0)))
+
+
+@inlined
+def _likelihood_ratio(seen_prior: float, other_prior: float, neither: float, state: int) -> float:
+    """How much likelier a node's `state` is if its neighbour is a carrier than if not."""
+    if_active, if_inactive = (1 - seen_prior - neither) / other_prior, neither / (1 - other_prior)
     if state:
         if_active, if_inactive = 1 - if_active, 1 - if_inactive
     return _clipped(if_active) / _clipped(if_inactive)

@@ -9,7 +9,7 @@ from typing import Any
 from nrmab_envs import checks, plugins
 from nrmab_envs.errors import InputError, UnknownArgumentError, unknown_argument
 from nrmab_envs.instance import Instance
-from nrmab_envs.recipes import COMMON_OPTIONS, with_options
+from nrmab_envs.recipes import COMMON_OPTIONS, NULLABLE_OPTIONS, with_options
 from nrmab_envs.rules import RULES, Rules
 from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS, Scenario
 
@@ -30,14 +30,17 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
 
     Args:
         scenario: an id such as "NRMAB-India-v0".
-        **changes: any of the following, or an option of a registered scenario. None means the scenario's own setting.
+        **changes: any of the following, or an option of a registered scenario. None means the scenario's own setting,
+            except for streaks, start and hops, where it means what it does in `Instance`.
 
             - instance_seed: which instance to draw; 0 by default.
-            - budget, discount, streaks, start: as in `Instance`.
+            - budget, discount, streaks, start, hops, spreads: as in `Instance`.
+            - directed: whether each edge passes only from its first node to its second. A `graph` keeps its own
+              direction, if it has one. False makes every edge pass both ways.
             - cascade_prob: one probability for all edges in all rounds, or the name of the graph's edge attribute that
               holds the probabilities.
-            - profile: where node dynamics are drawn from: "paper", "spillover", "relapse", "dropout", or a
-              function `profile(n, rng)` that returns transitions (n, 2, 2) and values (n,).
+            - profile: where node dynamics are drawn from: "paper", "spillover", "relapse", "dropout", "outbreak", or
+              a function `profile(n, rng)` that returns transitions (n, 2, 2) and values (n,).
             - nodes, edges: the size of a synthetic graph.
             - graph: for NRMAB-v0, a networkx graph, or the path of a network file or saved instance.
             - instance: for NRMAB-v0, a whole `Instance`.
@@ -55,6 +58,7 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
     options = {name: value for name, value in changes.items() if value is not None}
     seed = checks.whole_number("instance_seed", options.pop("instance_seed", 0))
     afterwards = {name: options.pop(name) for name in COMMON_OPTIONS if name in options and name not in named}
+    afterwards |= {name: changes[name] for name in NULLABLE_OPTIONS if name in changes and name not in named}
     try:
         signature.bind(seed, **options)
     except TypeError as error:

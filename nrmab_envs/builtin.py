@@ -93,3 +93,21 @@ def nrmab_register_scenarios() -> None:
         "The longer someone is away, the less likely they are to return",
         observations="streaks",
     )
+    register_scenario(
+        "NRMAB-Followers-v0",
+        shuffled("generators:followers", "relapse", 5, 0.1, size={"nodes": 500, "edges": 1500}),
+        "Influence runs one way, so much-followed nodes count and keen followers do not",
+    )
+    infection = {"spreads": "inactive", "hops": 1}
+    register_scenario(
+        "NRMAB-Outbreak-v0",
+        shuffled("generators:scale_free", "outbreak", 7, 0.05, size={"nodes": 500}, fields=infection),
+        "Everyone starts infected, and the cured catch it again from their contacts",
+        horizon=60,
+    )
+    register_scenario(
+        "NRMAB-IndiaOutbreak-v0",
+        shuffled("real:india", "outbreak", 4, 0.03, fields=infection),
+        "That infection, on the real village network",
+        horizon=60,
+    )

@@ -38,6 +38,13 @@ def probability(name: str, value: Any) -> float:
     return number(name, value, 0, 1)
 
 
+def switch(name: str, value: Any) -> bool:
+    """`value`, if it is true or false. Text such as "no" would count as true, so it is refused."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """`value`, if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

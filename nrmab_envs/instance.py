@@ -43,7 +43,7 @@ class Instance:
     """An immutable, validated networked restless bandit. `dataclasses.replace` makes a changed copy.
 
     Attributes:
-        edges: (m, 2) node indices, each undirected edge once.
+        edges: (m, 2) node indices, each edge once.
         cascade_probs: (m,) the chance that an edge is live in a round. One number stands for all edges. With a
             schedule, it is the schedule's mean, whatever was passed. Replacing it alone drops the schedule.
         transitions: (n, 2, 2) [node, state, action] -> the chance of being active before the cascade.
@@ -59,6 +59,10 @@ class Instance:
             `transitions`. A node's streak is the number of rounds in a row that it has been in its present state, this
             one included. A streak above L counts as L. Chances of 0 and 1 stay so.
         start: None if all nodes begin inactive, or (n,) their chances of beginning active. One number stands for all.
+        directed: whether a row of `edges` is (from, to), and passes one way. Both ways may then be listed, each with
+            its own chance and coin.
+        hops: None, or the most live edges that a state crosses in a round, from a node whose own coin gave it.
+        spreads: the state that crosses live edges: "active", or "inactive" for an infection. Active pays either way.
     """
 
     edges: NDArray[np.int64] = field(metadata={"role": Role("structure", "edge")})
@@ -75,6 +79,9 @@ class Instance:
     )
     streaks: Floats | None = field(default=None, metadata={"role": Role("model", blank=0)})
     start: Floats | None = field(default=None, metadata={"role": Role("model", "node")})
+    directed: bool = field(default=False, metadata={"role": Role("structure")})
+    hops: int | None = field(default=None, metadata={"role": Role("structure")})
+    spreads: str = field(default="active", metadata={"role": Role("structure")})
 
     # `dataclasses.replace` reads this and passes it on, which tells `__init__` which arguments are new.
     _original: InitVar["Instance | None"] = property(lambda self: self)  # noqa: RUF009
@@ -94,6 +101,9 @@ class Instance:
         attachments: Mapping[str, Any] | None = None,
         streaks: ArrayLike | None = None,
         start: ArrayLike | None = None,
+        directed: bool = False,
+        hops: int | None = None,
+        spreads: str = "active",
         _original: "Instance | None" = None,
         _quiet: bool = False,
     ) -> None:
@@ -102,7 +112,8 @@ class Instance:
             schedule = None
         transitions = instance_checks.transitions(transitions)
         n = len(transitions)
-        edges = instance_checks.edges(edges, n)
+        directed = checks.switch("directed", directed)
+        edges = instance_checks.edges(edges, n, directed)
         schedule = instance_checks.schedule(schedule, len(edges))
         vars(self).update(
             edges=edges,
@@ -117,6 +128,9 @@ class Instance:
             attachments=instance_checks.attachments(attachments),
             streaks=instance_checks.streaks(streaks),
             start=None if start is None else instance_checks.chances("start", start, n),
+            directed=directed,
+            hops=instance_checks.hops(hops),
+            spreads=str(checks.one_of("spreads", spreads, instance_checks.SPREADS)),
         )
         instance_checks.check_ranges(vars(self))
         if is_news and (harm := describe_harm(self)):
@@ -149,13 +163,18 @@ class Instance:
         return hash(self._digest)
 
     def __repr__(self) -> str:
-        facts = [f"{self.n:,} nodes", f"{len(self.edges):,} edges", f"budget {self.budget:,}"]
+        kind = "directed edges" if self.directed else "edges"
+        facts = [f"{self.n:,} nodes", f"{len(self.edges):,} {kind}", f"budget {self.budget:,}"]
         if self.groups is not None:
             facts.append(f"{len(set(self.groups)):,} groups")
         if self.schedule is not None:
             facts.append(f"period {len(self.schedule):,}")
         if self.streaks is not None:
             facts.append(f"streaks to {len(self.streaks):,}")
+        if self.hops is not None:
+            facts.append(f"hops {self.hops:,}")
+        if self.spreads == "inactive":
+            facts.append("inactivity spreads")
         return f"<Instance: {', '.join(facts)}>"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":

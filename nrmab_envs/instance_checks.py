@@ -13,6 +13,7 @@ from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
 
+SPREADS = ("active", "inactive")
 LONGEST_STREAK = 10_000  # Streaks are kept as int16.
 _MOST_LOG_ODDS = 80  # The kernel keeps the odds as float32.
 
@@ -30,7 +31,7 @@ def transitions(given: ArrayLike) -> Floats:
     return frozen(array, np.float64)
 
 
-def edges(given: ArrayLike, n: int) -> NDArray[np.int64]:
+def edges(given: ArrayLike, n: int, directed: bool) -> NDArray[np.int64]:
     ends = checks.numbers("edges", given)
     if ends.shape == (0,):
         ends = ends.reshape(0, 2)
@@ -40,14 +41,26 @@ def edges(given: ArrayLike, n: int) -> NDArray[np.int64]:
         at = checks.first(wrong)
         raise InputError(f"edges must hold node indices from 0 to {n - 1}, but edge {at[0]} names node {ends[at]}.")
     ends = frozen(ends, np.int64)
-    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
-    if (loops := low == high).any():
-        raise InputError(f"edges joins node {low[loops][0]} to itself. Remove the self-loop.")
-    codes = np.sort(low * n + high)
+    first, second = ends.T if directed else (np.minimum(*ends.T), np.maximum(*ends.T))
+    if (loops := first == second).any():
+        raise InputError(f"edges joins node {first[loops][0]} to itself. Remove the self-loop.")
+    codes = np.sort(first * n + second)
     if (repeats := codes[1:][codes[1:] == codes[:-1]]).size:
         u, v = divmod(repeats[0], n)
-        raise InputError(f"edges joins node {u} and node {v} more than once. List each undirected edge once.")
+        if directed:
+            raise InputError(f"edges leads from node {u} to node {v} more than once. List each directed edge once.")
+        raise InputError(
+            f"edges joins node {u} and node {v} more than once. List each undirected edge once, or pass directed=True "
+            "if a row runs one way."
+        )
     return ends
+
+
+def hops(given: Any) -> int | None:
+    try:
+        return None if given is None else checks.whole_number("hops", given, 1)
+    except InputError as error:
+        raise InputError(f"{error} For no limit, give None. For no cascade, make its probability 0.") from None
 
 
 def schedule(given: ArrayLike | None, m: int) -> Floats | None:

@@ -30,6 +30,11 @@ def _relapse(uniform: Uniform) -> Transitions:
     return uniform(0, 0.01), uniform(0.3, 0.9), p10, uniform(p10, 1)
 
 
+def _outbreak(uniform: Uniform) -> Transitions:
+    """Inactive is infected. Treatment cures, and hardly anybody falls ill but through a contact."""
+    return uniform(0.05, 0.2), uniform(0.6, 0.95), uniform(0.99, 1), uniform(1, 1)
+
+
 def _dropout(uniform: Uniform) -> Transitions:
     """Rounded from a fit to the Drink Less trial, like its streaks."""
     normal = np.sqrt(-2 * np.log1p(-uniform(0, 1))) * np.cos(uniform(0, 2 * np.pi))  # Box and Muller's method.
@@ -38,7 +43,7 @@ def _dropout(uniform: Uniform) -> Transitions:
     return p00, p01, p10, p11
 
 
-PROFILES = {"paper": _paper, "spillover": _spillover, "relapse": _relapse, "dropout": _dropout}
+PROFILES = {"paper": _paper, "spillover": _spillover, "relapse": _relapse, "dropout": _dropout, "outbreak": _outbreak}
 _STREAKS = {"dropout": np.round(np.log(np.arange(1, 13))[:, None, None] * [[-1, -1], [0.28, 0.28]], _PORTABLE_DIGITS)}
 
 _OWN_PROFILE = "Write profile(n, rng), and return an array of transitions (n, 2, 2), or a pair of it and values (n,)."

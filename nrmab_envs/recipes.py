@@ -11,12 +11,15 @@ import numpy as np
 
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance
+from nrmab_envs.instance import Instance, derived
 from nrmab_envs.networks.network import Network
 from nrmab_envs.profiles import draw_nodes
 
-_FIELD_OPTIONS = ("budget", "discount", "streaks", "start")
-COMMON_OPTIONS = (*_FIELD_OPTIONS, "cascade_prob", "profile")
+_RECIPE_OPTIONS = ("budget", "discount", "cascade_prob", "profile", "directed")
+NULLABLE_OPTIONS = ("streaks", "start", "hops")
+"""The options whose None has a meaning of its own, and so does not stand for the scenario's setting."""
+
+COMMON_OPTIONS = (*_RECIPE_OPTIONS, *NULLABLE_OPTIONS, "spreads")
 """What users may change in any scenario."""
 
 
@@ -46,7 +49,7 @@ class Recipe:
 
     def __post_init__(self) -> None:
         # A scenario's options are read from the signature of its `make`.
-        names = ("instance_seed", *COMMON_OPTIONS, *self.size, *self.graph_options)
+        names = ("instance_seed", *_RECIPE_OPTIONS, *self.size, *self.graph_options)
         parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=None) for name in names]
         vars(self)["__signature__"] = Signature(parameters)
 
@@ -69,7 +72,8 @@ class Recipe:
             fields["cascade_probs"] = self.cascade_prob
         fields |= draw_nodes(options.get("profile", self.profile), n, node_rng)
         fields["budget"] = max(1, round(0.15 * n)) if self.budget is None else min(self.budget, n)
-        return Instance(**fields | {name: options[name] for name in _FIELD_OPTIONS if name in options})
+        instance = Instance(**fields | {name: options[name] for name in ("budget", "discount") if name in options})
+        return with_options(instance, instance_seed, {"directed": options["directed"]} if "directed" in options else {})
 
     def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
         """The graph. The arguments that describe it are taken out of `options`."""
@@ -106,7 +110,7 @@ class OwnGraphRecipe(Recipe):
 
         if not isinstance(source, nx.Graph):
             raise InputError(f"{name} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
-        return Network.from_networkx(source, attribute, bare="cascade_prob" in options)
+        return Network.from_networkx(source, attribute, bare="cascade_prob" in options).undirected()
 
 
 def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]) -> Instance:
@@ -117,6 +121,8 @@ def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]
         fields = draw_nodes(fields.pop("profile"), instance.n, node_rng) | fields
     if "cascade_prob" in fields:
         fields["cascade_probs"] = checks.probability("cascade_prob", fields.pop("cascade_prob"))
+    if "directed" in fields and (directed := checks.switch("directed", fields.pop("directed"))) != instance.directed:
+        instance = derived(instance, **{"directed": True} if directed else vars(Network.of(instance).undirected()))
     return dataclasses.replace(instance, **fields) if fields else instance
 
 

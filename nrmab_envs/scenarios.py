@@ -50,8 +50,9 @@ def register_scenario(
     Args:
         id: a name that ends in a version, such as "Ring-v0".
         make: `make(instance_seed, **options) -> Instance`, which must give the same instance for the same arguments.
-            Its options become arguments of the id. `budget`, `discount`, `cascade_prob`, `profile`, `streaks` and
-            `start` work on every id: unless `make` has such a parameter, they are applied to what it returns.
+            Its options become arguments of the id. `budget`, `discount`, `cascade_prob`, `profile`, `streaks`, `start`,
+            `directed`, `hops` and `spreads` work on every id: unless `make` has such a parameter, they are applied to
+            what it returns.
         about: one line for `nrmab envs`.
         rules: the default `Rules`.
         horizon: the default number of rounds in an episode.

@@ -5,15 +5,15 @@ others were as likely to be active as they can be. Two limits tie the nodes toge
 policy:
 
 - a round treats at most `budget` nodes;
-- a node ends a round active no more often than its live component holds a node whose own coin came up, and that chance
-  is at most min(1, the sum of their chances). This is what keeps the bound close where few nodes are active.
+- a node ends a round active no more often than the own coin of one of its sources came up, and that chance is at
+  most min(1, the sum of their chances). This is what keeps the bound close where few nodes are active.
 
 Put a price on each limit, and the nodes part into small problems whose total bounds the optimum, whatever the
 prices. Good prices come from gradient descent on one sample of live edges. The total is convex in what is sampled, so
 on fresh samples it errs upwards on average, and a margin covers the rest.
 
 With a schedule, each round's limits use that round's own edges. Rules only take policies away, so the bound holds
-under them too.
+under them too. Where inactivity spreads, a node would choose never to be reached, and the bound would say nothing.
 """
 
 from dataclasses import dataclass
@@ -26,8 +26,9 @@ from nrmab_agents.planners.whittle import next_rows
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.scenarios import HORIZON
-from nrmab_envs.simulation.components import Components, affordable_samples, sample_components
 from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.reach import Reach, affordable_samples
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import streak_odds, with_odds_times
 
 MOST_NODE_ROUNDS = 5_000_000
@@ -50,7 +51,9 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
 
     It holds with 99.9% confidence over its own sampling, which follows `seed`. It takes up to 5 million nodes × rounds.
     """
-    task = Task(instance, seed, horizon)
+    task, spread = Task(instance, seed, horizon), Spread.of(instance)
+    if spread.is_mirrored:
+        raise UnsupportedError('The bound does not cover spreads="inactive". Compare with planner instead.')
     if instance.n * task.horizon > MOST_NODE_ROUNDS:
         raise UnsupportedError(f"The bound takes at most {MOST_NODE_ROUNDS:,} nodes × rounds. Shorten the horizon.")
     if not instance.values.any():
@@ -60,7 +63,7 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
     def sampled(live_edges: int) -> Relaxation:
         samples = affordable_samples(instance, live_edges, 16, 8192)
         rows = [instance.cascade_probs] if instance.schedule is None else instance.schedule[: task.horizon]
-        return Relaxation(instance, [sample_components(instance, samples, rng, row) for row in rows], task.horizon)
+        return Relaxation(instance, [spread.sample(row, samples, rng) for row in rows], task.horizon)
 
     prices = _descend(sampled(8_000))
     totals = [sampled(40_000).solve(prices, softness=0)[0] for _ in range(BATCHES)]
@@ -69,11 +72,11 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
 
 
 class Relaxation:
-    """The relaxed problem on one sample of live edges. Round t has the components `period[t mod len(period)]`."""
+    """The relaxed problem on one sample of live edges. Round t has the sample `period[t mod len(period)]`."""
 
-    def __init__(self, instance: Instance, period: list[Components], horizon: int) -> None:
+    def __init__(self, instance: Instance, period: list[Reach], horizon: int) -> None:
         self.instance, self.horizon = instance, horizon
-        self._phases = [(np.s_[:, first :: len(period)], components) for first, components in enumerate(period)]
+        self._phases = [(np.s_[:, first :: len(period)], sample) for first, sample in enumerate(period)]
         odds = streak_odds(instance)[:horizon]  # No longer streak is ever played from.
         start = np.zeros(instance.n) if instance.start is None else instance.start.copy()
         self._model = instance.transitions, odds, start, instance.values
@@ -81,11 +84,9 @@ class Relaxation:
             with_odds_times(instance.transitions, each).max(axis=2) for each in (odds.max(axis=0), odds[0])
         )
         self._most_reach = np.empty((instance.n, horizon))
-        for rounds, components in self._phases:
-            self._most_reach[rounds] = components.reach_chances(highest.max(axis=1))[:, None]
-        self._most_reach[:, 0] = period[0].reach_chances(
-            (at_first * np.column_stack([start < 1, start > 0])).max(axis=1)
-        )
+        for rounds, sample in self._phases:
+            self._most_reach[rounds] = _reached(sample, highest.max(axis=1))[:, None]
+        self._most_reach[:, 0] = _reached(period[0], (at_first * np.column_stack([start < 1, start > 0])).max(axis=1))
 
     def solve(self, prices: Prices, softness: float) -> tuple[float, Floats, Floats, Floats]:
         """The bound on the total reward; the slack in the budget and cascade limits; and chances of own activation.
@@ -94,24 +95,29 @@ class Relaxation:
         """
         bonus, allowed = np.empty((2, *prices.cascade.shape))
         income, fulls = self.instance.budget * prices.treatment.sum(), []
-        for rounds, components in self._phases:
-            full = components.members @ prices.reference[rounds] > 1
-            paid = components.shares[:, None] * (components.members @ prices.cascade[rounds])
-            bonus[rounds] = _from_others(components, np.where(full, 0, paid), prices.cascade[rounds])
+        for rounds, sample in self._phases:
+            full = sample.members @ prices.reference[rounds] > 1
+            paid = sample.shares[:, None] * (sample.targets @ prices.cascade[rounds])
+            bonus[rounds] = sample.of_nodes @ np.where(full, 0, paid) - _own_part(sample, prices.cascade[rounds])
             income += paid[full].sum()
             fulls.append(full)
         total, treated, own, reached = _solve_nodes(
             self._model, self._most_reach, prices.treatment, prices.cascade, bonus, softness
         )
-        for (rounds, components), full in zip(self._phases, fulls, strict=True):
-            supply = components.shares[:, None] * np.where(full, 1, components.members @ own[rounds])
-            allowed[rounds] = _from_others(components, supply, own[rounds])
+        for (rounds, sample), full in zip(self._phases, fulls, strict=True):
+            supply = sample.shares[:, None] * np.where(full, 1, sample.members @ own[rounds])
+            allowed[rounds] = sample.of_targets @ supply - _own_part(sample, own[rounds])
         return total + income, self.instance.budget - treated, allowed - reached, own
 
 
-def _from_others(components: Components, totals: Floats, own_part: Floats) -> Floats:
-    """(n, rounds) the sum of `totals` (components, rounds) over each node's components, less the node's own part."""
-    return components.of_nodes @ totals - (1 - components.alone[:, None]) * own_part
+def _reached(sample: Reach, chances: Floats) -> Floats:
+    """(n,) the chance that another node reaches each, if their coins come up independently with these `chances`."""
+    return 1 - sample.unreached(np.maximum(1 - chances, 1e-12))
+
+
+def _own_part(sample: Reach, amounts: Floats) -> Floats:
+    """(n, rounds) what each node adds to the sums of `amounts` over its own sets of sources."""
+    return (1 - sample.alone[:, None]) * amounts
 
 
 def _descend(relaxation: Relaxation) -> Prices:

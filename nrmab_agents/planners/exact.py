@@ -13,6 +13,7 @@ from nrmab_agents.agent import Agent, Task, UnsupportedError, checked_states, wa
 from nrmab_envs import Instance
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.simulation.jit import jit
+from nrmab_envs.simulation.spread import Spread
 
 MOST_NODES = 12
 
@@ -88,37 +89,54 @@ class ExactModel:
     def _cascade(self) -> Any:
         from scipy.sparse import csr_array
 
-        dead = np.ones((self.instance.n, self.instance.n))
-        u, v = self.instance.edges.T
-        dead[u, v] = dead[v, u] = 1 - self.instance.cascade_probs
-        return csr_array(_cascade_matrix(np.where(self.states[:, None], dead, 1).prod(axis=2)))
+        spread = Spread.of(self.instance)
+        dead = 1 - spread.matrix(self.instance.cascade_probs).toarray()
+        matrix = _cascade_matrix(np.where(self.states[:, :, None], dead, 1).prod(axis=1), spread.hops or 0)
+        return csr_array(matrix[:: spread.sign, :: spread.sign])  # The mirror image of state s is 2^n − 1 − s.
 
 
 @jit
-def _cascade_matrix(unreached: Floats) -> Floats:
-    """[before, after] the cascade, given [set, node]: the chance that no live edge joins the set to the node.
+def _cascade_matrix(unreached: Floats, hops: int) -> Floats:
+    """[before, after] the carriers, given [set, node]: the chance that no live edge leads from the set to the node.
 
-    A cascade ends at a set if it fills the set from within and no live edge leaves it. It fails to fill a set just if
-    it stops at a smaller one, which gives a recursion over subsets in 4^n steps, where listing live edges takes 2^m.
+    It follows the chance of each set of carriers and its front, which is those who became one in the latest hop. That
+    takes 5^n steps, where listing live edges takes 2^m. With `hops` of 0 there is no limit, so hops are not counted.
     """
     size, n = unreached.shape
-    apart = np.ones((size, size))  # The chance that no live edge joins two disjoint sets.
-    for one in range(size):
-        for v in range(n):
-            for other in range(1 << v):
-                apart[one, other | 1 << v] = apart[one, other] * unreached[one, v]
-
-    matrix, fills = np.zeros((size, size)), np.zeros(size)
+    ternary = np.zeros(size, np.int64)  # A set and its front have the index ternary[set] + ternary[front].
+    for v in range(n):
+        ternary[1 << v : 2 << v] = ternary[: 1 << v] + 3**v
+    hops = hops if hops < n - 1 else 0
+    matrix, chances = np.zeros((size, size)), np.zeros((3**n, hops + 1))
+    outcomes, joiners = np.empty(size), np.zeros(size, np.int64)
     for before in range(size):
-        after = before
-        while after < size:
-            added = part = after ^ before
-            fills[after] = 1.0
-            while part:
-                part = (part - 1) & added
-                fills[after] -= fills[before | part] * apart[before | part, added ^ part]
-            matrix[before, after] = max(fills[after], 0.0) * apart[after, (size - 1) ^ after]
-            after = (after + 1) | before
+        chances[2 * ternary[before], 0], carriers = 1, before
+        while carriers < size:
+            front = carriers if carriers == before else carriers ^ before
+            while True:
+                by_hops, count = chances[ternary[carriers] + ternary[front]], 1
+                if hops:
+                    matrix[before, carriers] += by_hops[hops]
+                if (going := by_hops[: max(hops, 1)].sum()) > 0:
+                    outcomes[0] = 1
+                    for v in range(n):
+                        if not carriers >> v & 1 and unreached[front, v] < 1:
+                            for i in range(count):
+                                outcomes[count + i], joiners[count + i] = (
+                                    outcomes[i] * (1 - unreached[front, v]),
+                                    joiners[i] | 1 << v,
+                                )
+                                outcomes[i] *= unreached[front, v]
+                            count *= 2
+                    matrix[before, carriers] += going * outcomes[0]
+                    for i in range(1, count):
+                        later = ternary[carriers] + 2 * ternary[joiners[i]]
+                        for hop in range(max(hops, 1)):
+                            chances[later, min(hop + 1, hops)] += by_hops[hop] * outcomes[i]
+                by_hops[:] = 0
+                if carriers == before or not (front := (front - 1) & (carriers ^ before)):
+                    break
+            carriers = (carriers + 1) | before
     return matrix
 
 

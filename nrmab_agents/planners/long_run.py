@@ -20,6 +20,7 @@ from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.rules import treatment_rules
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import transitions_at
 
 STEPS, FEWEST_STEPS = 60, 20
@@ -49,7 +50,7 @@ class Habits(NamedTuple):
     saving: Floats  # E[w × price × (pays[0] − pays[1])]. Over `weight`, it is the price saved by being active.
     round_weight: Floats  # E[r]
     surplus: Floats  # E[r × max(gain[its real state] − price, 0)]. Over `round_weight`, it is a round of rest's cost.
-    miss: Floats  # E[the chance that its coin fails]
+    miss: Floats  # E[the chance that its coin misses]
 
 
 class LongRun:
@@ -64,7 +65,7 @@ class LongRun:
     def __init__(
         self, task: Task, cascades: Cascades, rng: np.random.Generator, fairness: float = 0, effort: float = 1
     ) -> None:
-        self._task, self._cascades, self._rng = task, cascades, rng
+        self._task, self._cascades, self._rng, self._spread = task, cascades, rng, Spread.of(task.instance)
         instance = task.instance
         self.values, self.rest_cost = instance.values, np.zeros(instance.n)
         objective = cascades.objective(Worth(self.values), rng)
@@ -194,7 +195,8 @@ class LongRun:
         self._usual = self._usual + rate * (
             transitions_at(self._task.instance, belief.streaks).mean(axis=0) - self._usual
         )
-        unreached, added = self._cascades.unreached(objective.misses(belief, masks)), objective.added_worth(belief)
+        unreached = self._cascades.reach.unreached(objective.misses(belief, masks))
+        added = objective.added_worth(belief)
         for_others = np.maximum(stakes - unreached * (worth.own if added is None else worth.own + added), 0)
         latest = np.array([each.mean(axis=0) for each in (prices, unreached, for_others)])
         self._surroundings += rate * (latest - self._surroundings)
@@ -205,7 +207,8 @@ class LongRun:
         """The worth of ending a round in a state, given the next round's objective."""
         habits = self._habits
         usual_lifts = np.array([habits.gain_if_inactive, habits.gain_if_active]) / np.maximum(habits.stake, 1e-300)
-        misses = np.maximum(1 - self._usual[:, :, 0] - usual_lifts.T, LEAST_MISS)
+        by_state = np.maximum(self._spread.carrying(1 - self._usual[:, :, 0] - usual_lifts.T), LEAST_MISS)
+        misses = by_state[:, :: self._spread.sign]  # If it is no carrier, and if it is one.
         own, shared = thin(objective.sets, misses, habits.miss, repeats * self._cascades.entries, self._rng)
         own += objective.alone * (misses[:, 0] - misses[:, 1]) + price_level * habits.saving / habits.weight
         own, by_streak = np.maximum(self.values + self._discount * own, 0), None

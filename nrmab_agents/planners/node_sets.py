@@ -1,23 +1,21 @@
 """Weighted sets of nodes, and the two random steps that carry them one round back in time.
 
-A set earns its weight, once, if any of its nodes is active. It has an active node after the cascade just if, before it,
-there was one among all that live edges join to the set: that is `grow`. Before the nodes' own coins, what counts is the
-members whose state would carry over: that is `thin`.
+A set earns its weight, once, if any of its nodes is a carrier. Where inactivity spreads, it loses it instead. It has a
+carrier after the cascade just if, before it, there was one among all that can reach the set: that is `grow`. Before the
+nodes' own coins, what counts is the members whose state would carry over: that is `thin`.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.simulation.coins import word
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.jit import jit
+from nrmab_envs.simulation.reach import Hazards, Nodes, search
 from nrmab_envs.simulation.simd import prefetch
-
-Nodes = NDArray[np.int32]
 
 
 class NodeSets(NamedTuple):
@@ -59,12 +57,18 @@ def trimmed(sets: NodeSets, entries: int, rng: np.random.Generator) -> NodeSets:
     """An unbiased sample of at most about `entries` entries. Heavy sets are all kept, and light ones drawn by lot."""
     if len(sets.nodes) <= entries:
         return sets
-    sizes = np.diff(sets.starts)
-    chances = expected_draws(sets.weights, sizes, entries)
+    return merged(sets._replace(weights=trimmed_weights(sets.weights, np.diff(sets.starts), entries, rng)))
+
+
+def trimmed_weights(weights: Floats, sizes: Integers, entries: int, rng: np.random.Generator) -> Floats:
+    """(sets,) the weights that `trimmed` gives, which are 0 for the sets that it drops."""
+    if sizes.sum() <= entries:
+        return weights
+    chances = expected_draws(weights, sizes, entries)
     for _ in range(4):  # What heavy sets cannot use goes to the others.
         chances *= entries / max(float(np.minimum(chances, 1) @ sizes), 1e-300)
     chances = np.minimum(chances, 1)
-    return merged(sets.scaled(round_at_random(chances, rng) / np.maximum(chances, 1e-300)))
+    return weights * (round_at_random(chances, rng) / np.maximum(chances, 1e-300))
 
 
 def expected_draws(weights: Floats, sizes: Integers, entries: int) -> Floats:
@@ -108,24 +112,8 @@ def _merge(starts: Integers, nodes: Nodes, weights: Floats) -> tuple[Integers, N
 TRIAL_DIVISOR = 32  # Sets can grow a hundredfold, so a trial this much smaller tells how many can be afforded.
 
 
-class Hazards(NamedTuple):
-    """Node v's edges are entries starts[v] to starts[v + 1], with running totals of −log(1 − probability)."""
-
-    starts: Integers
-    neighbours: Nodes
-    totals: Floats
-
-
-def hazards_of(n: int, edges: Integers, edge_probs: Floats) -> Hazards:
-    """Edges (m, 2), live with chances (m,), made ready for `grow`."""
-    rates = -np.log1p(-np.minimum(edge_probs, 1 - 1e-12))
-    one_way = sparse.coo_array((rates, edges.T), shape=(n, n))
-    both = (one_way + one_way.T).tocsr()
-    return Hazards(both.indptr.astype(np.int64), both.indices.astype(np.int32), np.append(0, np.cumsum(both.data)))
-
-
 def grow(sets: NodeSets, hazards: Hazards, entries: int, rng: np.random.Generator) -> NodeSets:
-    """A sample of about `entries` entries of the sets, each grown along live edges of its own."""
+    """A sample of about `entries` entries of the sets, each grown backwards along live edges of its own."""
     sizes = np.diff(sets.starts)
     if not sets.weights.any():
         return NO_SETS
@@ -143,12 +131,13 @@ def thin(
 ) -> tuple[Floats, NodeSets]:
     """What the sets earn after the nodes' coins, as a function of the states before them, less a constant.
 
-    `misses` (n, 2) is the chance that a node's coin fails, from either state. A member's state carries over with
-    chance 1 − misses[1] / misses[0], and a set matters only if no member's coin would have succeeded anyway.
+    `misses` (n, 2) is the chance that a node's coin does not make it a carrier, if it is none and if it is one. A
+    member's state carries over with chance 1 − misses[1] / misses[0], and a set matters only if no member's coin would
+    have succeeded anyway.
 
     Returns the exact weight (n,) of each node being the only one to carry over, and a sample of the larger sets. A node
-    that is likelier to end active from inactive cannot be put that way. It gets a weight below 0 instead, for which the
-    others in its sets are taken to fail with their `usual_misses` (n,).
+    that is likelier to become a carrier than to stay one cannot be put that way. It gets a weight below 0 instead, for
+    which the others in its sets are taken to fail with their `usual_misses` (n,).
     """
     carry = np.clip(1 - misses[:, 1] / misses[:, 0], 0, 1 - 1e-9)
     flips = np.minimum(misses[:, 0] - misses[:, 1], 0) / usual_misses
@@ -172,10 +161,9 @@ def _grow(
     hazards: Hazards,
     rng: np.random.Generator,
 ) -> tuple[Integers, Nodes]:
-    edge_starts, neighbours, totals = hazards
-    n = len(edge_starts) - 1
+    n = len(hazards.starts) - 1
     new_starts, found = np.zeros(counts.sum() + 1, np.int64), np.empty(2 * n + 1024, np.int32)
-    last_in, draw = np.zeros(n, np.int32), 0
+    last_in, draw = np.zeros(n, np.int64), 0
     for j in range(len(counts)):
         for _ in range(counts[j]):
             head = tail = new_starts[draw]
@@ -185,38 +173,10 @@ def _grow(
             for entry in range(starts[j], starts[j + 1]):
                 found[tail], last_in[nodes[entry]] = nodes[entry], draw
                 tail += 1
-            new_starts[draw] = _search(found, head, tail, last_in, draw, edge_starts, neighbours, totals, rng)
+            new_starts[draw] = search(hazards, found, (head, tail, tail, hazards.hops), len(found), last_in, draw, rng)[
+                2
+            ]
     return new_starts, found[: new_starts[-1]]
-
-
-@inlined
-def _search(
-    queue: Nodes,
-    head: int,
-    tail: int,
-    last_in: Nodes,
-    draw: int,
-    edge_starts: Integers,
-    neighbours: Nodes,
-    totals: Floats,
-    rng: np.random.Generator,
-) -> int:
-    """Add to the queue all that live edges join to it, and return its new end. Dead edges are jumped over."""
-    jump = rng.standard_exponential()
-    while head < tail:
-        edge, stop = edge_starts[queue[head]], edge_starts[queue[head] + 1]
-        head += 1
-        while totals[edge] + jump < totals[stop]:
-            target, high = totals[edge] + jump, stop
-            while high - edge > 1:
-                middle = (edge + high) // 2
-                edge, high = (middle, high) if totals[middle] <= target else (edge, middle)
-            if last_in[neighbours[edge]] != draw:
-                queue[tail], last_in[neighbours[edge]] = neighbours[edge], draw
-                tail += 1
-            edge, jump = edge + 1, rng.standard_exponential()
-        jump = max(jump - (totals[stop] - totals[edge]), 0.0)
-    return tail
 
 
 @jit

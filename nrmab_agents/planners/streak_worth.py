@@ -14,6 +14,7 @@ from nrmab_agents.planners.whittle import next_rows
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.jit import jit
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import longest_streak, streak_odds
 
 
@@ -21,7 +22,7 @@ class Surroundings(NamedTuple):
     """The rest of the network, as each node meets it on average. Arrays are (n,)."""
 
     price: Floats  # Of a treatment.
-    unreached: Floats  # The chance that no cascade would make it active.
+    unreached: Floats  # The chance that no cascade would reach it.
     for_others: Floats  # What its coin earns beyond its own worth.
 
 
@@ -30,18 +31,26 @@ class StreakChains:
 
     def __init__(self, instance: Instance) -> None:
         self._transitions, self._odds = instance.transitions, streak_odds(instance)
+        self._carrier = Spread.of(instance).carrying(1)
         self._with, self._without = np.zeros((instance.n, 2, longest_streak(instance))), np.zeros((instance.n, 2, 1))
 
     def back_up(self, usual: Floats, values: Floats, surroundings: Surroundings, discount: float) -> Floats:
         """Go one round further back, and return `Worth.by_streak` for the round before. `usual` is (n, 2, 2)."""
-        self._with, worth = _back_up(self._with, self._transitions, self._odds, values, surroundings, discount)
-        self._without, plain = _back_up(self._without, usual, np.ones((1, 2, 2)), values, surroundings, discount)
+        shared = values, surroundings, self._carrier, discount
+        self._with, worth = _back_up(self._with, self._transitions, self._odds, *shared)
+        self._without, plain = _back_up(self._without, usual, np.ones((1, 2, 2)), *shared)
         return worth - plain
 
 
 @jit
 def _back_up(
-    later: Floats, transitions: Floats, odds: Floats, values: Floats, surroundings: Surroundings, discount: float
+    later: Floats,
+    transitions: Floats,
+    odds: Floats,
+    values: Floats,
+    surroundings: Surroundings,
+    carrier: int,
+    discount: float,
 ) -> tuple[Floats, Floats]:
     """What each state and streak (n, 2, L) earns from this round on, and what ending the round before active adds."""
     price, unreached, for_others = surroundings
@@ -55,7 +64,7 @@ def _back_up(
             for a in range(2):
                 raised = transitions[v, s, a] * odds[d, s, a]
                 best = max(best, stake * raised / (raised + (1 - transitions[v, s, a])) - a * price[v])
-            now[v, s, d] = discount * later[v, 0, down] + (1 - unreached[v]) * worth + best
+            now[v, s, d] = discount * later[v, 0, down] + carrier * (1 - unreached[v]) * worth + best
         for s, d in np.ndindex(2, longest):
             up, down = next_rows(s, d, longest)
             worths[v, s, d] = discount * (now[v, 1, up] - now[v, 0, down])

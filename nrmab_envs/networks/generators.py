@@ -41,6 +41,15 @@ def scale_free(rng: np.random.Generator, nodes: int) -> Network:
     return Network.from_pairs(range(n), _attach(n, rng.random(2 * n + 1000 + n // 10)))
 
 
+def followers(rng: np.random.Generator, nodes: int, edges: int) -> Network:
+    """Directed edges, less loops and repeats. Each node has a weight for either end of one, of 1 + Pareto(1.5)."""
+    n, m = checks.whole_number("nodes", nodes, 1, MOST_NODES), checks.whole_number("edges", edges, 0, MOST_EDGES)
+    # Whole numbers, because processors differ in the last digits of a power.
+    totals = np.rint(1000 * (1 - rng.random((2, n))) ** (-1 / 1.5)).cumsum(axis=1)
+    ends = [np.searchsorted(each, rng.random(m) * each[-1], side="right") for each in totals]
+    return Network.from_pairs(range(n), np.column_stack(ends), directed=True)
+
+
 def communities(rng: np.random.Generator) -> Network:
     """Four tight blocks of 30 nodes beside a loose one of 180."""
     return _block_model(rng, _COMMUNITY, within=np.array([0.3, 0.3, 0.3, 0.3, 0.008]), between=0.002)

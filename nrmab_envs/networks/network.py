@@ -1,9 +1,9 @@
 """A graph as arrays, before it has dynamics."""
 
+import dataclasses
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -32,14 +32,15 @@ PROBABILITY_NAMES = frozenset(
 
 @dataclass(frozen=True)
 class Network:
-    """A simple undirected graph.
+    """A simple graph.
 
     Attributes:
         labels: (n,) the nodes' names.
-        edges: (m, 2) node indices, lower first, sorted, each edge once.
+        edges: (m, 2) node indices, sorted, each edge once. The lower comes first, unless they are `directed`.
         cascade_probs: (m,), or None if the source gave none.
         groups: (n,) the name of each node's group, or None.
         schedule: (period, m) edge probabilities whose mean is `cascade_probs`, or None.
+        directed: whether an edge is (from, to).
     """
 
     labels: Sequence[Hashable]
@@ -47,11 +48,12 @@ class Network:
     cascade_probs: Floats | None = None
     groups: Sequence[Hashable] | None = None
     schedule: Floats | None = None
+    directed: bool = False
 
     @classmethod
     def of(cls, instance: Instance) -> "Network":
         """An instance's graph. Every field here is a field of `Instance` too."""
-        return cls(**{each.name: getattr(instance, each.name) for each in fields(cls)})
+        return cls(**{each.name: getattr(instance, each.name) for each in dataclasses.fields(cls)})
 
     @classmethod
     def from_pairs(
@@ -61,39 +63,28 @@ class Network:
         cascade_probs: ArrayLike | None = None,
         directed: bool = False,
     ) -> "Network":
-        """Drop self-loops and directions from (r, 2) index pairs. A repeated edge keeps its highest probability.
-
-        If the source was `directed`, an edge with different probabilities in its two directions gives a warning.
-        """
-        edges, kept, edge_of_pair = merge_pairs(pairs, len(labels))
+        """Drop self-loops from (r, 2) index pairs. A repeated edge keeps its highest probability."""
+        edges, kept, edge_of_pair = merge_pairs(pairs, len(labels), directed)
         if cascade_probs is None:
-            return cls(labels, edges)
-        backwards = np.greater(*np.reshape(pairs, (-1, 2))[kept].T).astype(int)
-        each_way = np.full((2, len(edges)), -1.0)
-        np.maximum.at(each_way, (backwards, edge_of_pair), np.asarray(cascade_probs, np.float64)[kept])
-        if directed and (unequal := np.flatnonzero((each_way >= 0).all(axis=0) & ~np.isclose(*each_way))).size:
-            (u, v), (forth, back) = edges[unequal[0]], each_way[:, unequal[0]]
-            warnings.warn(
-                f"{unequal.size:,} edge(s) have a different probability in each direction, such as {forth:g} from "
-                f"{labels[u]!r} to {labels[v]!r} and {back:g} back. Cascades have no direction, so the higher is used "
-                "both ways. To choose otherwise, pass an undirected graph.",
-                stacklevel=2,
-            )
-        return cls(labels, edges, each_way.max(axis=0))
+            return cls(labels, edges, directed=directed)
+        return cls(labels, edges, _highest(np.asarray(cascade_probs)[kept], edge_of_pair), directed=directed)
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph", attribute: str | None = None, bare: bool = False) -> "Network":
-        """Keep the node order. Unless `bare`, take probabilities from `attribute`, or else as a file's are found."""
+        """Keep the node order and any direction.
+
+        Unless `bare`, take probabilities from `attribute`, or else as a file's are found.
+        """
         index = {label: i for i, label in enumerate(graph)}
         edges = [edge for edge in graph.edges(data=True) if edge[0] != edge[1]]
         pairs = [(index[u], index[v]) for u, v, _ in edges]
         if not bare and attribute is None and any(SCHEDULE in data for _, _, data in edges):
             rows = [cls.from_pairs(tuple(index), pairs, row, graph.is_directed()) for row in _schedule_of(edges)]
             schedule = np.array([row.cascade_probs for row in rows])
-            return cls(rows[0].labels, rows[0].edges, schedule.mean(axis=0), schedule=schedule)
+            return dataclasses.replace(rows[0], cascade_probs=schedule.mean(axis=0), schedule=schedule)
         name = None if bare else attribute or _probability_attribute(data for _, _, data in edges)
         if name is None:
-            return cls.from_pairs(tuple(index), pairs)
+            return cls.from_pairs(tuple(index), pairs, directed=graph.is_directed())
         for u, v, data in edges:
             if not isinstance(p := data.get(name), Real) or not 0 <= float(p) <= 1:
                 raise InputError(
@@ -102,9 +93,37 @@ class Network:
                 )
         return cls.from_pairs(tuple(index), pairs, [data[name] for _, _, data in edges], graph.is_directed())
 
+    def undirected(self) -> "Network":
+        """The same ties, each passing both ways with the higher of its probabilities."""
+        if not self.directed:
+            return self
+        edges, _, edge_of_arc = merge_pairs(self.edges, len(self.labels))
+        schedule = None if self.schedule is None else np.array([_highest(row, edge_of_arc) for row in self.schedule])
+        probs = None if self.cascade_probs is None else _highest(self.cascade_probs, edge_of_arc)
+        return Network(self.labels, edges, probs if schedule is None else schedule.mean(axis=0), self.groups, schedule)
+
+    def both_ways(self) -> "Network":
+        """A directed graph that spreads as this one does: an undirected edge becomes an arc each way."""
+        if self.directed:
+            return self
+        return self._with_arcs(
+            np.concatenate([self.edges, self.edges[:, ::-1]]), np.tile(np.arange(len(self.edges)), 2)
+        )
+
+    def reversed(self) -> "Network":
+        """The same graph, with every directed edge turned round."""
+        return self._with_arcs(self.edges[:, ::-1], np.arange(len(self.edges))) if self.directed else self
+
+    def _with_arcs(self, arcs: NDArray[np.int64], edge_of_arc: NDArray[np.int64]) -> "Network":
+        order = np.lexsort(arcs.T[::-1])
+        probs, schedule = (
+            None if x is None else x[..., edge_of_arc[order]] for x in (self.cascade_probs, self.schedule)
+        )
+        return Network(self.labels, arcs[order], probs, self.groups, schedule, directed=True)
+
     def reordered(self, order: NDArray[np.int64]) -> "Network":
         """The same graph, whose node i is this one's node `order[i]`. Nodes without names are numbered afresh."""
-        edges, _, new_place = merge_pairs(np.argsort(order)[self.edges], len(order))
+        edges, _, new_place = merge_pairs(np.argsort(order)[self.edges], len(order), self.directed)
         old_edge, old_nodes = np.argsort(new_place), order.tolist()
         return Network(
             self.labels if isinstance(self.labels, range) else tuple(self.labels[v] for v in old_nodes),
@@ -112,32 +131,43 @@ class Network:
             None if self.cascade_probs is None else self.cascade_probs[old_edge],
             None if self.groups is None else [self.groups[v] for v in old_nodes],
             None if self.schedule is None else self.schedule[:, old_edge],
+            self.directed,
         )
 
     def to_networkx(self) -> "nx.Graph":
         """The same graph, with the nodes in the same order."""
         import networkx as nx
 
-        graph = nx.Graph()
+        graph = nx.DiGraph() if self.directed else nx.Graph()
         graph.add_nodes_from(self.labels)
         # Filling networkx's dict of dicts by index takes half the time of `add_edges_from`, which looks up every label.
         labels, neighbours = list(graph), list(graph._adj.values())
+        senders = list(graph._pred.values()) if self.directed else neighbours
         probabilities = [None] * len(self.edges) if self.cascade_probs is None else self.cascade_probs.tolist()
         for u, v, p in zip(*self.edges.T.tolist(), probabilities, strict=True):
-            neighbours[u][labels[v]] = neighbours[v][labels[u]] = {} if p is None else {PROBABILITY: p}
+            neighbours[u][labels[v]] = senders[v][labels[u]] = {} if p is None else {PROBABILITY: p}
         if self.schedule is not None:
             for (u, v), column in zip(self.edges.tolist(), self.schedule.T.tolist(), strict=True):
                 neighbours[u][labels[v]][SCHEDULE] = column
         return graph
 
 
-def merge_pairs(pairs: ArrayLike, n: int) -> tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.int64]]:
+def merge_pairs(
+    pairs: ArrayLike, n: int, directed: bool = False
+) -> tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.int64]]:
     """For (r, 2) index pairs: the (m, 2) distinct edges, (r,) which pairs are no self-loops, and the edge of those."""
     ends = np.asarray(pairs, np.int64).reshape(-1, 2)
-    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
-    kept = low != high
-    codes, edge_of_pair = np.unique((low * n + high)[kept], return_inverse=True)
+    first, second = ends.T if directed else (np.minimum(*ends.T), np.maximum(*ends.T))
+    kept = first != second
+    codes, edge_of_pair = np.unique((first * n + second)[kept], return_inverse=True)
     return np.column_stack(np.divmod(codes, max(n, 1))), kept, edge_of_pair
+
+
+def _highest(probabilities: NDArray[Any], edge_of_pair: NDArray[np.int64]) -> Floats:
+    """(m,) the highest of each edge's pairs' probabilities."""
+    highest = np.zeros(edge_of_pair.max(initial=-1) + 1)
+    np.maximum.at(highest, edge_of_pair, probabilities.astype(np.float64))
+    return highest
 
 
 def attribute_key(name: str) -> str:

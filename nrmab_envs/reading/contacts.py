@@ -91,7 +91,7 @@ class Contacts:
 
     def network(self, *, warn: bool = False) -> Network:
         """Without directions, repeats and self-loops. It can `warn` of probabilities that differ by direction."""
-        return Network.from_pairs(tuple(self.labels), self.pairs, self.probabilities, directed=warn)
+        return Network.from_pairs(tuple(self.labels), self.pairs, self.probabilities)
 
 
 def without_absentees(weights: Floats) -> tuple[Floats, list[str]]:

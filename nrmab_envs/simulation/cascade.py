@@ -1,21 +1,92 @@
-"""Spreading activity along a round's live edges, compiled."""
+"""Spreading a state along a round's live edges, compiled. Here the carriers are called active."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits
 from nrmab_envs.simulation.coins import Words
-from nrmab_envs.simulation.jit import inlined
+from nrmab_envs.simulation.jit import inlined, jit_no_refcount
 from nrmab_envs.simulation.live_edges import ends_of
 
 Indices = NDArray[np.uint32]
 
 MOST_SCANS = 8
 SCAN_STEP = 4
+_NO_LINK = 2**32 - 1
 
 
 @inlined
-def cascade(active: Bits, live: Words, ends: Indices, count: int, parent: Indices) -> None:
+def cascade(active: Bits, way: tuple, count: int, scratch: tuple, spare: tuple) -> None:
+    """Spread in place along the first `count` live edges, in the `way` that `Spread.way` gives.
+
+    `scratch` begins with the edges, and their view as pairs of nodes. `spare` is three arrays, each with room for all
+    nodes, and for both ends of all live edges.
+    """
+    fills_components, directed, hops, is_mirrored = way
+    if is_mirrored:
+        _flip(active)
+    if fills_components:
+        _fill_components(active, scratch[0], scratch[1], count, spare[0])
+    else:
+        _hop(active, scratch[0], scratch[1], count, np.int8(not directed), hops, spare)
+    if is_mirrored:
+        _flip(active)
+
+
+@jit_no_refcount
+def _flip(active: Bits) -> None:
+    for v in range(len(active)):
+        active[v] ^= 1
+
+
+@jit_no_refcount
+def _hop(active: Bits, live: Words, ends: Indices, count: int, both_ways: np.int8, hops: int, spare: tuple) -> None:
+    """Cross one edge at a time. A sweep notes who wakes, and keeps the edges that have no active end yet."""
+    woken = spare[0]
+    for _ in range(min(hops, MOST_SCANS)):
+        before, count, waking = count, 0, 0
+        for i in range(before):
+            receiver, sender = ends_of(ends, i)
+            sends, has = active[sender], active[receiver]
+            woken[np.uint64(waking)], live[np.uint64(count)] = (receiver if sends else sender), live[i]
+            waking += (sends ^ has) & (sends | both_ways)
+            count += 1 - (sends | has)
+        if not waking:
+            return
+        for i in range(waking):
+            active[woken[i]] = 1
+    if hops > MOST_SCANS:  # A long path would take a sweep for each of its edges.
+        _search(active, ends, count, both_ways, hops - MOST_SCANS, spare)
+
+
+@jit_no_refcount
+def _search(active: Bits, ends: Indices, count: int, both_ways: np.int8, hops: int, spare: tuple) -> None:
+    """The same, breadth first. Entry i of `ends` sends to entry i ^ 1, and each node's entries are a linked list."""
+    (queue, latest, earlier), head, tail = spare, 0, 0
+    for i in range(2 * count):
+        latest[ends[i]] = _NO_LINK
+    for i in range(1 - both_ways, 2 * count, 2 - both_ways):
+        if active[ends[i]] and latest[ends[i]] == _NO_LINK:
+            queue[tail] = ends[i]
+            tail += 1
+        earlier[i], latest[ends[i]] = latest[ends[i]], i
+    for _ in range(hops):
+        level_end = tail
+        for place in range(head, level_end):
+            link = latest[queue[place]]
+            while link != _NO_LINK:
+                receiver = ends[np.int64(link) ^ 1]
+                if not active[receiver]:
+                    active[receiver], queue[tail] = 1, receiver
+                    tail += 1
+                link = earlier[link]
+        if tail == level_end:
+            return
+        head = level_end
+
+
+@inlined
+def _fill_components(active: Bits, live: Words, ends: Indices, count: int, parent: Indices) -> None:
     """Activate each component of the first `count` live edges that holds an active node.
 
     `ends` is a view of `live`, which has room for `SCAN_STEP` more. `parent` is scratch space, an entry for each node.

@@ -22,6 +22,7 @@ from nrmab_envs.simulation.cascade import Indices, cascade
 from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream, thresholds
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.simulation.threads import run_together
 from nrmab_envs.streaks import streak_odds
 
@@ -36,7 +37,7 @@ def model_tables(instance: Instance) -> Words:
     points = np.rint(instance.values / point_value).astype(np.int64)
     schedule = instance.cascade_probs[None] if instance.schedule is None else instance.schedule
     *edge_arrays, most_live = edge_tables(instance.edges, schedule)
-    numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64)])
+    numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64), *Spread.of(instance).way])
     node_thresholds = thresholds(instance.transitions.reshape(-1, 4).T)
     parts = [numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays]
     if instance.streaks is not None:
@@ -66,24 +67,26 @@ def advance(
     numbers = part(tables, 0).view(np.int64)
     budget, most_live, point_value = numbers[0], numbers[1], numbers.view(np.float64)[2]
     edges = EdgeTables(part(tables, 3), part(tables, 4), part(tables, 5).view(np.int64).reshape(-1, 4), most_live)
-    model = n, budget, part(tables, 1).view(np.uint32), part(tables, 2), point_value, edges
+    way = numbers[3], numbers[4], numbers[5], numbers[6]
+    model = n, budget, part(tables, 1).view(np.uint32), part(tables, 2), point_value, edges, way
 
     block = max(1, min(BLOCK_ROWS, BLOCK_NODES // n, batch))
     room = max(block * most_live + simd.WORDS, block * n // 2 + 1, 2 * block)
-    words = np.empty((3, room), np.uint64)
+    words = np.empty((4, room), np.uint64)
     scratch = words[0], words[0].view(np.uint32), words[1], words[2]
     rows = states.ravel(), masks.ravel(), keys, rounds, next_states.reshape(-1), rewards
-    spent = words[1].view(np.uint32)  # Free before the edges are drawn, and again after.
+    # The first two are free before the edges are drawn, and again after.
+    spare = words[1].view(np.uint32), words[2].view(np.uint32), words[3].view(np.uint32)
     if past is None:
-        return _play(rows, model, block, scratch, spent, None)
+        return _play(rows, model, block, scratch, spare, None)
     odds = part(tables, 6).view(np.float32), part(tables, 7).view(np.float32)
-    return _play(rows, model, block, scratch, spent, (past[0].ravel(), past[1], *odds, words[2].view(np.float32)))
+    return _play(rows, model, block, scratch, spare, (past[0].ravel(), past[1], *odds, words[2].view(np.float32)))
 
 
 @jit_no_refcount
-def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spent: Indices, past: tuple | None) -> bool:
+def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spare: tuple, past: tuple | None) -> bool:
     states, masks, keys, rounds, next_states, rewards = rows
-    n, budget, node_thresholds, points, point_value, tables = model
+    n, budget, node_thresholds, points, point_value, tables, way = model
     for first in range(0, len(keys), block):
         last = min(first + block, len(keys))
         for row in range(first, last):
@@ -91,11 +94,11 @@ def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spent: Indices,
             if past is None:
                 treated = _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream)
             else:
-                treated = _toss_by_streak(states, masks, next_states, row, n, past, spent, stream)
+                treated = _toss_by_streak(states, masks, next_states, row, n, past, spare[0], stream)
             if treated > budget:
                 return False
         count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, scratch)
-        cascade(next_states[first * n :], scratch[0], scratch[1], count, spent)
+        cascade(next_states[first * n : last * n], way, count, scratch, spare)
         for row in range(first, last):
             rewards[row] = _points_of(next_states, row * n, n, points) * point_value
     return True

@@ -14,8 +14,8 @@ from nrmab_agents.planners.bound import Prices, Relaxation
 from nrmab_agents.planners.whittle import streak_indices, whittle_indices
 from nrmab_envs import InputError, Instance, Rules, make_instance
 from nrmab_envs.simulation import simulator
-from nrmab_envs.simulation.components import sample_components
 from nrmab_envs.simulation.episodes import Episodes
+from nrmab_envs.simulation.spread import Spread
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Treatment lowers")
 
@@ -73,7 +73,7 @@ def test_the_bound_is_exact_when_nothing_ties_the_nodes_together(budget, longest
 def test_the_relaxation_of_a_plain_instance_is_unchanged():
     """At fixed prices, because the descent to good ones turns a rounding error into as much as a few percent."""
     instance, rng = make_instance("NRMAB-Meetings-v0"), np.random.default_rng(0)
-    relaxation = Relaxation(instance, [sample_components(instance, 200, rng, row) for row in instance.schedule], 6)
+    relaxation = Relaxation(instance, [Spread.of(instance).sample(row, 200, rng) for row in instance.schedule], 6)
     found = relaxation.solve(Prices(rng.random(6), *rng.random((2, instance.n, 6))), softness=0.1)
     assert list(map(np.sum, found)) == pytest.approx([1930.155127, -1339.617913, 55.505235, 1434.690882])
 

@@ -14,7 +14,8 @@ from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Floats, Integers
 from nrmab_envs.instance import group_codes
 from nrmab_envs.reading.formatting import counted
-from nrmab_envs.simulation.components import affordable_samples, sample_components
+from nrmab_envs.simulation.reach import affordable_samples
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import transitions_at
 
 FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
@@ -77,32 +78,32 @@ def split_gains(instance: Instance, belief: Belief, order: Integers, rng: np.ran
     """The direct and spill-over gain, each (k,), of treating each node of `order` as well as those before it.
 
     The direct gain is the rise in the node's own expected reward, and the spill-over the rise in everybody else's. So
-    all of them add up to the gain of the whole list. Treatment matters just when it turns the node's coin and nothing
-    else in its live component is active, and then it wins the whole component. `belief` is today's, as one row.
+    all of them add up to the gain of the whole list. Treatment matters just when it turns the node's coin and no
+    other in a set of sources is a carrier, and then it wins the set's targets. `belief` is today's, as one row.
     """
-    components = sample_components(instance, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
-    chances, streaks = belief.of_rows(0)
+    spread, (chances, streaks) = Spread.of(instance), belief.of_rows(0)
+    reach = spread.sample(instance.cascade_probs, affordable_samples(instance, 1_000_000, 64, 32_768), rng)
     if_inactive, if_active = transitions_at(instance, streaks).transpose(1, 0, 2)
-    misses = np.maximum(1 - if_inactive - chances[:, None] * (if_active - if_inactive), 1e-12)
-    inactive = components.shares * np.exp(components.members @ np.log(misses[:, 0]))
-    totals, of_nodes = components.members @ instance.values, components.of_nodes
+    misses = np.maximum(spread.carrying(1 - if_inactive - chances[:, None] * (if_active - if_inactive)), 1e-12)
+    all_miss, totals = reach.shares * np.exp(reach.members @ np.log(misses[:, 0])), reach.targets @ instance.values
 
     direct, spill_over = np.empty((2, len(order)))
     for place, node in enumerate(order):
         (untreated, treated), value = misses[node], instance.values[node]
-        own = of_nodes.indices[of_nodes.indptr[node] : of_nodes.indptr[node + 1]]
-        won = inactive[own] * (1 - treated / untreated)
-        direct[place] = value * (components.alone[node] * (untreated - treated) + won.sum())
-        spill_over[place] = won @ (totals[own] - value)
-        inactive[own] -= won
-    return direct, spill_over
+        joined, own = (x.indices[x.indptr[node] : x.indptr[node + 1]] for x in (reach.of_nodes, reach.of_targets))
+        change = 1 - treated / untreated
+        for_itself = value * all_miss[own].sum() * change
+        direct[place] = value * reach.alone[node] * (untreated - treated) + for_itself
+        spill_over[place] = all_miss[joined] @ totals[joined] * change - for_itself
+        all_miss[joined] *= 1 - change
+    return spread.sign * direct, spread.sign * spill_over
 
 
 def _reasons(
     model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, for_quota: Integers
 ) -> Iterator[str]:
     instance, usual_value = model.instance, np.median(model.instance.values)
-    contacts = np.bincount(instance.edges.ravel(), minlength=instance.n)
+    contacts = Spread.of(instance).out_degrees()
     for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
         parts, value = [_state_in_words(today, node, instance.streaks is not None)], instance.values[node]
         if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:

@@ -128,7 +128,7 @@ def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], 
         raise InputError(
             f"The network must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
         )
-    return Network.from_networkx(graph, None if chosen.probability is None else str(chosen.probability))
+    return Network.from_networkx(graph, None if chosen.probability is None else str(chosen.probability)).undirected()
 
 
 def _read_network(graph: Any, options: ReadOptions, shared: dict[str, Any]) -> Reading:
