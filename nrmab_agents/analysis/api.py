@@ -51,6 +51,9 @@ def estimate(
     graph: "str | os.PathLike[str] | pd.DataFrame | nx.Graph | Instance | None" = None,
     people: str | os.PathLike[str] | pd.DataFrame | None = None,
     budget: int | None = None,
+    directed: bool | None = None,
+    hops: int | None = None,
+    spreads: str | None = None,
     seed: int = 0,
     day_first: bool | None = None,
     step: int | None = None,
@@ -68,6 +71,9 @@ def estimate(
         graph: `network`, by the name that it has in `plan` and on the command line.
         people: a row for everyone in the programme, with any of value, group, eligible and left.
         budget: of the fitted instance. By default the given instance's, or else the most treated in a logged round.
+        directed: whether each contact passes a state only one way, from the first person in its row to the second.
+        hops: the most contacts that a state crosses in a round. By default there is no limit.
+        spreads: "active", or "inactive" for an infection. An instance keeps its own of these three, unless given.
         seed: the seed of the sampler's random numbers.
         day_first: whether 01/02/2024 is in February, if no date in the log shows it.
         step: how far apart rounds are, in days if they are dates, if they are not evenly spaced.
@@ -79,13 +85,13 @@ def estimate(
         raise InputError(f"log must be a path or a DataFrame, not {type(log).__name__}.{hint}")
     if network is not None and graph is not None:
         raise InputError("network and graph are two names for one argument. Pass only one of them.")
-    journal, options = Journal(), options | {"day_first": day_first, "step": step}
+    journal, options = Journal(), options | {"day_first": day_first, "step": step} | _given(directed=directed)
     programme = read_programme(graph if network is None else network, people, None, log, options, journal)
     roster = Roster(programme)
     journal.add(check_strangers(programme))
     journal.add(check_unused_transitions(programme))
     journal.add(check_groups(roster.groups()))
-    fitted = make_estimate(roster, budget, seed, progress, journal.findings)
+    fitted = make_estimate(roster, _given(budget=budget, hops=hops, spreads=spreads), seed, progress, journal.findings)
     journal.add(fitted.findings)
     return fitted
 
@@ -105,6 +111,9 @@ def plan(
     carry: str | Sequence[str] | None = None,
     horizon: int = 12,
     cascade_prob: float | None = None,
+    directed: bool | None = None,
+    hops: int | None = None,
+    spreads: str | None = None,
     profile: str | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -127,6 +136,7 @@ def plan(
         carry: the columns to copy to the list, such as ["name", "phone"]. By default name, if there is one.
         horizon: how many rounds to forecast.
         cascade_prob: the probability of every edge, in place of the network's own or the fitted one.
+        directed, hops, spreads: as in `estimate`.
         profile: where transitions are made up from, if nothing gives them.
         seed: of the fit, the planner and the forecast.
         progress: as in `estimate`.
@@ -138,7 +148,7 @@ def plan(
     settings, journal = Settings(rest, fairness, quota, reserves, horizon, seed, left_after), Journal()
     headings = _headings(carry)
     options["carry"] = "name" if headings is None else ",".join(headings)
-    programme = read_programme(graph, people, states, log, options, journal)
+    programme = read_programme(graph, people, states, log, options | _given(directed=directed), journal)
     journal.add(check_strangers(programme))
 
     roster, timeline = Roster(programme), find_timeline(programme, journal)
@@ -153,7 +163,9 @@ def plan(
     journal.add(check_states_sheet(programme, present))
     journal.add(check_routine(programme, timeline, present))
 
-    inputs = Inputs(programme.content, programme.people, profile, budget, cascade_prob, programme.newcomers, groups)
+    inputs = Inputs(
+        programme.content, programme.people, profile, budget, cascade_prob, programme.newcomers, groups, hops, spreads
+    )
     model = _model(inputs, roster, seed, progress, journal).of(present)
     is_new = present & programme.among(programme.newcomers)
     if isinstance(programme.content, Instance) and is_new.any():
@@ -173,7 +185,9 @@ def _model(inputs: Inputs, roster: Roster, seed: int, progress: Progress | None,
     if roster.programme.log and inputs.leaves_room_for_a_fit:
         if inputs.profile:
             raise InputError("--profile makes people up, but with --log they are fitted. Leave --profile out.")
-        fitted = make_estimate(roster, inputs.budget, seed, progress, ()).instance
+        fitted = make_estimate(
+            roster, _given(budget=inputs.budget, hops=inputs.hops, spreads=inputs.spreads), seed, progress, ()
+        ).instance
         inputs = dataclasses.replace(inputs, content=fitted, newcomers=())
         if inputs.budget is None:
             journal.note(
@@ -186,6 +200,10 @@ def _model(inputs: Inputs, roster: Roster, seed: int, progress: Progress | None,
     journal.add(inputs.findings(instance))
     journal.add(check_defaults(inputs, instance, roster.programme.log is not None))
     return inputs.model(instance, knows_streaks=roster.programme.log is not None)
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def _headings(carry: object) -> list[str] | None:

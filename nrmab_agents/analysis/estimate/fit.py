@@ -1,6 +1,6 @@
 """From a programme's records to an `Estimate`: the fit with and without the network, its checks, and its tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -172,16 +172,19 @@ class Estimate:
 
 
 def make_estimate(
-    roster: Roster, budget: int | None, seed: int, progress: Progress | None, earlier: Sequence[Finding]
+    roster: Roster, fields: Mapping[str, Any], seed: int, progress: Progress | None, earlier: Sequence[Finding]
 ) -> Estimate:
-    """Fit everyone in a programme with a log. The instance keeps their groups, who is out, and `earlier` findings."""
+    """Fit everyone in a programme with a log, given some `fields` of the instance, such as its budget.
+
+    The instance keeps their groups, who is out, and `earlier` findings.
+    """
     programme, log = roster.programme, roster.programme.log
     assert log is not None
     content = with_newcomers(programme.content, programme.newcomers)
     _check_size(content, log)
     if not (progress is None or callable(progress)):
         raise InputError(f"progress must be a function of the sweeps done and their total, not {progress!r}.")
-    known, marks = _known_parts(content, roster, budget), roster.attachments(day_of(log.next_round))
+    known, marks = _known_parts(content, roster, fields), roster.attachments(day_of(log.next_round))
 
     fit = fit_model(known, log, np.random.default_rng(checks.whole_number("seed", seed)), progress)
     moves, instance = Moves.of(log), fit.instance
@@ -201,7 +204,7 @@ def make_estimate(
     )
 
 
-def _known_parts(content: Network | Instance, roster: Roster, budget: int | None) -> Instance:
+def _known_parts(content: Network | Instance, roster: Roster, fields: Mapping[str, Any]) -> Instance:
     """An instance with all that is not fitted, and zeros for the rest."""
     programme, n = roster.programme, len(content.labels)
     assert programme.log is not None
@@ -211,7 +214,7 @@ def _known_parts(content: Network | Instance, roster: Roster, budget: int | None
     values = content.values.copy()
     if programme.people and programme.people.values is not None:
         values[programme.nodes(programme.people.labels)] = programme.people.values
-    known = derived(content, values=values, budget=content.budget if budget is None else budget, groups=roster.groups())
+    known = derived(content, values=values, groups=roster.groups(), **fields)
     return Instance(**structure(known) | _blank_model(n))
 
 

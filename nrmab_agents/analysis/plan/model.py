@@ -62,6 +62,7 @@ class Inputs:
         profile, budget, cascade_prob: as in `make_instance`.
         newcomers: people whom `content` lacks. They follow its nodes, and have no contacts.
         groups: the group of everyone, if it is not to be that of `content`.
+        hops, spreads: likewise, as in `Instance`.
     """
 
     content: Network | Instance
@@ -71,10 +72,13 @@ class Inputs:
     cascade_prob: float | None = None
     newcomers: Sequence[Hashable] = ()
     groups: Sequence[Hashable] | None = None
+    hops: int | None = None
+    spreads: str | None = None
 
     def instance(self, seed: int) -> Instance:
         """The model, in which `seed` draws whatever is `made_up`."""
-        settings = {"profile": self.profile, "budget": self.budget, "cascade_prob": self.cascade_prob}
+        names = ("profile", "budget", "cascade_prob", "hops", "spreads")
+        settings = {name: value for name in names if (value := getattr(self, name)) is not None}
         content = with_newcomers(self.content, self.newcomers)
         with warnings.catch_warnings(action="ignore", category=HarmWarning):  # It is among the findings.
             instance = make_instance(DEFAULT_ID, graph=content, instance_seed=seed, **settings)
