@@ -19,10 +19,12 @@ from scipy.special import expit, logit
 
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks
 from nrmab_agents.analysis.estimate.checks.effect import check_timing, find_confounding
+from nrmab_agents.analysis.estimate.checks.other_state import check_other_state
 from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 # Each gives the priority for treatment from the states, the degrees and the last round's treatments.
 TARGETS: dict[str, Callable[..., Any]] = {
@@ -100,8 +102,15 @@ def frame(log: Log, labels: Sequence[Hashable] | None = None) -> pd.DataFrame:
 def spill_over_rate(truths: list[Instance], rounds: int, **world: Any) -> float:
     """The share of logs, one of each truth, that are said to show spill-over."""
     logs = (play(truth, rounds, seed, **world) for seed, truth in enumerate(truths))
-    found = [find_spill_over(truth.edges, Moves.of(log)).shown for truth, log in zip(truths, logs, strict=True)]
+    found = [find_spill_over(Spread.of(truth), Moves.of(log)).shown for truth, log in zip(truths, logs, strict=True)]
     return float(np.mean(found))
+
+
+def other_state_rate(truths: list[Instance], rounds: int, spreads: str, **world: Any) -> float:
+    """The share of logs in which the other state than `spreads` is said to spread. Truly, activity does, if any."""
+    logs = (play(truth, rounds, seed, **world) for seed, truth in enumerate(truths))
+    ways = (Spread(truth.n, truth.edges, spreads=spreads) for truth in truths)
+    return float(np.mean([any(check_other_state(way, Moves.of(log))) for way, log in zip(ways, logs, strict=True)]))
 
 
 def is_faulty(log: Log) -> bool:
@@ -131,6 +140,11 @@ def main() -> None:
     for name, world in WORLDS.items():
         without, with_it = (spill_over_rate(each, given.rounds, **world) for each in (unlinked, truths))
         print(f"  {name:30}{without:7.1%}{with_it:7.1%}", flush=True)
+    print("\nThe other state said to spread: no cascade, the cascade as assumed, the opposite assumed")
+    for name, world in WORLDS.items():
+        setups = (unlinked, "active"), (truths, "active"), (truths, "inactive")
+        rates = (other_state_rate(each, given.rounds, spreads, **world) for each, spreads in setups)
+        print(f"  {name:30}" + "".join(f"{rate:7.1%}" for rate in rates), flush=True)
     print("\nWarned of faulty records or confounding: sound, sound less 30% of rows, one row late")
     for target in TARGETS:
         cases: list[dict[str, Any]] = [{}, {"missing": 0.3}, {"late": True}]

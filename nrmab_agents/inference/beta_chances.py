@@ -6,8 +6,8 @@ from its few treatments than the estimator's regression would, and every draw is
 
 import numpy as np
 
+from nrmab_agents.inference.coins import LONGEST, Cells, Odds
 from nrmab_agents.inference.population import draw_chances, redraw_populations
-from nrmab_agents.inference.state import LONGEST, Cells, Odds
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.jit import jit
 

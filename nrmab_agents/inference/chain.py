@@ -3,10 +3,12 @@
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from nrmab_agents.inference.coins import OUTSIDE, UNKNOWN, Cells, Odds
 from nrmab_agents.inference.population import draw_chances, redraw_populations
-from nrmab_agents.inference.state import OUTSIDE, UNKNOWN, Cells, GibbsState, Odds
+from nrmab_agents.inference.state import GibbsState
+from nrmab_envs.simulation.spread import Spread
 
 
 class CoinModel(Protocol):
@@ -25,8 +27,7 @@ class Chain:
     A sweep draws what the rounds hide given the parameters, and then the parameters given the completed rounds.
 
     Args:
-        edges: (m, 2) node indices.
-        n: the number of nodes.
+        spread: the network, and how its cascade runs.
         model: it is moved in place.
         rng: the source of every draw.
         learn_habits: whether to learn how often each node is treated in each state, and fill gaps by that. Needed
@@ -40,15 +41,14 @@ class Chain:
 
     def __init__(
         self,
-        edges: NDArray[np.int64],
-        n: int,
+        spread: Spread,
         model: CoinModel,
         rng: np.random.Generator,
         *,
         learn_habits: bool = False,
         threads: int = 1,
     ) -> None:
-        self._state, self._rng = GibbsState(edges, n, threads), rng
+        self._state, self._rng, n, edges = GibbsState(spread, threads), rng, spread.n, spread.edges
         self._model, self.cascade_prob = model, 0.1 if len(edges) else 0.0
         self.cascade_mean, self._has_edges, self._is_complete = self.cascade_prob, len(edges) > 0, False
         self._habits, self._habit_populations = np.full((n, 2), 0.1), np.full((2, 2), 0.5) if learn_habits else None

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nrmab_agents.inference.coins import LONGEST, Cells, Odds
 from nrmab_agents.inference.newton import newton_step
 from nrmab_agents.inference.rounds import RoundEffects
-from nrmab_agents.inference.state import LONGEST, Cells, Odds
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.jit import inlined, jit
 from nrmab_envs.simulation.threads import run_together

@@ -14,6 +14,7 @@ from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
 from nrmab_envs.instance import structure
+from nrmab_envs.simulation.spread import Spread
 
 EFFORT = 0.1  # The model's own error is far larger than that of so small a sample.
 RATE = 0.4  # The share of the way to its new estimate that a node's worth moves in a round.
@@ -120,13 +121,13 @@ class BayesLearner(EpisodeLearner):
         """With no evidence yet, treat hubs: they are the best guess, and show the most about cascades."""
         known, self._first_states = self._known, row.states.copy()
         self._belief = Belief(np.where(row.states < 0, 0.5, row.states)[None])
-        reach = known.values * (1 + np.bincount(known.edges.ravel(), minlength=known.n))
+        reach = known.values * (1 + Spread.of(known).out_degrees())
         return top_k(reach * (1 - self._belief.chances[0]), known.budget, row.eligible)
 
     def _update_posterior(self, row: Row, rng: np.random.Generator) -> None:
         if row.round == 1:
             self._chances = BetaChances(self._known.n, rng)
-            self._chain = Chain(self._known.edges, self._known.n, self._chances, rng)
+            self._chain = Chain(Spread.of(self._known), self._chances, rng)
             self._chain.append(self._first_states, np.zeros_like(row.treated))
         self._chain.reveal(row.revealed)
         self._chain.append(row.states, row.treated)

@@ -86,6 +86,13 @@ class Spread:
         """(n,) how many nodes each can pass a state to directly."""
         return np.bincount(self.arcs[:, 0], minlength=self.n)
 
+    def ways_back(self) -> Integers:
+        """(a,) the index of each arc's reverse, or -1."""
+        codes, wanted = self.arcs @ (self.n, 1), self.arcs @ (1, self.n)
+        order = np.argsort(codes)
+        nearest = order[np.searchsorted(codes, wanted, sorter=order).clip(max=len(codes) - 1)]
+        return np.where(codes[nearest] == wanted, nearest, -1)
+
     def with_edges(self, kept: Flags | slice) -> "Spread":
         """The same, with only some of the edges."""
         return replace(self, edges=self.edges[kept])

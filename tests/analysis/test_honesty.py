@@ -22,6 +22,7 @@ from nrmab_agents.analysis.estimate.saved import evidence_of, with_newcomers
 from nrmab_agents.analysis.records.timeline import Moves, presence
 from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 BENCHMARK = runpy.run_path(str(BENCHMARKS / "false_alarms.py"))
@@ -148,7 +149,7 @@ def test_spill_over_is_seldom_claimed_without_a_cascade(world):
 def test_spill_over_is_found_in_a_village_and_in_a_short_wide_log():
     assert spill_over_rate(VILLAGES[:10], 50) >= 0.9
     truth = make_instance("NRMAB-ScaleFree-v0", nodes=5000, budget=50, instance_seed=100)
-    test = find_spill_over(truth.edges, Moves.of(play(truth, 10, seed=0)))
+    test = find_spill_over(Spread.of(truth), Moves.of(play(truth, 10, seed=0)))
     assert 0 < test.low < 0.05 < test.high
 
 
@@ -202,7 +203,7 @@ def test_the_spread_of_chances_is_exact_on_a_tree():
         graph = nx.compose(nx.empty_graph(6), nx.Graph(edges[live].tolist()))
         for nodes in map(list, nx.connected_components(graph)):
             expected[nodes] += np.where(live, 0.4, 0.6).prod() * (1 - (1 - chances[nodes]).prod())
-    np.testing.assert_allclose(after_cascade(chances, edges, 0.4), expected)
+    np.testing.assert_allclose(after_cascade(chances, Spread(len(chances), edges), 0.4), expected)
 
 
 def test_the_backtest_ranks_the_models_and_does_not_see_the_last_rounds():

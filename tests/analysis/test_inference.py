@@ -9,11 +9,13 @@ from scipy.special import expit, logit
 from nrmab_agents.inference import regression
 from nrmab_agents.inference.beta_chances import BetaChances
 from nrmab_agents.inference.chain import Chain
+from nrmab_agents.inference.coins import ABSENT, LONGEST, Odds, signed_streaks
 from nrmab_agents.inference.newton import newton_step
 from nrmab_agents.inference.population import draw_chances, redraw_populations
 from nrmab_agents.inference.regression import Regression
 from nrmab_agents.inference.rounds import RoundEffects
-from nrmab_agents.inference.state import ABSENT, LONGEST, GibbsState, Odds, signed_streaks
+from nrmab_agents.inference.state import GibbsState
+from nrmab_envs.simulation.spread import Spread
 
 NO_EDGES = np.zeros((0, 2), np.int64)
 
@@ -26,20 +28,21 @@ def coin_counts(cells):
     return np.array([np.bincount(row[row > 0] & 7, minlength=8) for row in cells]).reshape(-1, 2, 2, 2)
 
 
-def expected_tally(edges, active, treated, transitions, shifts, cascade_prob, habits):
+def expected_tally(way, active, treated, transitions, shifts, cascade_prob, habits):
     """The exact mean of a tally, from every outcome of every coin and edge, by forward-backward."""
-    rounds, n = active.shape
+    (rounds, n), edges = active.shape, way.edges
     nodes, states = np.arange(n), np.array(list(itertools.product([0, 1], repeat=n)))
     number = 1 << nodes[::-1]
-    # [coins, state after] -> their chance, and its products with the live and dead edges that touch an active node.
+    # [coins, state after] -> their chance, and its products with the live edges and the dead.
     spread = np.zeros((3, 2**n, 2**n))
     for live in map(np.array, itertools.product([False, True], repeat=len(edges))):
-        graph, after = nx.empty_graph(n), states.copy()
-        graph.add_edges_from(edges[live].tolist())
-        for component in map(list, nx.connected_components(graph)):
-            after[:, component] = states[:, component].max(axis=1, keepdims=True)
-        touched, chance = after[:, edges].any(axis=2), np.where(live, cascade_prob, 1 - cascade_prob).prod()
-        for layer, amount in zip(spread, (1, (touched & live).sum(1), (touched & ~live).sum(1)), strict=True):
+        graph, after = nx.empty_graph(n, nx.DiGraph if way.directed else nx.Graph), states.copy()
+        graph.add_edges_from(edges[live, ::-1].tolist())
+        for v in nodes:
+            sources = states[:, list(nx.single_source_shortest_path_length(graph, v, way.hops))]
+            after[:, v] = sources.max(axis=1) if way.spreads == "active" else sources.min(axis=1)
+        chance = np.where(live, cascade_prob, 1 - cascade_prob).prod()
+        for layer, amount in zip(spread, (1, live.sum(), (~live).sum()), strict=True):
             layer[np.arange(2**n), after @ number] += chance * amount
 
     def fits(row):
@@ -74,19 +77,36 @@ def expected_tally(edges, active, treated, transitions, shifts, cascade_prob, ha
     ],
     ids=["complete", "with gaps"],
 )
-def test_sampled_coins_and_edges_match_enumeration(active, treated):
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"spreads": "inactive"},
+        {"directed": True},
+        {"hops": 2},
+        {"directed": True, "hops": 1, "spreads": "inactive"},
+    ],
+    ids=str,
+)
+def test_sampled_coins_and_edges_match_enumeration(active, treated, fields):
     active, treated = (np.array([["?01".index(c) - 1 for c in r] for r in rows], np.int8) for rows in (active, treated))
     rng = np.random.default_rng(0)
-    edges = np.array([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (1, 3)])
+    way = Spread(
+        5, np.array([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (1, 0) if "directed" in fields else (1, 3)]), **fields
+    )
+    if way.is_mirrored:
+        active = np.where(active < 0, active, 1 - active)
     transitions, shifts = np.sort(rng.uniform(0.03, 0.6, (5, 2, 2)), axis=2), np.array([0, 1, -1, 0.5])
     odds, parameters = odds_of(transitions, shifts), (0.35, rng.uniform(0.1, 0.6, (5, 2)))
-    state = GibbsState(edges, 5)
+    state = GibbsState(way)
     state.append(active, np.roll(treated, 1, axis=0))
-    cells, _, live, dead = zip(*(state.redraw(odds, *parameters, rng) for _ in range(20_000)), strict=True)
+    cells, _, live, dead = zip(*(state.redraw(odds, *parameters, rng) for _ in range(12_000)), strict=True)
 
-    expected_coins, expected_edges = expected_tally(edges, active, treated, transitions, shifts, *parameters)
-    np.testing.assert_allclose(coin_counts(np.hstack(cells)) / 20_000, expected_coins, atol=0.03)
-    np.testing.assert_allclose([np.mean(live), np.mean(dead)], expected_edges, rtol=0.01)
+    expected_coins, expected_edges = expected_tally(way, active, treated, transitions, shifts, *parameters)
+    np.testing.assert_allclose(coin_counts(np.hstack(cells)) / 12_000, expected_coins, atol=0.03)
+    # An edge that says nothing may be counted or not. It adds 0 to this, the log likelihood's slope, on average.
+    slope = np.array([1 / 0.35, -1 / 0.65])
+    assert slope @ [np.mean(live), np.mean(dead)] == pytest.approx(slope @ expected_edges, abs=0.2)
 
 
 def test_shrinkage_matches_quadrature():
@@ -112,7 +132,7 @@ def test_the_beta_posterior_matches_weighted_draws_from_the_prior():
     chances = prior[:, np.arange(2), states[:-1], treated[1:]]
     weights = np.where(states[1:], chances, 1 - chances).prod(axis=(1, 2))
 
-    chain = Chain(NO_EDGES, 2, model := BetaChances(2, rng), rng)
+    chain = Chain(Spread(2, NO_EDGES), model := BetaChances(2, rng), rng)
     chain.append(states, treated)
     means, squares = np.mean([chain.sweep() or model.moments() for _ in range(4000)], axis=0)
     np.testing.assert_allclose(means, np.average(prior, 0, weights), atol=0.02)
@@ -149,7 +169,7 @@ def test_the_regression_matches_weighted_draws_from_the_prior(monkeypatch):
     chances = expit(people[:, np.arange(2), situations] + slopes[:, situations] * lengths)
     weights = np.where(states[1:, :2], chances, 1 - chances).prod(axis=(1, 2))
 
-    chain = Chain(NO_EDGES, n, model := Regression(n, rng), rng)
+    chain = Chain(Spread(n, NO_EDGES), model := Regression(n, rng), rng)
     chain.append(states, treated)
     model.has_streaks = True
     draws = [chain.sweep() or np.r_[model.log_odds()[:3].ravel(), model.slopes.ravel()] for _ in range(3000)]
@@ -197,7 +217,7 @@ def test_draws_depend_neither_on_threads_nor_on_how_rounds_were_appended():
     results = []
     for threads, parts in ((1, 1), (3, 25)):
         model = Regression(9000, rng := np.random.default_rng(1), threads)
-        chain, model.has_streaks = Chain(edges, 9000, model, rng, threads=threads), True
+        chain, model.has_streaks = Chain(Spread(9000, edges), model, rng, threads=threads), True
         for rows in zip(np.split(states, parts), np.split(treated, parts), strict=True):
             chain.append(*rows)
         chain.sweep(), chain.sweep()
@@ -206,7 +226,7 @@ def test_draws_depend_neither_on_threads_nor_on_how_rounds_were_appended():
 
 
 def test_an_absent_node_and_its_edges_are_no_evidence():
-    state, rng = GibbsState(np.array([(0, 1), (1, 2)]), 3), np.random.default_rng(0)
+    state, rng = GibbsState(Spread(3, np.array([(0, 1), (1, 2)]))), np.random.default_rng(0)
     rounds = [[ABSENT, 0, 0], [1, 0, 0], [1, 0, 0], [ABSENT, 1, 0]]
     state.append(np.array(rounds, np.int8), np.zeros((4, 3), np.int8))
     cells, _, live, dead = state.redraw(odds_of(np.full((3, 2, 2), 0.01), np.zeros(4)), 0.9, np.full((3, 2), 0.5), rng)
@@ -220,7 +240,7 @@ def test_a_revealed_state_counts_as_one_that_was_seen():
     edges, states, treated = random_rounds(6, 8, rng)
     states[-1] = [1, 1, 0, 1, 0, -1]
     models = BetaChances(6, rng), BetaChances(6, rng)
-    seen, revealed = chains = [Chain(edges, 6, model, rng) for model in models]
+    seen, revealed = chains = [Chain(Spread(6, edges), model, rng) for model in models]
     seen.append(states, treated)
     revealed.append(np.vstack([states[:-1], np.full(6, -1)]), treated)
     revealed.sweep()

@@ -21,6 +21,7 @@ from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.analysis.report import text
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 TESTS = Path(__file__).parents[1]
 BENCHMARK = runpy.run_path(str(TESTS.parent / "benchmarks" / "false_alarms.py"))
@@ -72,7 +73,7 @@ def test_streaks_and_the_cascade_are_recovered_together(dropout):
 
 def test_the_test_of_spill_over_does_not_rule_out_a_cascade_among_unequal_people():
     truths = [make_instance("NRMAB-Dropout-v0", nodes=500, budget=150, instance_seed=100 + seed) for seed in range(10)]
-    tests = [find_spill_over(truth.edges, Moves.of(logged(truth, 30, seed))) for seed, truth in enumerate(truths)]
+    tests = [find_spill_over(Spread.of(truth), Moves.of(logged(truth, 30, seed))) for seed, truth in enumerate(truths)]
     assert sum(test.low <= 0.1 <= test.high for test in tests) >= 9
 
 
@@ -174,7 +175,7 @@ def households(cascade_prob, seed, likeness=0.0, treated=300):
     """One round before a trial in 1,000 homes of two, and one after."""
     transitions = np.tile([[0.15, 0.65], [0.5, 0.8]], (2000, 1, 1))
     truth = Instance(np.arange(2000).reshape(-1, 2), cascade_prob, transitions, np.ones(2000), treated)
-    return find_spill_over(truth.edges, Moves.of(play(truth, 2, seed, likeness=likeness)))
+    return find_spill_over(Spread.of(truth), Moves.of(play(truth, 2, seed, likeness=likeness)))
 
 
 def test_spill_over_is_tested_on_one_round_before_and_one_after():

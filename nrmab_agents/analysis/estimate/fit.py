@@ -21,6 +21,7 @@ from nrmab_agents.analysis.estimate.checks.backtest import (
 )
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
 from nrmab_agents.analysis.estimate.checks.effect import Confounding, check_effect, check_timing, find_confounding
+from nrmab_agents.analysis.estimate.checks.other_state import check_other_state
 from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, check_cascade, find_spill_over
 from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler, check_settled
 from nrmab_agents.analysis.estimate.saved import Evidence, with_newcomers
@@ -31,6 +32,7 @@ from nrmab_envs import InputError, Instance, checks
 from nrmab_envs.instance import derived, structure
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 _SURE = 0.975
 _CLEAR = 10  # An interval whose bounds are within this factor is about two standard deviations clear of 0.
@@ -66,9 +68,9 @@ class Fit:
 
 def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
     """Fit a log of the `known` instance's network, which may have no edges."""
-    edges, moves, present, meter = known.edges, Moves.of(log), presence(log), Meter(progress)
-    spill_over = find_spill_over(edges, moves) if len(edges) else None
-    networks = {WITHOUT_NETWORK: edges[:0]} | ({WITH_NETWORK: edges} if spill_over else {})
+    spread, moves, present, meter = Spread.of(known), Moves.of(log), presence(log), Meter(progress)
+    spill_over = find_spill_over(spread, moves) if len(spread.edges) else None
+    networks = {WITHOUT_NETWORK: Spread(known.n, known.edges[:0])} | ({WITH_NETWORK: spread} if spill_over else {})
     likelier = WITH_NETWORK if spill_over and spill_over.shown else WITHOUT_NETWORK
     samplers = {name: Sampler(own, log, present, rng, meter, name == likelier) for name, own in networks.items()}
     rivals = [WITH_NETWORK] if likelier == WITH_NETWORK else list(samplers)
@@ -100,7 +102,7 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
         posterior=posterior,
         settled=min(each.settled() for each in draws),
         spill_over=spill_over,
-        backtest=backtest(early, edges, moves, present),
+        backtest=backtest(early, spread, moves, present),
         forecast_test=backtest_forecast(
             known, earliest[rivals[-1] if cascade.estimate else rivals[0]], log, present, rng
         ),
@@ -226,6 +228,7 @@ def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
     """Each reason to trust an estimate less, the gravest first."""
     yield from check_blanks(log)
     yield from check_timing(log)
+    yield from check_other_state(Spread.of(fit.instance), moves)
     yield from check_effect(moves, fit.effect, fit.harms, fit.confounding)
     if fit.forecast_test:
         yield from check_forecast(fit.forecast_test)

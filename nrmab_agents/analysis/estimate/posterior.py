@@ -11,12 +11,13 @@ from scipy.special import expit
 from nrmab_agents.analysis.estimate.futures import World
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.inference.chain import Chain
+from nrmab_agents.inference.coins import ABSENT, LONGEST
 from nrmab_agents.inference.regression import PIVOT, Regression
-from nrmab_agents.inference.state import ABSENT, LONGEST
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.instance import derived
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 Progress = Callable[[int, int], object]
 
@@ -150,7 +151,7 @@ class Sampler:
     """One model's chain. It first sees only the earlier rounds, so that its warm-up serves the back-tests too.
 
     Args:
-        edges: (m, 2), or none for the model without a network.
+        spread: it has no edges for the model without a network.
         log: the rounds.
         present: (T, n) who was in the programme.
         rng: the source of every draw.
@@ -160,19 +161,19 @@ class Sampler:
 
     def __init__(
         self,
-        edges: NDArray[np.int64],
+        spread: Spread,
         log: Log,
         present: NDArray[np.bool_],
         rng: np.random.Generator,
         meter: Meter,
         is_likelier: bool,
     ) -> None:
-        rounds, self._n = present.shape
+        (rounds, self._n), edges = present.shape, spread.edges
         self._states, self._treated = np.where(present, log.active, np.int8(ABSENT)), np.roll(log.treated, 1, axis=0)
         has_gaps = bool((((log.active < 0) | (log.treated < 0)) & present)[:-1].any())
         threads = min(os.cpu_count() or 1, _MOST_THREADS)
         self._regression = Regression(self._n, rng, threads)
-        self._chain = Chain(edges, self._n, self._regression, rng, learn_habits=has_gaps, threads=threads)
+        self._chain = Chain(spread, self._regression, rng, learn_habits=has_gaps, threads=threads)
         self._meter, self._rounds_shown = meter, 0
         self._work = rounds * (self._n + len(edges)) + _WORK_FOR_A_NODE * self._n
         affordable = max(_MOST_WORK / self._work, DRAWS / 6)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.analysis.records.timeline import Timeline
-from nrmab_agents.inference.state import signed_streaks
+from nrmab_agents.inference.coins import signed_streaks
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats, Integers, Streaks

@@ -14,6 +14,7 @@ from nrmab_agents.analysis.records.programme import Programme
 from nrmab_envs import InputError
 from nrmab_envs.checks import Bits, Flags, Integers
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 
 STATES = ("inactive", "active")
 SITUATIONS = [f"{state} and {action}" for state in STATES for action in ("untreated", "treated")]
@@ -32,6 +33,10 @@ class Moves(NamedTuple):
     def of(cls, log: Log) -> "Moves":
         """The moves of a log."""
         return cls(log.active[:-1], log.treated[:-1], log.active[1:])
+
+    def of_carriers(self, spread: Spread) -> "Moves":
+        """The same moves, in which 1 is the state that spreads."""
+        return Moves(spread.carrying_seen(self.before), self.treated, spread.carrying_seen(self.after))
 
     @property
     def situations(self) -> Bits:

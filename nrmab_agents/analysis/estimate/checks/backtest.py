@@ -11,11 +11,12 @@ from nrmab_agents.analysis.estimate.futures import Futures, affordable
 from nrmab_agents.analysis.estimate.posterior import Posterior
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_agents.inference.state import LONGEST, signed_streaks
+from nrmab_agents.inference.coins import LONGEST, signed_streaks
 from nrmab_envs import Instance, Rules
 from nrmab_envs.checks import Flags, Floats
 from nrmab_envs.instance import derived, restricted
 from nrmab_envs.reading import Log
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import with_odds_times
 
 UNCHANGED, WITHOUT_NETWORK, WITH_NETWORK = "same as last round", "model without a network", "model with the network"
@@ -39,7 +40,7 @@ def rounds_forecast(rounds: int) -> int:
 
 
 def backtest(
-    fits: Mapping[str, Posterior], edges: NDArray[np.int64], moves: Moves, present: NDArray[np.bool_]
+    fits: Mapping[str, Posterior], spread: Spread, moves: Moves, present: NDArray[np.bool_]
 ) -> pd.DataFrame | None:
     """Score each of `fits`, and "same as last round", at predicting each held-out round from the one before it.
 
@@ -65,7 +66,10 @@ def backtest(
         factors = np.exp(fit.streaks.mean(axis=0))[streaks - 1, states, actions]
         rounds = zip(with_odds_times(fit.mean_transitions()[nodes, states, actions], factors), taking_part, strict=True)
         predictions[name] = np.array(
-            [after_cascade(own, edges[on[edges].all(axis=1)], fit.cascade_probs.mean()) for own, on in rounds]
+            [
+                after_cascade(own, spread.with_edges(on[spread.edges].all(axis=1)), fit.cascade_probs.mean())
+                for own, on in rounds
+            ]
         )
     errors = [np.abs(chances[scored] - moves.after[first:][scored]) for chances in predictions.values()]
     return pd.DataFrame(
@@ -178,14 +182,15 @@ def _treatment_chances(log: Log, first: int) -> Iterator[Floats]:
         yield np.where(cells[:, t], given[:, t], rates[:, t, None] * favour)
 
 
-def after_cascade(chances: Floats, edges: NDArray[np.int64], cascade_prob: float) -> Floats:
+def after_cascade(chances: Floats, spread: Spread, cascade_prob: float) -> Floats:
     """(n,) the chances of being active after the cascade, from those before it, by belief propagation.
 
     It is exact on a shallow tree, and a little high where there are short cycles.
     """
-    senders, receivers = np.concatenate([edges, edges[:, ::-1]]).T
-    inactive, blocked = 1 - chances, np.ones(len(senders))  # For each edge and way: that nothing comes along it.
-    for _ in range(_PASSES if cascade_prob else 0):
-        blocked = 1 - cascade_prob * (1 - inactive[senders] / np.roll(blocked, len(edges)))
-        inactive = (1 - chances) * np.exp(np.bincount(receivers, np.log(blocked), len(chances)))
-    return 1 - inactive
+    (senders, receivers), own_misses = spread.arcs.T, 1 - spread.carrying(chances)
+    # For each arc, the chance that nothing comes along it. A last entry of 1 stands for the way back, if there is none.
+    misses, blocked, way_back = own_misses, np.ones(len(senders) + 1), spread.ways_back()
+    for _ in range(min(_PASSES, spread.most_hops) if cascade_prob else 0):
+        blocked[:-1] = 1 - cascade_prob * (1 - misses[senders] / blocked[way_back])
+        misses = own_misses * np.exp(np.bincount(receivers, np.log(blocked[:-1]), len(chances)))
+    return np.asarray(spread.carrying(1 - misses))

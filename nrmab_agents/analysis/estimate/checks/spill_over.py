@@ -7,6 +7,8 @@ going by those contacts' states and treatments in this round?
 
 A short log has too few rounds for that. But where treatment was given by chance, it is enough to compare the people
 whose contacts got it with those whose contacts did not.
+
+Where inactivity spreads, the test reads the log's mirror image.
 """
 
 from collections.abc import Iterator
@@ -23,6 +25,7 @@ from nrmab_agents.analysis.estimate.posterior import Interval
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
+from nrmab_envs.simulation.spread import Spread
 
 _LEVEL = 0.975
 _SHOCK_LEVEL = 0.01
@@ -38,18 +41,20 @@ _PRIOR_CELLS = 50  # A class of nodes with about this many cells gets half its r
 
 @dataclass(frozen=True)
 class SpillOver:
-    """Whether the log shows that activity spreads between contacts. `str` says it in a sentence.
+    """Whether the log shows that a state spreads between contacts. `str` says it in a sentence.
 
     Attributes:
         estimate: a rough cascade probability, from comparisons within people and rounds alone.
         low, high: its 95% interval.
         shared_shocks: whether whole rounds were far better or worse than chance would make them.
+        spreads: the state that was tested.
     """
 
     estimate: float
     low: float
     high: float
     shared_shocks: bool
+    spreads: str = "active"
 
     @property
     def shown(self) -> bool:
@@ -66,6 +71,8 @@ class SpillOver:
         return cascade_prob > _RUNS_LOW * self.high
 
     def __str__(self) -> str:
+        if self.shown and self.spreads == "inactive":
+            return "The log shows spill-over: people more often fell inactive after their contacts were inactive."
         if self.shown:
             return (
                 "The log shows spill-over: people were more often active after their contacts were active or treated."
@@ -75,16 +82,15 @@ class SpillOver:
         return f"The log does not show spill-over. If there is any, its probability is likely below {self.high:.2g}."
 
 
-def find_spill_over(edges: NDArray[np.int64], moves: Moves) -> SpillOver:
-    """Test for spill-over along `edges` (m, 2)."""
-    n = moves.before.shape[1]
-    one_way = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(n, n))
-    classes = (2 * np.log2(1 + np.bincount(edges.ravel(), minlength=n))).astype(int)  # Of similar degree.
+def find_spill_over(spread: Spread, moves: Moves) -> SpillOver:
+    """Test for spill-over along the network's arcs."""
+    moves = moves.of_carriers(spread)
+    classes = (2 * np.log2(1 + np.bincount(spread.arcs[:, 1], minlength=spread.n))).astype(int)  # Of similar degree.
     tests = [_within_people, _by_contacts_treatment] if len(moves.before) < _SHORT else [_within_people]
-    results = [test(one_way + one_way.T, classes, moves) for test in tests]
+    results = [test(spread.matrix(), classes, moves) for test in tests]
     estimate, reach = min(results, key=lambda result: (result[0] <= result[1], result[1]))  # Shown, or else the surest.
     estimate, low, high = np.clip([estimate, estimate - reach, max(estimate, 0) + reach], 0, 1).tolist()
-    return SpillOver(estimate, low, high, _rounds_differ(moves.situations, moves.after))
+    return SpillOver(estimate, low, high, _rounds_differ(moves.situations, moves.after), spread.spreads)
 
 
 def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
@@ -99,8 +105,8 @@ def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
     elif (high > _VAGUE * low and high > _NEGLIGIBLE) or (estimate and not test.shown):
         yield Finding(
             "cascade-unclear",
-            f"The log can hardly tell cascades from people becoming active unaided: the cascade probability may be "
-            f"anywhere from {low:.2g} to {high:.2g}. Log more rounds before you rely on spill-over.",
+            f"The log can hardly tell cascades from people becoming {test.spreads} unaided: the cascade probability "
+            f"may be anywhere from {low:.2g} to {high:.2g}. Log more rounds before you rely on spill-over.",
         )
     if test.shown and test.rules_out(low):
         yield Finding(
@@ -142,7 +148,7 @@ def _by_contacts_treatment(contacts: sparse.csr_array, classes: Integers, moves:
     for before, treated, after, situation in zip(*moves, moves.situations, strict=True):
         surprise = _less_its_mean(treated, 3 * classes + before + 1, treated >= 0)
         exposure, outcome = (
-            _less_its_mean(x, 4 * classes + situation, situation >= 0) for x in (contacts @ surprise, after)
+            _less_its_mean(x, 4 * classes + situation, situation >= 0) for x in (surprise @ contacts, after)
         )
         by_receiver, by_sender = by_receiver + exposure * outcome, by_sender + surprise * (contacts @ outcome)
         information += exposure**2 @ (1 - (after - outcome))  # The bracket is the mean outcome of such people.
