@@ -1,14 +1,14 @@
 """The planner's gain as a share of the best rival's, on many kinds of network, and of the optimum's on small ones.
 
-The rivals are whittle, degree, lookahead and the planner of NRMAB 0.1.0, whose rewards on the same coins are in
-planner-0.1.0.csv. To record them again, run this script with --record where 0.1.0 is installed.
+The rivals are whittle, degree, lrie and lookahead, on the same coins.
+
+    python benchmarks/robustness.py [--only infection] [--small 200]
 """
 
 import argparse
 import multiprocessing
 import os
 import warnings
-from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -16,7 +16,7 @@ import gymnasium
 import networkx as nx
 import numpy as np
 import pandas as pd
-from robustness_settings import SETTINGS, Setting
+from robustness_settings import SETTINGS, WAYS, Setting, turned
 from scipy import stats
 
 import nrmab_agents
@@ -24,11 +24,9 @@ from nrmab_agents import Task
 from nrmab_agents.planners.exact import ExactModel
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.instance import fingerprint
 
-RECORDED = Path(__file__).with_name("planner-0.1.0.csv")
+RIVALS = ("whittle", "degree", "lrie", "lookahead")
 SEEDS, EPISODES, BLOCKS = (0, 1), 50, 5
-SMALL_INSTANCES = 200
 
 warnings.filterwarnings("ignore", "Treatment lowers")
 
@@ -41,28 +39,18 @@ def rewards(name: str, instances: list[Instance]) -> Floats:
         agent.fit(Task(instance, seed))
         (states, _), total = envs.reset(seed=1000 * (seed + 1)), np.zeros(EPISODES)
         for t in range(30):
-            masks = agent.decide(nrmab_agents.View(t, states)) if hasattr(agent, "decide") else agent.act(states)
+            masks = agent.decide(nrmab_agents.View(t, states))
             states, reward, *_ = envs.step(masks)
             total += reward / 30
         blocks += total.reshape(BLOCKS, -1).mean(axis=1).tolist()
     return np.array(blocks)
 
 
-def record(setting: Setting) -> list[object]:
-    """A row of the recorded file."""
-    instances = [setting.instance(seed) for seed in SEEDS]
-    return [str(setting), fingerprint(instances[0])[:8], *rewards("planner", instances).round(5)]
-
-
 def compare(setting: Setting) -> dict[str, object]:
     """The planner's share of the best rival's gain, with the half-width of its paired 95% interval."""
     instances = [setting.instance(seed) for seed in SEEDS]
-    recorded_on, *recorded = pd.read_csv(RECORDED, index_col=0, dtype={"instance": str}).loc[str(setting)]
-    if recorded_on != fingerprint(instances[0])[:8]:
-        raise RuntimeError(f"networkx or NumPy now draws another instance for {setting}. Record {RECORDED.name} again.")
     none = rewards("none", instances)
-    gains = {name: rewards(name, instances) - none for name in ("whittle", "degree", "lookahead")}
-    gains["planner 0.1.0"] = np.array(recorded) - none
+    gains = {name: rewards(name, instances) - none for name in RIVALS}
     best, planner = max(gains, key=lambda name: gains[name].mean()), rewards("planner", instances) - none
     unit = gains[best].mean()
     return {
@@ -70,11 +58,10 @@ def compare(setting: Setting) -> dict[str, object]:
         "best rival": best,
         "share": planner.mean() / unit,
         "±": stats.t.ppf(0.975, len(none) - 1) * stats.sem(planner - gains[best]) / unit,
-        "0.1.0's share": gains["planner 0.1.0"].mean() / unit,
     }
 
 
-def share_of_optimal(seed: int) -> float:
+def share_of_optimal(way: str, seed: int) -> float:
     """By exact evaluation from the all-inactive state, on a random instance of 3 to 10 nodes."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(3, 11))
@@ -87,12 +74,13 @@ def share_of_optimal(seed: int) -> float:
     )
     instance = make_instance(
         graph=graphs[seed % 5],
-        profile=("paper", "spillover", "relapse")[seed % 3],
+        profile="outbreak" if "infection" in way else ("paper", "spillover", "relapse")[seed % 3],
         cascade_prob=rng.choice([0.02, 0.05, 0.12, 0.25, 0.5, 0.8]),
         budget=int(rng.integers(1, min(n, 4))),
         discount=rng.choice([0.8, 0.95]),
         instance_seed=seed,
     )
+    instance = turned(instance, way, rng)
     model, values = ExactModel(instance), []
     for name in ("none", "planner", "optimal"):
         agent = nrmab_agents.make(name)
@@ -103,21 +91,19 @@ def share_of_optimal(seed: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--record", action="store_true")
+    parser.add_argument("--only", default="", help="Words in the names of the settings to run.")
+    parser.add_argument("--small", type=int, default=200, help="How many small instances of each kind of cascade.")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(options.workers) as pool:
-        if options.record:
-            columns = ["setting", "instance", *(f"block {block}" for block in range(len(SEEDS) * BLOCKS))]
-            pd.DataFrame(pool.map(record, SETTINGS, 1), columns=columns).to_csv(RECORDED, index=False)
-            return
-        table = pd.DataFrame(pool.map(compare, SETTINGS, 1)).sort_values("share")
-        shares = np.array(pool.map(share_of_optimal, range(SMALL_INSTANCES), 1))
-    print(table.to_string(index=False, float_format="{:.3f}".format))
-    short = (table["share"] + table["±"] < 0.98).sum()
-    print(f"\n{len(table)} settings: worst {table['share'].min():.1%}, mean {table['share'].mean():.1%}.")
-    print(f"{short} are significantly below 98%.")
-    print(f"{len(shares)} small instances: {shares.mean():.2%} of the optimal gain, and {shares.min():.2%} at worst.")
+        chosen = [setting for setting in SETTINGS if options.only in str(setting)]
+        table = pd.DataFrame(pool.map(compare, chosen, 1)).sort_values("share")
+        print(table.to_string(index=False, float_format="{:.3f}".format))
+        print(f"\n{len(table)} settings: worst {table['share'].min():.1%}, mean {table['share'].mean():.1%}.")
+        print(f"{(table['share'] + table['±'] < 0.98).sum()} are significantly below 98%.", flush=True)
+        for way in WAYS if options.small else ():
+            shares = np.array(pool.starmap(share_of_optimal, [(way, seed) for seed in range(options.small)], 1))
+            print(f"Small instances, {way}: {shares.mean():.2%} of the optimal gain, and {shares.min():.2%} at worst.")
 
 
 if __name__ == "__main__":

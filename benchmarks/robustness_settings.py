@@ -1,8 +1,9 @@
 """The settings of the robustness benchmark: kinds of graph crossed with cascades, node dynamics and budgets."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -50,6 +51,24 @@ GRAPHS: dict[str, Graph] = {
 CASCADES = {"rare": 0.1, "mild": 0.3, "firm": 0.55, "strong": 0.85, "giant": 1.3, "flood": 2.5}
 NODES = ("relapse", "spillover", "paper", "p00 = 0", "flip", "unequal", "sticky")
 BUDGETS = (0.01, 0.03, 0.01, 0.1, 0.02, 0.3, 0.05, 0.01, 0.02, 0.15, 0.01)
+WAYS: dict[str, dict[str, Any]] = {
+    "both ways": {},
+    "directed": {"directed": True},
+    "one hop": {"hops": 1},
+    "directed, two hops": {"directed": True, "hops": 2},
+    "infection": {"spreads": "inactive", "hops": 1},
+    "fast infection": {"spreads": "inactive"},
+    "directed infection": {"spreads": "inactive", "directed": True, "hops": 1},
+}
+
+
+def turned(instance: Instance, way: str, rng: np.random.Generator) -> Instance:
+    """The instance with one of the `WAYS`. Each way along an edge becomes an arc with chance 0.6, and is likelier live."""
+    if not WAYS[way].get("directed"):
+        return dataclasses.replace(instance, **WAYS[way])
+    arcs = np.concatenate([instance.edges, instance.edges[:, ::-1]])
+    kept, probs = rng.random(len(arcs)) < 0.6, np.minimum(np.tile(instance.cascade_probs, 2) / 0.6, 0.9)
+    return dataclasses.replace(instance, edges=arcs[kept], cascade_probs=probs[kept], **WAYS[way])
 
 
 class Setting(NamedTuple):
@@ -59,9 +78,10 @@ class Setting(NamedTuple):
     cascade: str
     nodes: str
     budget: float
+    way: str = "both ways"
 
     def __str__(self) -> str:
-        return f"{self.graph}, {self.cascade}, {self.nodes}, {self.budget:.0%}"
+        return f"{self.graph}, {self.cascade}, {self.nodes}, {self.budget:.0%}, {self.way}"
 
     def instance(self, seed: int) -> Instance:
         """The graph and its nodes, drawn from `seed`."""
@@ -69,7 +89,7 @@ class Setting(NamedTuple):
         graph = GRAPHS[self.graph](rng)
         degrees = np.array([degree for _, degree in graph.degree])
         cascade_prob = min(CASCADES[self.cascade] * degrees.sum() / (degrees @ (degrees - 1)), 0.9)
-        profile = self.nodes if self.nodes in ("spillover", "paper") else "relapse"
+        profile = self.nodes if self.nodes in ("spillover", "paper", "outbreak") else "relapse"
         drawn = make_instance(graph=graph, profile=profile, cascade_prob=float(cascade_prob), instance_seed=seed)
         p, values, n = drawn.transitions.copy(), drawn.values, drawn.n
         if self.nodes == "p00 = 0":
@@ -88,7 +108,8 @@ class Setting(NamedTuple):
             p[:, 0, 1], p[:, 1, 1] = p[:, 0, 0] + 0.1 * rng.random(n), 1
         elif self.nodes == "arbitrary":  # Half of all treatments do harm.
             p = rng.random((n, 2, 2))
-        return Instance(drawn.edges, drawn.cascade_probs, p, values, max(1, round(self.budget * n)))
+        instance = Instance(drawn.edges, drawn.cascade_probs, p, values, max(1, round(self.budget * n)))
+        return turned(instance, self.way, rng)
 
 
 # The cycles' lengths are coprime, so that no graph or cascade is tied to one kind of node or budget.
@@ -111,4 +132,25 @@ SETTINGS += [
     Setting("scale-free", "mild", "absorbing", 0.01),
     Setting("India", "giant", "arbitrary", 0.05),
     Setting("Workplace", "strong", "retention", 0.05),
+]
+
+_KINDS = ("cliques", "tree", "dense", "scale-free")
+SETTINGS += [
+    Setting(graph, cascade, nodes, budget, way)
+    for (way, graph, cascade), nodes, budget in zip(
+        itertools.product(list(WAYS)[1:4], _KINDS, ("firm", "giant")),
+        itertools.cycle(NODES),
+        itertools.cycle(BUDGETS),
+        strict=False,
+    )
+]
+# An infection is contested where about as many are infected in a round as recover, which takes a far rarer cascade.
+SETTINGS += [
+    Setting(graph, cascade, nodes, budget, way)
+    for (way, graph, cascade), nodes, budget in zip(
+        itertools.product(list(WAYS)[4:], _KINDS, ("rare", "mild", "strong")),
+        itertools.cycle(("outbreak", "outbreak", "paper", "outbreak", "sticky")),
+        itertools.cycle(BUDGETS),
+        strict=False,
+    )
 ]

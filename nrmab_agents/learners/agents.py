@@ -20,7 +20,7 @@ from nrmab_agents.agent import (
 )
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.learner import Learner, Policy, StepReport
-from nrmab_envs import checks
+from nrmab_envs import InputError, checks
 from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Bits, Streaks
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MOST_TRAINING_NODES = 20_000
 MOST_STEP_MULTIPLE = 10
+_INFECTION = "spreads_inactive"  # Among the weights, it marks those that were learned where inactivity spreads.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -100,18 +101,28 @@ class QLearner(NeuralLearner):
 
     def learn(self, tasks: Sequence[Task], report: StepReport) -> Weights:
         _refuse_if_large(self, tasks)
+        if len({task.instance.spreads for task in tasks}) > 1:
+            raise InputError(
+                f"{self.name} cannot learn from both an active and an inactive spread. Train one for each."
+            )
         from nrmab_agents.learners import devices, q_learning
 
         network = self._placed_network(tasks[0], any(task.instance.streaks is not None for task in tasks))
         if with_choices := [task for task in tasks if task.instance.budget]:
             q_learning.q_learn(network, with_choices, self, self.total_steps(len(tasks)), report)
-        return devices.weights_of(network)
+        marks = {_INFECTION: np.ones(1, np.int8)} if tasks[0].instance.spreads == "inactive" else {}
+        return devices.weights_of(network) | marks
 
     def make_policy(self, task: Task, weights: Weights) -> Policy:
         from nrmab_agents.learners import devices, q_learning
 
+        if (learned := "inactive" if _INFECTION in weights else "active") != task.instance.spreads:
+            raise UnsupportedError(
+                f'This {self.name} was trained with spreads="{learned}", and its weights mean nothing where the other '
+                "state spreads. Train it on such an instance."
+            )
         network = self._placed_network(task, self._knows_streaks(weights))
-        devices.set_weights(network, weights)
+        devices.set_weights(network, {name: array for name, array in weights.items() if name != _INFECTION})
         return q_learning.QPolicy(network, task.instance)
 
     def decide(self, view: View) -> Bits:

@@ -12,6 +12,7 @@ from torch import Tensor
 from nrmab_agents.planners.hill_climbing import Coverage
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import streak_odds, with_odds_times
 
 FEATURES = 9
@@ -24,26 +25,34 @@ class RoundGraph:
     Attributes:
         unit: the mean value of a node. Q is measured in it.
         features: (n, FEATURES), each of order 1: a node's four transitions, what treatment adds in either state, its
-            value, its expected live edges, and how that number compares with its mean over the schedule.
-        neighbours: each node's neighbours, with their edges' probabilities.
-        coverage: the same, but that each node also reaches itself for certain.
+            value, its expected live out-edges, and how that number compares with its mean over the schedule.
+        receivers, senders: the nodes that each can pass a state to, and get one from, with the edges' probabilities.
+        coverage: `receivers`, but that each node also reaches itself for certain.
+        coverers: its transpose, where inactivity spreads, and otherwise None. See `hill_climb`.
+        sign: that of the `Spread`.
     """
 
     def __init__(self, instance: Instance, device: torch.device, round: int | None = None) -> None:
         self._instance = instance
         self.n, self.budget, self.device = instance.n, instance.budget, device
         self.unit = float(instance.values.mean()) or 1.0
-        usual = _adjacency(instance, instance.cascade_probs)
-        adjacency = usual if round is None else _adjacency(instance, instance.edge_probs(round))
-        self.neighbours = _rows(adjacency)
-        self.coverage = _rows(adjacency + scipy.sparse.eye_array(self.n, dtype=np.float32))
+        spread = Spread.of(instance)
+        usual = spread.matrix(instance.cascade_probs).astype(np.float32)
+        adjacency = usual if round is None else spread.matrix(instance.edge_probs(round)).astype(np.float32)
+        self.receivers, self.senders = Coverage.of(adjacency), Coverage.of(adjacency.T.tocsr())
+        reach = adjacency + scipy.sparse.eye_array(self.n, dtype=np.float32)
+        self.coverage, self.sign = Coverage.of(reach), spread.sign
+        self.coverers = Coverage.of(reach.T.tocsr()) if spread.is_mirrored else None
 
         live_edges = adjacency.sum(axis=1)
         lifts = instance.transitions[:, :, 1] - instance.transitions[:, :, 0]
         logs = np.log1p([instance.values / self.unit, live_edges]).T
         own = 3 * np.column_stack([instance.transitions.reshape(-1, 4), lifts, logs]) - 1.5
         self.features = self.floats(np.column_stack([own, 3 * (np.log1p(usual.sum(axis=1)) - logs[:, 1])]))
-        self._matrix = self.indices(adjacency.indices), self.indices(adjacency.indptr[:-1]), self.floats(adjacency.data)
+        self._matrices = [
+            (self.indices(items), self.indices(starts[:-1]), self.floats(probs))
+            for starts, items, probs in (self.receivers, self.senders)
+        ]
         self._shares = self.floats(1 / (1 + live_edges[:, None]))
 
     @cached_property
@@ -70,8 +79,8 @@ class RoundGraph:
         return torch.as_tensor(array.astype(np.int64), device=self.device)
 
     def neighbour_mean(self, rows: Tensor) -> Tensor:
-        """(n, width) the neighbours' `rows` (n, width), weighted by edge probability, over 1 + the weights' sum."""
-        return _SymmetricProduct.apply(rows, *self._matrix) * self._shares
+        """(n, width) the receivers' `rows` (n, width), weighted by edge probability, over 1 + the weights' sum."""
+        return _SparseProduct.apply(rows, *self._matrices) * self._shares
 
 
 class RoundGraphs:
@@ -108,25 +117,16 @@ def _changes(typical: Floats, shifts: Floats) -> Floats:
     return np.stack([shift, 3 * untreated, 10 * (treated - untreated)], axis=-1)
 
 
-def _adjacency(instance: Instance, probabilities: NDArray[np.float64]) -> scipy.sparse.csr_array:
-    one_way = scipy.sparse.coo_array((probabilities, instance.edges.T), shape=(instance.n, instance.n))
-    return (one_way + one_way.T).tocsr().astype(np.float32)
-
-
-def _rows(matrix: scipy.sparse.csr_array) -> Coverage:
-    return Coverage(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data)
-
-
-class _SymmetricProduct(torch.autograd.Function):
-    """A product with a symmetric sparse matrix. It is its own gradient, and needs no (edges, width) array."""
+class _SparseProduct(torch.autograd.Function):
+    """A product with a sparse matrix. Its gradient is one with the transpose, and needs no (edges, width) array."""
 
     @staticmethod
-    def forward(ctx: Any, rows: Tensor, columns: Tensor, starts: Tensor, entries: Tensor) -> Tensor:
-        ctx.matrix = columns, starts, entries
+    def forward(ctx: Any, rows: Tensor, matrix: tuple[Tensor, ...], transpose: tuple[Tensor, ...]) -> Tensor:
+        ctx.matrices, (columns, starts, entries) = (transpose, matrix), matrix
         return torch.nn.functional.embedding_bag(
             columns, rows.detach().contiguous(), starts, mode="sum", per_sample_weights=entries
         )
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None, None]:
-        return _SymmetricProduct.apply(*gradients, *ctx.matrix), None, None, None
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
+        return _SparseProduct.apply(*gradients, *ctx.matrices), None, None

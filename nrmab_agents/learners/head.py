@@ -3,6 +3,8 @@
     Q(s, A) = level + sum over v in A of direct[v]
                     + sum over nodes j of weights[j] × (1 − product over v in A of (1 − strength[v] × reach[v, j]))
 
+Where inactivity spreads, `strength` and `weights` are at most 0. That makes it the mirror image, which is supermodular.
+
 A network runs once a state and emits these terms. Hill-climbing then needs no network at all.
 
 The arithmetic and its gradients are compiled, as in torch they would take dozens of passes over (batch, n). States come
@@ -23,7 +25,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from nrmab_agents.learners.graph import RoundGraph
-from nrmab_agents.planners.hill_climbing import Picks, hill_climb
+from nrmab_agents.planners.hill_climbing import Coverage, Picks, hill_climb
 from nrmab_envs.checks import Bits, Streaks
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 
@@ -42,19 +44,20 @@ class Terms(NamedTuple):
     def climb(self, graph: RoundGraph, budget: int, eligible: NDArray[np.bool_] | None = None) -> Picks:
         """Each state's hill-climbing picks among the `eligible` (batch, n)."""
         direct, strength, weights = _on_host(*self[1:])
-        return hill_climb(graph.coverage, direct, strength, weights, budget, eligible)
+        if graph.sign < 0:
+            strength, weights = -strength, -weights
+        return hill_climb(graph.coverage, direct, strength, weights, budget, eligible, coverers=graph.coverers)
 
     def q(self, graph: RoundGraph, masks: Bits) -> Tensor:
         """(batch,) Q of each state and its mask (batch, n)."""
         return self.level + _Gains.apply(graph, masks, *self[1:])
 
 
-def bounded(outputs: Tensor) -> Tensor:
-    """(TRAITS, 2, L, n) the traits, in the ranges that keep Q submodular, from a network's outputs of that shape."""
+def bounded(outputs: Tensor, sign: int = 1) -> Tensor:
+    """(TRAITS, 2, L, n) the traits, in their ranges for a `Spread` of this `sign`, from outputs of that shape."""
     level, direct, strength, worth, message = outputs
-    return torch.stack(
-        [4 * level, softplus(direct), 0.999 * torch.sigmoid(strength), 2 * softplus(worth), softplus(message - 1)]
-    )
+    strength, worth = sign * 0.999 * torch.sigmoid(strength), sign * 2 * softplus(worth)
+    return torch.stack([4 * level, softplus(direct), strength, worth, softplus(message - 1)])
 
 
 def local_terms(
@@ -65,7 +68,7 @@ def local_terms(
     One message crosses each edge: how much the sender, in its present state, spreads untreated. The more a node
     receives, the likelier it is to be reached anyway, and the less there is to gain by treating or covering it:
 
-        unreached[v] = exp(−sum over neighbours u of probability[u, v] × message[u])
+        unreached[v] = exp(−sum over senders u of probability[u, v] × message[u])
 
     `direct`, `strength` and `weights` are each a trait times that. `level` sums a trait over the nodes, counted from
     its value for an inactive node with a streak of 1, less all the weights.
@@ -86,7 +89,9 @@ class _LocalTerms(torch.autograd.Function):
         ctx: Any, graph: RoundGraph, states: NDArray[np.float32], streaks: Streaks | None, traits: Tensor
     ) -> tuple[Tensor, ...]:
         (on_host,) = _on_host(traits)
-        direct, strength, weights, unreached, level_of_streaks = _terms(*graph.neighbours, on_host, states, streaks)
+        direct, strength, weights, unreached, level_of_streaks = _terms(
+            graph.senders, graph.receivers, on_host, states, streaks
+        )
         inactive, active = on_host[LEVEL, :, 0]
         level = np.einsum("gsn,n->gs", states, active - inactive).ravel() - np.einsum("rn->r", weights)
         ctx.graph, ctx.inputs = graph, (on_host, states, streaks, unreached)
@@ -94,7 +99,7 @@ class _LocalTerms(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[None, None, None, Tensor]:
-        by_traits = _terms_gradient(*ctx.graph.neighbours, *ctx.inputs, *_on_host(*gradients))
+        by_traits = _terms_gradient(ctx.graph.receivers, *ctx.inputs, *_on_host(*gradients))
         return None, None, None, ctx.graph.floats(by_traits)
 
 
@@ -123,10 +128,10 @@ LEVEL, DIRECT, STRENGTH, WORTH, MESSAGE = range(5)
 
 @jit
 def _terms(
-    starts: Starts, items: Items, probs: Singles, traits: Singles, states: Singles, streaks: Streaks | None
+    senders: Coverage, receivers: Coverage, traits: Singles, states: Singles, streaks: Streaks | None
 ) -> tuple[Singles, ...]:
     """`direct`, `strength`, `weights` and `unreached`, each (rows, n), and (rows,) what streaks add to `level`."""
-    groups, size, n = states.shape
+    (groups, size, n), (starts, items, probs) = states.shape, receivers
     unreached, level_of_streaks = np.empty((groups * size, n), np.float32), np.zeros(groups * size, np.float32)
     direct, strength, weights = np.empty_like(unreached), np.empty_like(unreached), np.empty_like(unreached)
     sent, first_received, first_unreached, received = [np.empty(n, np.float32) for _ in range(4)]
@@ -135,7 +140,7 @@ def _terms(
         for v in range(n):
             sent[v] = _now(traits, MESSAGE, v, first[v], _places(streaks, group, 0, v))
         for v in range(n):
-            first_received[v] = _gathered(starts, items, probs, sent, v)
+            first_received[v] = _gathered(senders, sent, v)
         for v in range(n):
             first_unreached[v] = np.exp(-first_received[v])
 
@@ -164,9 +169,7 @@ def _terms(
 
 @jit
 def _terms_gradient(
-    starts: Starts,
-    items: Items,
-    probs: Singles,
+    receivers: Coverage,
     traits: Singles,
     states: Singles,
     streaks: Streaks | None,
@@ -206,7 +209,7 @@ def _terms_gradient(
             for v in range(n):
                 (place, _), (first_place, _) = _places(streaks, group, member, v), _places(streaks, group, 0, v)
                 if state[v] != first[v] or place != first_place:  # It sends its own message, and not the first's.
-                    by_sent = _gathered(starts, items, probs, by_received, v)
+                    by_sent = _gathered(receivers, by_received, v)
                     by_rise[MESSAGE, place, v] += by_sent * state[v]
                     by_rise[MESSAGE, first_place, v] -= by_sent * first[v]
                     if place != first_place:
@@ -214,7 +217,7 @@ def _terms_gradient(
                         by_base[MESSAGE, first_place, v] -= by_sent
         for v in range(n):
             place, _ = _places(streaks, group, 0, v)
-            by_sent = _gathered(starts, items, probs, by_group, v)
+            by_sent = _gathered(receivers, by_group, v)
             by_base[MESSAGE, place, v] += by_sent
             by_rise[MESSAGE, place, v] += by_sent * first[v]
     return np.stack((by_base - by_rise, by_rise), axis=1)
@@ -271,9 +274,9 @@ def _now(traits: Singles, trait: int, v: int, state: np.float32, places: Places)
 
 
 @inlined
-def _gathered(starts: Starts, items: Items, probs: Singles, amounts: Singles, v: int) -> np.float32:
+def _gathered(neighbours: Coverage, amounts: Singles, v: int) -> np.float32:
     """The `amounts` of a node's neighbours, each times its edge's probability, summed."""
-    total = np.float32(0)
+    (starts, items, probs), total = neighbours, np.float32(0)
     for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
         total += probs[entry] * amounts[items[entry]]
     return total

@@ -31,7 +31,7 @@ class QNetwork(nn.Module, ABC):
         """(TRAITS, 2, L, n) what the network makes of each node in each state and streak. L is 1 if it knows none."""
         typical, descriptions = self.read_nodes(graph)
         outputs = typical[:, :, None]
-        return bounded(outputs if self.by_streak is None else outputs + self.by_streak(graph, descriptions))
+        return bounded(outputs if self.by_streak is None else outputs + self.by_streak(graph, descriptions), graph.sign)
 
     @abstractmethod
     def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:

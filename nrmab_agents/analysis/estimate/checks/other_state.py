@@ -15,17 +15,18 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from nrmab_agents.analysis.estimate.checks.effect import LIKELY
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.inference.coins import LONGEST, signed_streaks
-from nrmab_envs.checks import Floats, Integers
+from nrmab_envs.checks import Flags, Floats, Integers
 from nrmab_envs.simulation.spread import Spread
 
 _MOST_CELLS = 100_000  # Of a larger log, only every so many people are looked at.
+_MOST_ROUNDS = 200  # The latest.
+_MOST_STEPS, _CLOSE = 50, 0.02  # Of the fit, which ends when the log likelihood is about so near its peak.
 _FRESH_STREAKS = (1, 2, 3)
 _LEAST_LEAD = 8  # In log likelihood. Four needless rates gain that much about once in a thousand logs.
 _PRIOR_PRECISION = 0.05  # It keeps the log odds finite in a round in which nobody changes.
@@ -33,6 +34,7 @@ _PRIOR_PRECISION = 0.05  # It keeps the log odds finite in a round in which nobo
 
 def check_other_state(spread: Spread, moves: Moves) -> Iterator[Finding]:
     """Whether the log fits clearly better with the opposite `spreads`."""
+    moves = Moves(*(each[-_MOST_ROUNDS:] for each in moves))
     situations, other = moves.situations, replace(spread, spreads="active" if spread.is_mirrored else "inactive")
     rounds, people = np.nonzero(situations >= 0)
     kept = people % (len(people) // _MOST_CELLS + 1) == 0
@@ -68,20 +70,34 @@ def _log_likelihoods(
     prospects[moves.before < 0] = moves.after[situations >= 0].mean()
     streaks, arcs = signed_streaks(moves.before, LONGEST), spread.matrix(np.ones(len(spread.edges), np.float32))
     exposures = np.array([(each @ arcs)[cells] for each in (prospects, *(streaks == s for s in _FRESH_STREAKS))], float)
-    exposures /= np.maximum(exposures.mean(axis=1, keepdims=True), 1e-9)
-    is_carrier, rates, own = moves.after[cells] == 1, slice(len(exposures)), slice(len(exposures), None)
+    return _fit(sparse.csr_array(exposures.T), design, moves.after[cells] == 1)
 
-    def by_cell(x: Floats) -> tuple[Floats, Floats]:
-        """Each cell's log likelihood, and its derivative by the log chance of being no carrier."""
-        spared = np.minimum(log_expit(design @ x[own]) - x[rates] @ exposures, -1e-12)
-        caught = -np.expm1(spared)
-        return np.where(is_carrier, np.log(caught), spared), np.where(is_carrier, 1 - 1 / caught, 1)
 
-    def loss(x: Floats) -> tuple[float, Floats]:
-        logs, slopes = by_cell(x)
-        gradient = np.r_[-exposures @ slopes, (slopes * expit(-(design @ x[own]))) @ design]
-        return _PRIOR_PRECISION * x @ x / 2 - logs.sum(), _PRIOR_PRECISION * x - gradient
+def _fit(exposures: sparse.csr_array, design: sparse.csr_array, is_carrier: Flags) -> Floats:
+    """(cells,) the log likelihoods at their peak, by Fisher scoring. The rates stay at 0 or above."""
+    rates, size = exposures.shape[1], exposures.shape[1] + design.shape[1]
 
-    bounds = [(0, None)] * len(exposures) + [(None, None)] * design.shape[1]
-    found = minimize(loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
-    return by_cell(found.x)[0]
+    def at(x: Floats) -> tuple[float, Floats, Floats]:
+        """The log density, each cell's log likelihood, and its chance of being a carrier."""
+        spared = np.minimum(log_expit(design @ x[rates:]) - exposures @ x[:rates], -1e-12)
+        logs = np.where(is_carrier, np.log(caught := -np.expm1(spared)), spared)
+        return logs.sum() - _PRIOR_PRECISION * x @ x / 2, logs, caught
+
+    x, is_rate = np.zeros(size), np.arange(size) < rates
+    density, logs, caught = at(x)
+    for _ in range(_MOST_STEPS):
+        slopes = sparse.hstack([-exposures, design * expit(-(design @ x[rates:]))[:, None]], format="csr")
+        gradient = (1 - is_carrier / caught) @ slopes - _PRIOR_PRECISION * x
+        information = (slopes.T @ (slopes * (1 / caught - 1)[:, None])).toarray() + _PRIOR_PRECISION * np.eye(size)
+        free, step = ~is_rate | (x > 0) | (gradient > 0), np.zeros(size)
+        step[free] = np.linalg.solve(information[free][:, free], gradient[free])
+        if gradient @ step < _CLOSE:
+            break
+        for length in 0.5 ** np.arange(20):
+            tried = np.where(is_rate, np.maximum(x + length * step, 0), x + length * step)
+            if (found := at(tried))[0] > density:
+                x, (density, logs, caught) = tried, found
+                break
+        else:
+            break
+    return logs
