@@ -8,6 +8,7 @@ from typer import Option
 
 import nrmab_agents
 from nrmab_agents import terminal
+from nrmab_agents.analysis.words import worded
 from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import plain_table, say
 from nrmab_envs.reading.formatting import counted
@@ -49,15 +50,16 @@ def estimate(
 
 def _show_effect(fitted: "Estimate", stamp: str) -> None:
     say("What the log shows, with no model", "bold")
-    table = plain_table("if now", "times", "active next round", "95% interval")
+    table = plain_table("if now", "times", worded(fitted.instance, "active next round"), "95% interval")
     table.columns[1].justify = "right"
     for row in fitted.raw_rates.itertuples():
         rates = (f"{row.rate:.3f}", f"{row.low:.3f} to {row.high:.3f}") if row.rounds else ("", "")
-        table.add_row(_SITUATIONS[f"p{row.active}{row.treated}"], f"{row.rounds:,}", *rates)
+        table.add_row(worded(fitted.instance, _SITUATIONS[f"p{row.active}{row.treated}"]), f"{row.rounds:,}", *rates)
     terminal.out.print(table, "")
     if not math.isnan(fitted.effect.estimate):
         say("Effect of treatment: {:+z.3f} (95% interval {:+z.3f} to {:+z.3f})".format(*fitted.effect), "bold")
-        say("That is the change in the chance of being active next round, for those who were treated.")
+        meaning = "That is the change in the chance of being active next round, for those who were treated."
+        say(worded(fitted.instance, meaning))
     if stamp:
         say(f"{stamp}.", "bold red")
     terminal.out.print()
@@ -71,12 +73,14 @@ def _show_model(fitted: "Estimate") -> None:
         say(f"Cascade probability: {fitted.cascade_prob:.3g} (95% interval {low:.3g} to {high:.3g})", "bold")
         say(str(fitted.spill_over))
         terminal.out.print()
-    say("The fitted chance of being active next round, before any cascade", "bold")
+    say(worded(fitted.instance, "The fitted chance of being active next round, before any cascade"), "bold")
     table = plain_table("", "if now", "mean", "lowest", "highest", "typical 95% interval")
     for name, situation in _SITUATIONS.items():
         chances, lows, highs = (fitted.people[name + end] for end in ("", "_low", "_high"))
         figures = (f"{figure:.3f}" for figure in (chances.mean(), chances.min(), chances.max()))
-        table.add_row(name, situation, *figures, f"{lows.median():.3f} to {highs.median():.3f}")
+        table.add_row(
+            name, worded(fitted.instance, situation), *figures, f"{lows.median():.3f} to {highs.median():.3f}"
+        )
     terminal.out.print(table, about_streaks(fitted.instance), "", sep="\n")
 
 
@@ -93,5 +97,5 @@ def _show_backtest(fitted: "Estimate") -> None:
         table.add_row(row.model, f"{row.accuracy:.1%}", f"{row.brier:.3f}")
     terminal.out.print(table)
     if fitted.forecast_backtest is not None:
-        terminal.out.print(about_backtest(fitted.forecast_backtest))
+        terminal.out.print(about_backtest(fitted.instance, fitted.forecast_backtest))
     terminal.out.print()

@@ -7,6 +7,7 @@ from typer import Option
 
 import nrmab_agents
 from nrmab_agents import terminal
+from nrmab_agents.analysis.words import worded
 from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import cell, note, plain_table, say
 from nrmab_envs import NRMABError
@@ -89,7 +90,7 @@ def _show_list(made: "Plan") -> None:
     for row in made.ranking.head(MOST_ROWS_SHOWN).fillna({"active": -1}).to_dict("records"):
         state = ("inactive", "active", f"{row['chance_active']:.0%} active")[row["active"]]
         gains = ("?" if made.forecast.stamp in UNPROVEN else f"{row[name]:z.2f}" for name in FIGURES)
-        table.add_row(str(row["rank"]), *(cell(row[name]) for name in texts), state, *gains)
+        table.add_row(str(row["rank"]), *(cell(row[name]) for name in texts), worded(made.instance, state), *gains)
     terminal.out.print(table)
     if len(made.ranking) > MOST_ROWS_SHOWN:
         say(f"... and {len(made.ranking) - MOST_ROWS_SHOWN:,} more in plan.csv.")
@@ -113,7 +114,7 @@ def _show_forecast(made: "Plan") -> None:
     terminal.out.print(text.outlook(made))
     terminal.out.print()
     if made.groups is not None:
-        say("Groups, and the share of each that is active today and over those rounds", "bold")
+        say(worded(made.instance, "Groups, and the share of each that is active today and over those rounds"), "bold")
         if caution:
             say(caution, "bold red")
         _show_rows(text.group_rows(made))

@@ -108,7 +108,7 @@ def recommend(
         spare = max(2, round(instance.budget / 5)) if len(chosen) else 0
     _, (longer,), (more,) = planner.rank(today.belief, eligible, budget=min(instance.budget + spare, instance.n))
     places = np.flatnonzero((longer >= 0) & ~np.isin(longer, chosen))[:spare]
-    for_quota = ~np.isin(chosen, longer[: instance.budget])
+    for_quota = ~np.isin(chosen, planner.rank(today.belief, eligible).order if quota else chosen)
     short: tuple[Hashable, ...] = ()
     if quota and arrears is not None:
         (unmet,) = quota.unmet(arrears, np.isin(range(instance.n), chosen)[None])

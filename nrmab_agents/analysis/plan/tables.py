@@ -9,6 +9,7 @@ from nrmab_agents.analysis.findings import UNPROVEN
 from nrmab_agents.analysis.plan.forecast import Forecast
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.today import Today
+from nrmab_agents.analysis.words import worded
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import Belief
 from nrmab_envs.checks import Floats, Integers
@@ -103,18 +104,19 @@ def _reasons(
     model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, for_quota: Integers
 ) -> Iterator[str]:
     instance, usual_value = model.instance, np.median(model.instance.values)
-    contacts = Spread.of(instance).out_degrees()
+    contacts = (spread := Spread.of(instance)).out_degrees()
     for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
         parts, value = [_state_in_words(today, node, instance.streaks is not None)], instance.values[node]
         if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:
             parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
         if model.stamp not in UNPROVEN and others > _NOTABLE_SPILL_OVER * abs(own):
-            parts.append(f"May bring others along ({counted(contacts[node], 'contact')}).")
+            how = "keep others from catching it" if spread.is_mirrored else "bring others along"
+            parts.append(f"May {how} ({counted(contacts[node], 'contact')}).")
         if value >= _NOTABLE_VALUE * usual_value > 0:
             parts.append("Counts double." if value == 2 * usual_value else f"Counts {value / usual_value:,.1f} times.")
         if is_for_quota:
             parts.append("Here for their group's quota.")
-        yield " ".join(parts)
+        yield worded(instance, " ".join(parts))
 
 
 def _state_in_words(today: Today, node: int, streaks_count: bool) -> str:

@@ -13,8 +13,10 @@ from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
 from nrmab_agents.analysis.report.text import forecast_caution, when
+from nrmab_agents.analysis.words import worded
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.canvas import style_of
+from nrmab_envs import Instance
 from nrmab_envs.reading.formatting import counted
 from nrmab_envs.rendering import can_draw, draw_network
 
@@ -34,7 +36,7 @@ def forecast_figure(plan: Recommendation) -> Figure:
         if policy == "none" or not is_unknown:
             line = style.line(marker="", linewidth=2.6 if policy == "planner" else 1.8, label=POLICIES[policy])
             axes.plot(rows["round"], rows["active"], zorder=2 + (policy == "planner"), **line)
-    axes.set(xlabel="rounds from today", ylabel=f"people active, of {plan.instance.n:,}")
+    axes.set(xlabel="rounds from today", ylabel=worded(plan.instance, f"people active, of {plan.instance.n:,}"))
     _tidy(axes)
 
     figure.legend(loc="lower center", ncols=len(POLICIES), frameon=False, fontsize=10.5, columnspacing=1.2)
@@ -48,7 +50,7 @@ def forecast_figure(plan: Recommendation) -> Figure:
     return _stamped(figure, plan)
 
 
-def backtest_figure(table: pd.DataFrame, findings: Sequence[Finding]) -> Figure:
+def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[Finding]) -> Figure:
     """The forecast of a log's last rounds from its earlier ones, beside what happened."""
     figure, axes = _chart()
     shares = 100 * table[["real", "forecast", "low", "high"]].div(table["people"].where(table["people"] > 0), axis=0)
@@ -58,14 +60,14 @@ def backtest_figure(table: pd.DataFrame, findings: Sequence[Finding]) -> Figure:
     )
     axes.plot(shares["forecast"], color=colour, linewidth=2.2, label="forecast")
     axes.plot(shares["real"], "o", color="#1a1a1a", label="what happened", clip_on=False)
-    axes.set(xlabel=f"rounds after {table['round'][0]}", ylabel="% active, of those seen")
+    axes.set(xlabel=f"rounds after {table['round'][0]}", ylabel=worded(instance, "% active, of those seen"))
     _tidy(axes)
     figure.legend(loc="lower center", ncols=3, frameon=False, fontsize=10.5)
     figure.text(0.03, 0.935, "Back-test: the forecast of the log's own last rounds", size=14)
     figure.text(
         0.03, 0.888, "Fitted to the earlier rounds alone, and given the real treatments.", size=10, color="#666666"
     )
-    if forecast_caution(findings):
+    if any(each.code == "forecast-missed" for each in findings):
         figure.text(0.03, 0.845, "The forecast missed.", size=10.5, color=canvas.CAUTION)
     return figure
 

@@ -16,6 +16,7 @@ from nrmab_agents.analysis.plan.recommendation import Recommendation
 from nrmab_agents.analysis.plan.tables import OWN_COLUMNS
 from nrmab_agents.analysis.records.roster import saved_columns
 from nrmab_agents.analysis.report import figures, text
+from nrmab_agents.analysis.words import worded
 from nrmab_agents.plotting.pages import data_url, template
 from nrmab_agents.text import csv_text, printable
 from nrmab_envs.atomic import write_atomically
@@ -49,7 +50,9 @@ def write_estimate(fitted: Estimate, folder: Path) -> list[str]:
         "instance.nrmab": to_bytes(fitted.instance),
     }
     if fitted.forecast_backtest is not None:
-        contents["backtest.png"] = figures.png(figures.backtest_figure(fitted.forecast_backtest, fitted.findings))
+        contents["backtest.png"] = figures.png(
+            figures.backtest_figure(fitted.instance, fitted.forecast_backtest, fitted.findings)
+        )
     return _write(folder, contents, ESTIMATE_FILES)
 
 
@@ -58,7 +61,9 @@ def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str
     doubts, caution = (plan.forecast.stamp, plan.findings), text.forecast_caution(plan.findings)
     pictures = {"forecast.png": figures.png(figures.forecast_figure(plan))}
     if plan.forecast.backtest is not None:
-        pictures["backtest.png"] = figures.png(figures.backtest_figure(plan.forecast.backtest, plan.findings))
+        pictures["backtest.png"] = figures.png(
+            figures.backtest_figure(plan.instance, plan.forecast.backtest, plan.findings)
+        )
     if len(plan.instance.edges):
         pictures["network.png"] = figures.png(figures.network_figure(plan))
     contents: Contents = {
@@ -87,6 +92,7 @@ def _page(plan: Recommendation, pictures: Mapping[str, bytes]) -> str:
     return _template(__package__, "plan.html").render(
         plan=plan,
         say=text,
+        active=worded(plan.instance, "active"),
         stamp=plan.forecast.stamp,
         caution=text.forecast_caution(plan.findings),
         meaning=text.MEANINGS.get(plan.forecast.stamp),

@@ -10,6 +10,7 @@ import pandas as pd
 from nrmab_agents.analysis.findings import UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
+from nrmab_agents.analysis.words import worded
 from nrmab_envs import Instance
 from nrmab_envs.reading.formatting import counted
 from nrmab_envs.streaks import transitions_at
@@ -24,9 +25,13 @@ MEANINGS = {
     Stamp.HARM: "In the log, people did worse after treatment. Find out why before you treat anybody on this list.",
     Stamp.NO_EVIDENCE: "The log does not show that treatment helps, so this list may gain nothing.",
     Stamp.MADE_UP: "This is an exercise. Its figures were not measured on these people, so do not treat anybody by it.",
-    Stamp.DEFAULT_CASCADE: "How far activity spreads between contacts was assumed, and not measured.",
+    Stamp.DEFAULT_CASCADE: "How far a state spreads between contacts was assumed, and not measured.",
 }
 
+_CAUTIONS = {
+    "forecast-missed": "Such a forecast missed the log's own last rounds, so do not rely on these numbers.",
+    "other-state-spreads": "The log suggests that the other state spreads, so do not rely on these numbers.",
+}
 _LONG = 6  # A streak, for an example.
 _NOTABLY_BEHIND = 0.01  # In the share of a group that is active. The table shows no less.
 _SHORT = {"planner": "this plan", "unconstrained": "best total", "random": "at random"}
@@ -45,7 +50,7 @@ def standing(plan: Recommendation) -> str:
     active = f"{(state == 1).sum():,} of {n:,}"
     if unknown := int((state < 0).sum()):
         active = f"about {plan.today.chances.sum():,.0f} of {n:,} ({unknown:,} not seen)"
-    return f"Active today: {active}. To treat: {len(plan.chosen):,}"
+    return worded(plan.instance, f"Active today: {active}. To treat: {len(plan.chosen):,}")
 
 
 def limits(plan: Recommendation) -> list[str]:
@@ -67,13 +72,14 @@ def limits(plan: Recommendation) -> list[str]:
 
 def outlook(plan: Recommendation) -> str:
     """What the plan is expected to gain, or why that cannot be said."""
-    if plan.forecast.stamp in (*UNPROVEN, Finding, Stamp.MADE_UP):
+    if plan.forecast.stamp in (*UNPROVEN, Stamp.MADE_UP):
         return MEANINGS[plan.forecast.stamp]
     mean, low, high = plan.lead("random")
     if low <= 0 <= high:
         return "It is not clear that planning does better here than treating people at random."
     if (plan.instance.values == 1).all():
         change = f"keep about {abs(mean):,.2f} {'more' if mean > 0 else 'fewer'} people active in a round"
+        change = worded(plan.instance, change)
     else:
         change = f"earn about {abs(mean):,.2f} {'more' if mean > 0 else 'less'} value in a round"
     interval = "95% interval {:,.2f} to {:,.2f}".format(*sorted((abs(low), abs(high))))
@@ -82,39 +88,40 @@ def outlook(plan: Recommendation) -> str:
 
 
 def forecast_caution(findings: Sequence[Finding]) -> str:
-    """What to put beside every forecast figure, which is nothing unless the back-test failed."""
-    missed = any(each.code == "forecast-missed" for each in findings)
-    return "Such a forecast missed the log's own last rounds, so do not rely on these numbers." if missed else ""
+    """What to put beside every forecast figure, which is nothing unless a finding casts doubt on them all."""
+    return next((text for code, text in _CAUTIONS.items() if any(each.code == code for each in findings)), "")
 
 
 def about_streaks(instance: Instance) -> str:
     """Whether a fitted model has streaks, and what they do to an untreated person's mean chance of changing state."""
     if instance.streaks is None:
-        return "The log does not show that it matters how long someone has been active or inactive."
+        return worded(instance, "The log does not show that it matters how long someone has been active or inactive.")
     fresh, long = (
         transitions_at(instance, np.full((instance.n, 2), streak))[:, :, 0].mean(axis=0) for streak in (1, _LONG)
     )
-    return (
-        f"Those are at typical streaks. Untreated, people return with chance {fresh[0]:.2f} after 1 inactive round, "
-        f"and {long[0]:.2f} after {_LONG}. They stay with chance {fresh[1]:.2f} after 1 active round, and "
-        f"{long[1]:.2f} after {_LONG}."
+    return worded(
+        instance,
+        f"Those are at typical streaks. Untreated, people become active with chance {fresh[0]:.2f} after 1 inactive round, "
+        f"and {long[0]:.2f} after {_LONG}. They stay active with chance {fresh[1]:.2f} after 1 active round, and "
+        f"{long[1]:.2f} after {_LONG}.",
     )
 
 
-def about_backtest(table: pd.DataFrame) -> str:
+def about_backtest(instance: Instance, table: pd.DataFrame) -> str:
     """How the forecast did on the log's last rounds."""
     later, end = table[1:], table.iloc[-1]
     held = ((later["low"] <= later["real"]) & (later["real"] <= later["high"])).sum()
-    return (
+    return worded(
+        instance,
         f"A forecast from round {table['round'][0]} held the real number active within its 90% range in {held} of the "
         f"next {counted(len(later), 'round')}. For the last it gave {end['forecast']:,.0f} ({end['low']:,.0f} to "
-        f"{end['high']:,.0f}), and there were {end['real']:,.0f}."
+        f"{end['high']:,.0f}), and there were {end['real']:,.0f}.",
     )
 
 
 def forecast_rows(plan: Recommendation) -> Rows:
     """A row for each policy."""
-    rows = [["", "active at the end", "value a round", "this plan's lead"]]
+    rows = [["", worded(plan.instance, "active at the end"), "value a round", "this plan's lead"]]
     for policy, figures in plan.forecast.table().groupby("policy", sort=False):
         end = "{active:,.1f} ({active_low:,.0f} to {active_high:,.0f})".format(**figures.iloc[-1])
         row = [POLICIES[policy], end, f"{figures['reward'].iloc[1:].mean():,.2f}", _lead(plan, policy)]
@@ -142,7 +149,14 @@ def group_rows(plan: Recommendation) -> Rows:
     shown = [] if math.isnan(plan.lead().mean) else [name for name in plan.forecast.outcomes if name in _SHORT]
     shares = ["share_of_treatments", "active_today", *(f"active_{name}" for name in shown)]
     return [
-        ["group", "people", "on the list", "budget share", "active today", *(_SHORT[name] for name in shown)],
+        [
+            "group",
+            "people",
+            "on the list",
+            "budget share",
+            worded(plan.instance, "active today"),
+            *(_SHORT[name] for name in shown),
+        ],
         *(
             [str(row["group"]), f"{row['people']:,}", f"{row['on_list']:,}", *(f"{row[name]:.0%}" for name in shares)]
             for row in plan.groups.to_dict("records")
@@ -161,17 +175,15 @@ def about_groups(plan: Recommendation) -> list[str]:
         )
         names = ", ".join(behind if len(behind) <= 5 else [*behind[:5], "and others"])
         return (
-            [f"Less active than under random treatment: {names}. Fairness or a quota can change that."]
-            if behind
-            else []
+            [f"Worse off than under random treatment: {names}. Fairness or a quota can change that."] if behind else []
         )
     rules = [f"{name} {level:g}" for name in ("fairness", "quota") if (level := getattr(settings, name))]
     cost, best = plan.forecast.lead("unconstrained", "planner"), plan.forecast.outcomes["unconstrained"].rewards
     total = float(np.mean(best[:, 1:])) or 1
     return [
         f"The cost of {' and '.join(rules)} is {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to "
-        f"{cost.high:z,.2f}), or {cost.mean / total:z.0%} of the best total. The least active group is "
-        f"{groups['active_planner'].min():.0%} active, against {groups['active_unconstrained'].min():.0%} without."
+        f"{cost.high:z,.2f}), or {cost.mean / total:z.0%} of the best total. The worst-off group is "
+        f"{groups['active_planner'].min():.0%} {worded(plan.instance, 'active')}, against {groups['active_unconstrained'].min():.0%} without."
     ]
 
 

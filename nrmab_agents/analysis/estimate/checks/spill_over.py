@@ -72,7 +72,7 @@ class SpillOver:
 
     def __str__(self) -> str:
         if self.shown and self.spreads == "inactive":
-            return "The log shows spill-over: people more often fell inactive after their contacts were inactive."
+            return "The log shows spill-over: people were more often infected after their contacts were."
         if self.shown:
             return (
                 "The log shows spill-over: people were more often active after their contacts were active or treated."
