@@ -21,7 +21,7 @@ TRAINING_INSTANCES, TEST_INSTANCES = range(100, 1100), range(10)
 
 
 class Policy(torch.nn.Module):
-    """Scores each node from its own features and, weighted by the edges' probabilities, its neighbours'."""
+    """Scores each node from its own features and, weighted by the edges' probabilities, those of whom it reaches."""
 
     def __init__(self, features: int, width: int = 32) -> None:
         super().__init__()
@@ -32,7 +32,8 @@ class Policy(torch.nn.Module):
     def forward(self, graphs: Sequence[GraphInstance]) -> torch.Tensor:
         """(rows, n) scores."""
         batch = Batch.from_data_list([as_data(graph) for graph in graphs])
-        hidden = self.convolution(batch.x - 0.5, batch.edge_index, batch.edge_attr[:, 0]).relu()
+        # Messages run against the edges, since a node is worth treating for those that it can pass its state to.
+        hidden = self.convolution(batch.x - 0.5, batch.edge_index.flip(0), batch.edge_attr[:, 0]).relu()
         return self.head(hidden).view(len(graphs), -1)
 
 

@@ -12,7 +12,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from nrmab_envs import checks
-from nrmab_envs.checks import Bits, Floats
+from nrmab_envs.checks import Bits, Floats, Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.gym.encodings import granted
 from nrmab_envs.gym.env import METADATA, NRMABEnv, RunsEpisodes
@@ -21,39 +21,40 @@ from nrmab_envs.gym.setting import Setting
 from nrmab_envs.instance import Instance
 from nrmab_envs.rules import hides_states
 from nrmab_envs.scenarios import DEFAULT_ID
+from nrmab_envs.simulation.spread import Spread
 
 FEATURES = ("active", "p00", "p01", "p10", "p11", "value", "degree", "active_neighbours", "exposure", "influence")
 
 
 class NodeFeatures:
-    """Makes a row of `FEATURES` for each node. All lie in 0..1, so every instance has the same space."""
+    """Makes a row of `FEATURES` for each node. All lie in 0..1, so every instance has the same space.
+
+    A node's neighbours are those that can pass a state to it. Its degree and influence count edges out of it.
+    """
 
     def __init__(self, instance: Instance) -> None:
-        self._instance = instance
-        self._nodes, self._neighbours = np.concatenate([instance.edges, instance.edges[:, ::-1]]).T.copy()
-        degrees = np.bincount(self._nodes, minlength=instance.n)
-        self._divisors = np.maximum(degrees, 1)
-        self._fixed = np.column_stack([_scaled(instance.values), _scaled(degrees)])
+        self._instance, self._spread = instance, Spread.of(instance)
+        # Each is (2, arcs): a node, and the arc's other end.
+        self._out, self._in = (each.arcs.T.copy() for each in (self._spread, self._spread.reversed()))
+        self._divisors = np.maximum(np.bincount(self._in[0], minlength=instance.n), 1)
+        self._fixed = np.column_stack([_scaled(instance.values), _scaled(self._spread.out_degrees())])
 
     def __call__(self, active: NDArray[np.floating], transitions: Floats, round_number: int) -> NDArray[np.float32]:
         """(n, 10) before a round, given each node's state or chance of being active (n,), and its present chances."""
         # The cap keeps the logarithms finite.
-        live = np.tile(np.minimum(self._instance.edge_probs(round_number), 1 - 1e-12), 2)
-        others = active[self._neighbours].astype(np.float64)
-        exposure, influence = (1 - np.exp(self._sums(np.log1p(-live * ends))) for ends in (others, 1 - others))
-        columns = [
-            active,
-            transitions.reshape(-1, 4),
-            self._fixed,
-            self._sums(others) / self._divisors,
-            exposure,
-            influence,
-        ]
+        live = self._spread.on_arcs(np.minimum(self._instance.edge_probs(round_number), 1 - 1e-12))
+        carrying = self._spread.carrying(active.astype(np.float64))
+        exposure, influence = (
+            1 - np.exp(self._sums(nodes, np.log1p(-live * chances[others])))
+            for (nodes, others), chances in ((self._in, carrying), (self._out, 1 - carrying))
+        )
+        active_neighbours = self._sums(self._in[0], active[self._in[1]]) / self._divisors
+        columns = [active, transitions.reshape(-1, 4), self._fixed, active_neighbours, exposure, influence]
         return np.column_stack(columns).astype(np.float32)
 
-    def _sums(self, amounts: Floats) -> NDArray[Any]:
-        """(n,) the total over each node's edges."""
-        return np.bincount(self._nodes, amounts, self._instance.n)
+    def _sums(self, nodes: Integers, amounts: NDArray[np.floating]) -> NDArray[Any]:
+        """(n,) the total of each node's `amounts`."""
+        return np.bincount(nodes, amounts, self._instance.n)
 
 
 def _scaled(amounts: NDArray[Any]) -> Floats:

@@ -63,7 +63,8 @@ class NRMABEnv(RunsEpisodes, KeepsPortableSpec, gymnasium.Env[Any, Bits]):
         As `instance.start` says, which by default is all inactive, or `reset(options={"state": state})`.
     Round:
         Node v becomes active with chance `transitions[v, state, action]`, as its streak changes that. Then each edge
-        is live with its own chance, and every live component that holds an active node becomes active.
+        is live with its own chance, and the state that `instance.spreads` crosses live edges: one way if they are
+        `directed`, and at most `hops` of them.
     Reward:
         The total value of the nodes that end the round active, whether they are seen or not.
     Episode end:

@@ -15,6 +15,7 @@ from nrmab_envs.rules import Rules, hides_states
 from nrmab_envs.scenarios import OBSERVATIONS
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.jit import jit
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import longest_streak, transitions_at
 
 Info = dict[str, Any]
@@ -89,14 +90,15 @@ class Beliefs(States):
 
 
 class Graph(Beliefs):
-    """`NODE_FEATURES` for each node, and each edge in both directions with its chance in the coming round."""
+    """`NODE_FEATURES` for each node, and each edge in every direction that it passes, with its coming chance."""
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
         super().__init__(instance, rules)
         low, high = np.zeros(len(NODE_FEATURES), np.float32), np.ones(len(NODE_FEATURES), np.float32)
         low[NODE_FEATURES.index("state")], high[NODE_FEATURES.index("value")] = -1, np.inf
         self.space = spaces.Graph(spaces.Box(low, high), spaces.Box(0, 1, (1,), np.float32))
-        self._links = np.concatenate([instance.edges, instance.edges[:, ::-1]])
+        self._spread = Spread.of(instance)
+        self._links = self._spread.arcs
 
     def observe(self, episodes: Episodes) -> Any:
         beliefs = super().observe(episodes)
@@ -105,7 +107,7 @@ class Graph(Beliefs):
 
     def _graph(self, seen: Bits, transitions: Floats, beliefs: Floats, eligible: Flags, round: int) -> GraphInstance:
         nodes = np.column_stack([seen, transitions.reshape(-1, 4), self._instance.values, beliefs, eligible])
-        edges = np.tile(self._instance.edge_probs(round).astype(np.float32), 2)[:, None]
+        edges = self._spread.on_arcs(self._instance.edge_probs(round).astype(np.float32))[:, None]
         return GraphInstance(nodes.astype(np.float32), edges, self._links.copy())
 
 

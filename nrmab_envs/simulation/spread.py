@@ -86,6 +86,10 @@ class Spread:
         """(n,) how many nodes each can pass a state to directly."""
         return np.bincount(self.arcs[:, 0], minlength=self.n)
 
+    def reversed(self) -> "Spread":
+        """The same, with every directed edge turned round. Its `arcs` are (to, from), and `on_arcs` is unchanged."""
+        return replace(self, edges=self.edges[:, ::-1]) if self.directed else self
+
     def with_edges(self, kept: Flags | slice) -> "Spread":
         """The same, with only some of the edges."""
         return replace(self, edges=self.edges[kept])
