@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from nrmab_envs.instance import Instance, restricted
 from nrmab_envs.rendering.layout import Layout, in_round, lay_out
-from nrmab_envs.rendering.scene import Scene, as_text
+from nrmab_envs.rendering.scene import WORDS, Scene, as_text
 from nrmab_envs.simulation.episodes import Episodes
 from nrmab_envs.simulation.simulator import Simulator
+from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import longest_streak
 
 if TYPE_CHECKING:
@@ -47,9 +48,11 @@ class Viewer:
         return None
 
     def scene(self, episodes: Episodes, row: int) -> Scene:
-        """Who is active in the row, who was treated, who owes being active to the cascade, and what the rules do."""
+        """Who is active in the row, who was treated, who owes their state to the cascade, and what the rules do."""
         active, rounds = episodes.states[row] == 1, episodes.rounds[row]
-        title = f"Round {rounds}: {np.count_nonzero(active):,} of {len(active):,} nodes active"
+        spread = Spread.of(episodes.simulator.instance)
+        words, carriers = WORDS[spread.spreads], np.count_nonzero(spread.carrying(episodes.states[row]))
+        title = f"Round {rounds}: {carriers:,} of {len(active):,} nodes {words.carrier}"
         unseen = resting = None
         if episodes.hides_states:
             unseen = episodes.seen[row] < 0
@@ -63,12 +66,12 @@ class Viewer:
             streaks = None if episodes.last_streaks is None else episodes.last_streaks[[row]]
             simulator = self._stage_of(episodes).without_edges
             unaided, _ = simulator.step(states, masks, episodes.keys[[row]], episodes.rounds[[row]] - 1, streaks)
-            reached = active & (unaided[0] == 0)
+            reached = unaided[0] != episodes.states[row]
         long_inactive = None
         if episodes.streaks is not None and (longest := longest_streak(episodes.simulator.instance)) > 1:
             long_inactive = ~active & (episodes.streaks[row] >= min(_LONG_STREAK, longest))
-            title += f", {np.count_nonzero(long_inactive):,} inactive for {min(_LONG_STREAK, longest)}+ rounds"
-        return Scene(title, active, episodes.treated[row] == 1, reached, unseen, resting, long_inactive)
+            title += f", {np.count_nonzero(long_inactive):,} {words.inactive} for {min(_LONG_STREAK, longest)}+ rounds"
+        return Scene(title, spread, active, episodes.treated[row] == 1, reached, unseen, resting, long_inactive)
 
     def close(self) -> None:
         """Close the window, if there is one."""
