@@ -31,7 +31,7 @@ LONG_DASHED: Dashes = (8, 2)
 
 @dataclass(frozen=True)
 class Style:
-    """Sixteen colours are more than anyone can tell apart, so the marker and the line say the same again."""
+    """So many colours are more than anyone can tell apart, so the marker and the line say the same again."""
 
     colour: str
     marker: str | tuple[int, int, float]  # As matplotlib names it.
@@ -82,9 +82,10 @@ BUILT_IN = {
     "ucwhittle": Style("#997700", (3, 1, 0), DASH_DOT),
     "thompson": Style("#AA4499", (6, 1, 0), DASHED),
     "bayes": Style("#117733", (4, 1, 0), SOLID),
+    "lrie": Style("#6699CC", "H", DASHED),
 }
 _COLOURS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
-_MARKERS = tuple(style.marker for style in BUILT_IN.values())
+_MARKERS = tuple(style.marker for style in BUILT_IN.values())[:16]  # A further one would restyle users' agents.
 _DASHES = (SOLID, DASHED, DOTTED, DASH_DOT, LONG_DASHED)
 
 
