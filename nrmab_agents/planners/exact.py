@@ -91,7 +91,7 @@ class ExactModel:
 
         spread = Spread.of(self.instance)
         dead = 1 - spread.matrix(self.instance.cascade_probs).toarray()
-        matrix = _cascade_matrix(np.where(self.states[:, :, None], dead, 1).prod(axis=1), spread.hops or 0)
+        matrix = _cascade_matrix(np.where(self.states[:, :, None], dead, 1).prod(axis=1), spread.most_hops)
         return csr_array(matrix[:: spread.sign, :: spread.sign])  # The mirror image of state s is 2^n − 1 − s.
 
 
@@ -100,13 +100,13 @@ def _cascade_matrix(unreached: Floats, hops: int) -> Floats:
     """[before, after] the carriers, given [set, node]: the chance that no live edge leads from the set to the node.
 
     It follows the chance of each set of carriers and its front, which is those who became one in the latest hop. That
-    takes 5^n steps, where listing live edges takes 2^m. With `hops` of 0 there is no limit, so hops are not counted.
+    takes 5^n steps, where listing live edges takes 2^m.
     """
     size, n = unreached.shape
     ternary = np.zeros(size, np.int64)  # A set and its front have the index ternary[set] + ternary[front].
     for v in range(n):
         ternary[1 << v : 2 << v] = ternary[: 1 << v] + 3**v
-    hops = hops if hops < n - 1 else 0
+    hops = hops if hops < n - 1 else 0  # No path is longer, so the hops need not be counted.
     matrix, chances = np.zeros((size, size)), np.zeros((3**n, hops + 1))
     outcomes, joiners = np.empty(size), np.zeros(size, np.int64)
     for before in range(size):
@@ -117,7 +117,8 @@ def _cascade_matrix(unreached: Floats, hops: int) -> Floats:
                 by_hops, count = chances[ternary[carriers] + ternary[front]], 1
                 if hops:
                     matrix[before, carriers] += by_hops[hops]
-                if (going := by_hops[: max(hops, 1)].sum()) > 0:
+                going = by_hops[: max(hops, 1)].sum()
+                if going > 0:
                     outcomes[0] = 1
                     for v in range(n):
                         if not carriers >> v & 1 and unreached[front, v] < 1:
@@ -134,7 +135,8 @@ def _cascade_matrix(unreached: Floats, hops: int) -> Floats:
                         for hop in range(max(hops, 1)):
                             chances[later, min(hop + 1, hops)] += by_hops[hop] * outcomes[i]
                 by_hops[:] = 0
-                if carriers == before or not (front := (front - 1) & (carriers ^ before)):
+                front = (front - 1) & (carriers ^ before)
+                if not front:
                     break
             carriers = (carriers + 1) | before
     return matrix
