@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import gymnasium
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -32,6 +33,9 @@ TABLE = {
     "NRMAB-Equity-v0": (300, None, "spillover", 5, 0.05, 0.95),
     "NRMAB-Online-v0": (500, 996, "relapse", 5, 0.05, 0.95),
     "NRMAB-Dropout-v0": (300, None, "dropout", 30, 0.1, 0.95),
+    "NRMAB-Followers-v0": (500, None, "relapse", 5, 0.1, 0.95),
+    "NRMAB-Outbreak-v0": (500, 996, "outbreak", 7, 0.05, 0.95),
+    "NRMAB-IndiaOutbreak-v0": (202, 692, "outbreak", 4, 0.03, 0.95),
 }
 
 
@@ -50,6 +54,8 @@ def test_scenarios_match_the_table(scenario):
     assert (instance.n, instance.budget, instance.discount) == (nodes, budget, discount)
     assert edges in (None, len(instance.edges))
     assert cascade_prob is None or (instance.cascade_probs == cascade_prob).all()
+    way = (False, 1, "inactive") if "Outbreak" in scenario else ("Followers" in scenario, None, "active")
+    assert (instance.directed, instance.hops, instance.spreads) == way
     assert instance == make_instance(scenario, profile=profile, instance_seed=0)
     assert instance != make_instance(scenario, instance_seed=1)
 
@@ -77,6 +83,30 @@ def test_profiles_are_uniform_between_their_bounds(profile):
     assert shares.min() >= 0 and shares.max() <= 1
     assert all(stats.kstest(share, "uniform").pvalue > IMPLAUSIBLE for share in shares)
     assert np.corrcoef(shares) == pytest.approx(np.eye(5), abs=0.03)
+
+
+def test_the_outbreak_profile_is_as_described_and_all_start_infected():
+    p00, p01, p10, p11 = make_instance(nodes=20_000, edges=0, profile="outbreak").transitions.reshape(-1, 4).T
+    for chances, low, high in [(p00, 0.05, 0.2), (p01, 0.6, 0.95), (p10, 0.99, 1)]:
+        assert low <= chances.min() and chances.max() <= high
+        assert stats.kstest(chances, "uniform", (low, high - low)).pvalue > IMPLAUSIBLE
+    assert (p11 == 1).all()
+    assert not gymnasium.make("NRMAB-Outbreak-v0").reset(seed=0)[0].any()
+
+
+def test_followers_match_a_plain_draw_by_pareto_weights():
+    rng = np.random.default_rng(0)
+
+    def plain():
+        ends = [rng.choice(500, 1500, p=weights / weights.sum()) for weights in 1 + rng.pareto(1.5, (2, 500))]
+        return np.array(list({(u, v) for u, v in zip(*ends, strict=True) if u != v}))
+
+    def facts(edges):
+        outs, ins = (np.bincount(ends, minlength=500) for ends in edges.T)
+        return len(edges), *np.log1p([outs, ins]).std(axis=1), np.corrcoef(np.log1p([outs, ins]))[0, 1]
+
+    ours = [facts(make_instance("NRMAB-Followers-v0", instance_seed=seed).edges) for seed in range(100)]
+    assert stats.mannwhitneyu(ours, [facts(plain()) for _ in range(100)]).pvalue.min() > 1e-3
 
 
 @pytest.mark.parametrize(("nodes", "budget"), [(1, 1), (3, 1), (40, 6), (1000, 150)])
@@ -113,7 +143,8 @@ def test_communities_match_the_block_model_of_networkx():
 def test_rules_horizons_and_ties():
     rules = {"NRMAB-Hidden-v0": Rules(report_prob=0.2), "NRMAB-Online-v0": Rules(hidden_model=True)}
     for place, name in enumerate(TABLE):
-        expected = rules.get(name, Rules()), 100 if "Online" in name else 30, "first" if place < 8 else "lottery"
+        horizon = 100 if "Online" in name else 60 if "Outbreak" in name else 30
+        expected = rules.get(name, Rules()), horizon, "first" if place < 8 else "lottery"
         assert (SCENARIOS[name].rules, SCENARIOS[name].horizon, SCENARIOS[name].ties) == expected
 
 
@@ -123,7 +154,7 @@ def test_a_nodes_position_says_nothing(scenario):
     instances = [make_instance(scenario, instance_seed=seed) for seed in range(10)]
     n, edges = instances[0].n, np.concatenate([instance.edges for instance in instances])
     assert stats.spearmanr(np.arange(n), np.bincount(edges.ravel(), minlength=n)).pvalue > IMPLAUSIBLE
-    assert np.diff(edges).mean() == pytest.approx(n / 3, rel=0.05)
+    assert np.abs(np.diff(edges)).mean() == pytest.approx(n / 3, rel=0.05)
 
 
 def test_households_are_cliques_of_2_to_8():
