@@ -19,6 +19,24 @@ IDS = [
     for name, scenario in SCENARIOS.items()
     if isinstance(scenario.make, Recipe)
 ]
+WAYS = [
+    {"directed": directed, "hops": hops, "spreads": spreads}
+    for directed, hops, spreads in itertools.product([False, True], [None, 1, 2], ["active", "inactive"])
+]
+
+
+def each_way(ways=WAYS):
+    """Run a test for each `way`, which is a dict of the fields that say how the cascade runs."""
+    return pytest.mark.parametrize("way", ways, ids=lambda way: "-".join(f"{k}={v}" for k, v in way.items()))
+
+
+def with_way(instance, way):
+    """If directed, every third edge is turned round, and the first two gain a way back at half their chance."""
+    if way.get("directed"):
+        edges = np.where(np.arange(len(instance.edges))[:, None] % 3 == 2, instance.edges[:, ::-1], instance.edges)
+        chances = np.append(instance.cascade_probs, instance.cascade_probs[:2] / 2)
+        way = way | {"edges": np.vstack([edges, edges[:2, ::-1]]), "cascade_probs": chances}
+    return dataclasses.replace(instance, **way)
 
 
 def random_instance(seed, n=5, m=6, budget=2, most_cascade=0.8, discount=0.9):
@@ -53,18 +71,27 @@ def all_masks(n, budget):
     return [mask for mask in all_states(n) if mask.sum() <= budget]
 
 
+def reach_matrices(instance):
+    """For every possible set of live edges, its chance and [u, v]: whether u's state reaches v."""
+    for live in itertools.product(*({p == 1, p > 0} for p in instance.cascade_probs)):
+        step = np.eye(instance.n, dtype=bool)
+        step[*instance.edges[np.array(live, bool)].T] = True
+        reach = np.linalg.matrix_power(step if instance.directed else step | step.T, instance.hops or instance.n)
+        yield np.where(live, instance.cascade_probs, 1 - instance.cascade_probs).prod(), reach
+
+
+def cascaded(instance, states, reach):
+    """(batch, n) the states after the cascade."""
+    spreading = int(instance.spreads == "active")
+    return np.where((states == spreading) @ reach, spreading, states)
+
+
 def cascade_matrix(instance):
     """[state before the cascade, state after], by going through every set of live edges."""
-    n, states = instance.n, all_states(instance.n)
-    matrix = np.zeros((2**n, 2**n))
-    for live in itertools.product([False, True], repeat=len(instance.edges)):
-        graph = nx.empty_graph(n)
-        graph.add_edges_from(instance.edges[np.array(live, bool)].tolist())
-        after = states.copy()
-        for component in map(list, nx.connected_components(graph)):
-            after[:, component] = states[:, component].max(axis=1, keepdims=True)
-        chance = np.where(live, instance.cascade_probs, 1 - instance.cascade_probs).prod()
-        matrix[np.arange(2**n), state_number(after)] += chance
+    states = all_states(instance.n)
+    matrix = np.zeros((len(states), len(states)))
+    for chance, reach in reach_matrices(instance):
+        matrix[np.arange(len(states)), state_number(cascaded(instance, states, reach))] += chance
     return matrix
 
 

@@ -1,16 +1,17 @@
 import dataclasses
 
 import markovianbandit
+import networkx as nx
 import numpy as np
 import pytest
-from oracles import all_states, random_instance
+from oracles import WAYS, all_states, each_way, random_instance, with_way
 
 import nrmab_agents
 from nrmab_agents import Task, View
 from nrmab_agents.planners.whittle import whittle_indices
 from nrmab_envs import InputError, Instance, Rules, make_instance
 
-QUICK = ["none", "random", "degree", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
+QUICK = ["none", "random", "degree", "lrie", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
 
 
 def fitted(name, instance, **rules):
@@ -45,7 +46,30 @@ def test_degree_prefers_the_inactive():
     assert fitted("degree", instance).act(states).tolist() == [[1, 1, 0, 0, 0], [0, 1, 0, 1, 0], [1, 0, 0, 0, 1]]
 
 
-@pytest.mark.parametrize("name", ["none", "random", "degree", "whittle"])
+def test_degree_counts_edges_out():
+    edges = [(1, 0), (2, 0), (3, 0), (3, 1)]
+    instance = Instance(edges, 0.1, [[[0, 1], [0, 1]]] * 4, np.ones(4), budget=1, directed=True)
+    assert fitted("degree", instance).act([[0, 0, 0, 0], [0, 1, 0, 1]]).argmax(axis=1).tolist() == [3, 2]
+
+
+@each_way([way for way in WAYS if way["hops"] == 1])
+def test_lrie_treats_the_nodes_whose_cure_changes_the_infectious_edges_most(way):
+    instance = with_way(random_instance(0, n=14, m=35, budget=3), way)
+    graph = (nx.DiGraph if instance.directed else nx.Graph)(instance.edges.tolist()).to_directed()
+
+    def merit(state):
+        """Edges that can pass the state on are bad in an infection, and otherwise good."""
+        if instance.spreads == "inactive":
+            return -sum(not state[u] and state[v] for u, v in graph.edges)
+        return sum(state[u] and not state[v] for u, v in graph.edges)
+
+    states = np.random.default_rng(0).random((40, 14)) < np.linspace(0, 1, 40)[:, None]
+    for state, mask in zip(states, fitted("lrie", instance).act(states), strict=True):
+        cured = {v: merit((state | (np.arange(14) == v)).tolist()) for v in np.flatnonzero(~state)}
+        assert sorted(cured[v] for v in cured if mask[v]) == sorted(cured.values())[-3:]
+
+
+@pytest.mark.parametrize("name", ["none", "random", "degree", "lrie", "whittle"])
 @pytest.mark.parametrize("report_prob", [None, 1])
 def test_decide_is_act_when_all_is_seen(name, report_prob):
     instance = make_instance()
@@ -54,7 +78,7 @@ def test_decide_is_act_when_all_is_seen(name, report_prob):
         np.testing.assert_array_equal(deciding.decide(View(t, states)), acting.act(states))
 
 
-@pytest.mark.parametrize("name", ["random", "degree", "whittle"])
+@pytest.mark.parametrize("name", ["random", "degree", "lrie", "whittle"])
 def test_the_budget_goes_to_eligible_nodes(name):
     eligible = np.array([[1, 0, 1, 1, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 0]])
     masks = fitted(name, random_instance(0), rest=2).decide(View(0, np.zeros((3, 5)), eligible))

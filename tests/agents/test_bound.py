@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from oracles import best_reward_per_step, full_model, random_instance
+from oracles import WAYS, best_reward_per_step, each_way, full_model, random_instance, with_way
 
 from nrmab_agents import UnsupportedError, upper_bound
 from nrmab_envs import Instance, make_instance
@@ -19,6 +19,31 @@ def test_never_below_the_exact_optimum(seed):
     best, bound = best_reward_per_step(instance, horizon), upper_bound(instance, horizon, seed)
     assert best - 1e-9 <= bound
     assert bound < best + 0.25 * instance.values.sum()
+
+
+@each_way([way for way in WAYS[1:] if way["spreads"] == "active"])
+@pytest.mark.parametrize("seed", range(4))
+def test_never_below_the_exact_optimum_with_direction_or_hops(way, seed):
+    instance = with_way(random_instance(seed, m=5, budget=1 + seed % 2, most_cascade=[1, 0.3][seed // 2]), way)
+    instance = dataclasses.replace(instance, transitions=instance.transitions * [[0.02, 1], [0.6, 1]])
+    horizon = [1, 6, 3, 2][seed]
+    best = best_reward_per_step(instance, horizon)
+    assert best - 1e-9 <= upper_bound(instance, horizon, seed) < best + 0.15 * instance.values.sum()
+
+
+@pytest.mark.parametrize(
+    ("way", "best"), [({}, 5), ({"hops": 1}, 3), ({"directed": True}, 4), ({"directed": True, "hops": 1}, 2)], ids=str
+)
+def test_it_is_as_tight_as_direction_and_hops_make_it(way, best):
+    # Treatment wakes only node 1 of a path of five.
+    transitions = np.outer(np.arange(5) == 1, [0, 1, 0, 1]).reshape(5, 2, 2)
+    path = Instance([(0, 1), (1, 2), (2, 3), (3, 4)], 1, transitions, np.ones(5), 1, **way)
+    assert best - 1e-9 <= upper_bound(path, 3) < best + 0.05
+
+
+def test_an_infection_is_declined():
+    with pytest.raises(UnsupportedError, match='spreads="inactive"'):
+        upper_bound(make_instance("NRMAB-Tiny-v0", spreads="inactive"))
 
 
 @pytest.mark.parametrize("budget", [0, 5])

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from oracles import all_states, full_model, random_instance, state_number
+from oracles import WAYS, all_states, each_way, full_model, random_instance, state_number, with_way
 
 import nrmab_agents
 from nrmab_agents import Task, UnsupportedError
@@ -37,6 +37,20 @@ def test_q_values_match_enumeration(seed, budget):
     model, values = ExactModel(instance), np.random.default_rng(seed).random(32)
     np.testing.assert_array_equal(model.masks, masks)
     np.testing.assert_allclose(model.q_values(values), kernel @ (rewards + instance.discount * values))
+
+
+@each_way([*WAYS, {"hops": 3}, {"directed": True, "hops": 3}])
+def test_every_way_to_spread_matches_enumeration(way):
+    edges, chances = [(0, 1), (1, 2), (3, 2), (3, 4), (1, 3), (0, 4)], [0.6, 1, 0.3, 0.9, 0.2, 0]
+    instance = with_way(dataclasses.replace(random_instance(0, budget=1), edges=edges, cascade_probs=chances), way)
+    _, kernel, rewards = full_model(instance)
+    model, values = ExactModel(instance), np.random.default_rng(0).random(32)
+    np.testing.assert_allclose(model.q_values(values), kernel @ (rewards + instance.discount * values))
+
+
+def test_a_limit_beyond_any_path_is_none():
+    plain, far = (ExactModel(dataclasses.replace(random_instance(0), hops=hops)) for hops in (None, 10**30))
+    np.testing.assert_array_equal(plain.q_values(np.zeros(32)), far.q_values(np.zeros(32)))
 
 
 def test_certain_and_impossible_edges():

@@ -4,7 +4,18 @@ import dataclasses
 
 import numpy as np
 import pytest
-from oracles import all_states, cascade_matrix, in_round, next_state_distribution, random_instance, with_schedule
+from oracles import (
+    WAYS,
+    all_states,
+    cascade_matrix,
+    each_way,
+    in_round,
+    next_state_distribution,
+    random_instance,
+    with_schedule,
+    with_streaks,
+    with_way,
+)
 
 from nrmab_envs import Rules, make_instance
 from nrmab_envs.beliefs import Belief, BeliefFilter
@@ -45,13 +56,15 @@ def test_it_is_exact_without_edges(report_prob):
     assert errors_against_exact(random_instance(0, m=0), report_prob).max() < 1e-12
 
 
-def test_a_first_round_is_exact_but_for_sampling():
-    assert errors_against_exact(random_instance(1), 0, rounds=2).max() < 0.004
+@each_way()
+def test_a_first_round_is_exact_but_for_sampling(way):
+    assert errors_against_exact(with_way(random_instance(1), way), 0, rounds=2).max() < 0.004
 
 
 @pytest.mark.parametrize("chance", [0.3, 0.9, 1.0])
-def test_seeing_one_end_of_an_edge_is_exact_after_a_first_round(chance):
-    pair = dataclasses.replace(random_instance(3, n=2, m=1, budget=0), cascade_probs=chance)
+@each_way([way for way in WAYS if way["hops"] is None])
+def test_seeing_one_end_of_an_edge_is_exact_after_a_first_round(chance, way):
+    pair = dataclasses.replace(random_instance(3, n=2, m=1, budget=0), cascade_probs=chance, **way)
     assert errors_against_exact(pair, 0.5, rows=40, rounds=2).max() < 0.001
 
 
@@ -63,6 +76,29 @@ def test_it_stays_near_exact_filtering(report_prob, scheduled):
     assert errors.mean() < (0.03 if scheduled else 0.012)
 
 
+@each_way(WAYS[1:])
+def test_it_stays_near_exact_filtering_however_the_cascade_runs(way):
+    profile = "relapse" if way["spreads"] == "active" else "outbreak"
+    instance = with_way(make_instance(nodes=5, edges=6, profile=profile, budget=1, cascade_prob=0.15), way)
+    assert errors_against_exact(instance, 0.4, rows=4).mean() < 0.012
+
+
+@each_way([{}, {"directed": True, "hops": 1}])
+def test_an_infection_is_the_mirror_image_with_streaks_too(way):
+    instance = with_streaks(with_way(random_instance(2), way), 3, start=1)
+    flipped = {"transitions": 1 - instance.transitions[:, ::-1], "streaks": -instance.streaks[:, ::-1], "start": 0}
+    with pytest.warns(UserWarning, match="Treatment lowers"):
+        mirror = dataclasses.replace(instance, spreads="inactive", **flipped)
+    ours, theirs = BeliefFilter(instance), BeliefFilter(mirror)
+    vars(theirs)["_likeness"] = ours._likeness  # It is simulated, on coins that the mirror would read differently.
+    for _, (t, seen, treated, revealed, streaks) in play(instance, 0.3, 5, 6):
+        belief = ours.update(t, seen, treated, revealed, streaks)
+        seen, revealed = (np.where(each < 0, each, 1 - each) for each in (seen, revealed))
+        image = theirs.update(t, seen, treated, revealed, streaks)
+        np.testing.assert_allclose(image.chances, 1 - belief.chances, atol=1e-9)
+        np.testing.assert_allclose(image.streaks, belief.streaks[..., ::-1], atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("scenario", "report_prob", "tolerance"),
     [
@@ -72,6 +108,8 @@ def test_it_stays_near_exact_filtering(report_prob, scheduled):
         ("Households", 0, 0.04),
         ("Dropout", 0.2, 0.02),
         ("Dropout", 0, 0.03),
+        ("Followers", 0.2, 0.03),
+        ("Outbreak", 0.2, 0.03),
     ],
 )
 def test_it_is_calibrated(scenario, report_prob, tolerance):

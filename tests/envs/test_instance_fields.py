@@ -34,6 +34,9 @@ OTHER = {
     "attachments": {"note": 1},
     "streaks": [[[0, 0], [0, 0]], [[-1, -1], [1, 0.5]]],
     "start": [0, 0.2, 1],
+    "directed": True,
+    "hops": 1,
+    "spreads": "inactive",
 }
 
 

@@ -87,6 +87,18 @@ def test_what_a_node_sees():
     assert env.observation_space("node_0") == parallel_env(TINY).observation_space("node_0")
 
 
+@pytest.mark.parametrize(
+    ("spreads", "exposure", "influence"), [("active", 1 - 0.5 * 0.8, 0.3), ("inactive", 0.9, 1 - 0.4 * 0.6 * 0.9)]
+)
+def test_a_node_is_exposed_along_edges_in_and_has_influence_along_edges_out(spreads, exposure, influence):
+    arcs = {(1, 0): 0.5, (2, 0): 0.2, (3, 0): 0.9, (0, 1): 0.6, (0, 4): 0.4, (0, 5): 0.3, (0, 6): 0.1}
+    instance = Instance([*arcs], [*arcs.values()], np.full((7, 2, 2), 0.5), np.ones(7), 1, directed=True)
+    env = parallel_env(instance=instance, spreads=spreads)
+    seen = np.array([*env.reset(options={"state": [0, 1, 1, 0, 1, 0, 1]})[0].values()])
+    assert seen[0, -3:] == pytest.approx([2 / 3, exposure, influence])
+    assert seen[:, env.features.index("degree")].tolist() == [1, 0.25, 0.25, 0.25, 0, 0, 0]
+
+
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"])
 def test_a_clone_continues_identically(clone):
     env = aec_env(TINY, render_mode="ansi")

@@ -55,6 +55,56 @@ def test_text_tells_the_kinds_of_node_apart():
     ]
 
 
+def outbreak(mode, **options):
+    """After one round: a is infected and has infected b, though b was cured. c is cured, and d and e were well."""
+    stays = [[0, 1], [1, 1]]
+    instance = Instance([(0, 1), (1, 2), (3, 0)], 1, [stays] * 5, np.ones(5), 2, labels="abcde", directed=True)
+    env = gymnasium.make("NRMAB-v0", instance=instance, hops=1, spreads="inactive", render_mode=mode, **options)
+    env.reset(seed=0, options={"state": [0, 0, 0, 1, 1]})
+    env.step([0, 1, 1, 0, 0])
+    return env
+
+
+def test_an_infection_is_told_in_its_own_words():
+    assert outbreak("ansi").render().splitlines() == [
+        "Round 1: 2 of 5 nodes infected",
+        "  0  o [*][.] .  .",
+        "o infected   . well   * infected by a contact   [ ] treated",
+        "Treated: b, c",
+        "Infected by a contact: b",
+    ]
+    title, grid, legend, *_ = outbreak("ansi", streaks=np.zeros((2, 2, 2))).render().splitlines()
+    assert title.endswith("2 infected for 2+ rounds") and grid == "  0  x [*][.] .  ." and "x long infected" in legend
+
+
+def test_an_infection_has_its_own_colours_and_legend():
+    env = outbreak("rgb_array")
+    frame = env.render()
+    assert all(area(frame, style.fill) > 100 for style in (drawing.INFECTED, drawing.CAUGHT, drawing.WELL))
+    assert area(frame, drawing.ACTIVE.fill) == area(frame, drawing.REACHED.fill) == 0
+    assert texts(drawing.draw_network(env.unwrapped.instance, [0] * 5, [0] * 5)) == ["infected", "well", "treated"]
+
+
+def test_arrows_point_at_their_receivers_and_mutual_ones_lie_apart():
+    instance = Instance([(0, 1), (1, 0), (2, 1)], 0.5, [OBEYS] * 3, np.ones(3), 1, directed=True)
+    layout = lay_out(instance)
+    lines, heads = drawing.draw_network(instance, [0] * 3, [0] * 3, layout=layout).axes[0].collections
+    tails, tips = np.array(lines.get_segments())[:, 0], np.array([path.vertices[0] for path in heads.get_paths()])
+    gaps = np.linalg.norm(np.stack([tails, tips], axis=1)[:, :, None] - layout.positions, axis=3)
+    np.testing.assert_array_equal(gaps.argmin(axis=2), layout.edges)
+    assert (gaps[:, 1].min(axis=1) > 0.015).all()  # No marker hides a tip.
+    np.testing.assert_array_equal(gaps[:, 0].min(axis=1) > 0.005, layout.edges[:, 0] != 2)
+    assert len(drawing.draw_network(make_instance(TINY), [0] * 10, [0] * 10).axes[0].collections) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_round_without_arrows_can_be_drawn():
+    instance = Instance([(0, 1)], None, [OBEYS] * 2, np.ones(2), 1, schedule=[[0], [1]], directed=True)
+    env = gymnasium.make("NRMAB-v0", instance=instance, render_mode="rgb_array")
+    env.reset(seed=0)
+    assert area(env.render(), drawing.INACTIVE.fill) > 100
+
+
 def test_pictures_tell_the_kinds_of_node_apart():
     env = chain("rgb_array")
     colours = drawing.ACTIVE.fill, drawing.REACHED.fill, drawing.INACTIVE.fill

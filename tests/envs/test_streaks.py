@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from oracles import IDS, StreakChain, at_streaks, random_instance, with_schedule, with_streaks
+from oracles import IDS, WAYS, StreakChain, at_streaks, each_way, random_instance, with_schedule, with_streaks, with_way
 from scipy import stats
 from scipy.special import logit
 
@@ -41,9 +41,9 @@ def random_masks(rng, rows, instance):
     return (rng.random((rows, instance.n)).argsort() < instance.budget).astype(np.int8)
 
 
-@pytest.mark.parametrize("instance", CHAINS.values(), ids=CHAINS)
-def test_episodes_follow_the_joint_chain(instance):
-    rows, masks = 100_000, np.array([[1, 0, 0], [0, 1, 1], [0, 0, 0], [1, 0, 1]], np.int8)
+def fit_to_the_joint_chain(instance, rows):
+    """The p-value of the states and streaks after four rounds."""
+    masks = np.array([[1, 0, 0], [0, 1, 1], [0, 0, 0], [1, 0, 1]], np.int8)
     episodes = Episodes(Simulator(instance), range(rows))
     for mask in masks:
         episodes.step(np.tile(mask, (rows, 1)))
@@ -52,14 +52,25 @@ def test_episodes_follow_the_joint_chain(instance):
     assert counts.keys() <= chances.keys()
     seen, expected = np.array([(counts[each], rows * p) for each, p in chances.items()]).T
     pooled = np.unique(np.where(expected < 10, -1, np.arange(len(seen))), return_inverse=True)[1]
-    assert stats.chisquare(np.bincount(pooled, seen), np.bincount(pooled, expected)).pvalue > 1e-4
+    return stats.chisquare(np.bincount(pooled, seen), np.bincount(pooled, expected)).pvalue
+
+
+@pytest.mark.parametrize("instance", CHAINS.values(), ids=CHAINS)
+def test_episodes_follow_the_joint_chain(instance):
+    assert fit_to_the_joint_chain(instance, 100_000) > 1e-4
+
+
+@each_way(WAYS[1:])
+def test_they_do_so_however_the_cascade_runs(way):
+    assert fit_to_the_joint_chain(with_streaks(with_schedule(with_way(THREE, way), 2, seed=1), 2), 20_000) > 1e-4
 
 
 @pytest.mark.filterwarnings("ignore:Treatment lowers")
 @pytest.mark.parametrize(("n", "threads"), [(1, 1), (7, 2), (32, 1), (33, 3), (101, 1)])
-def test_each_row_is_the_plain_round_at_its_own_chances(n, threads):
+@each_way([{}, {"directed": True, "hops": 2, "spreads": "inactive"}])
+def test_each_row_is_the_plain_round_at_its_own_chances(n, threads, way):
     rng, rows = np.random.default_rng(n), 19  # More than a block.
-    plain = with_schedule(random_instance(n, n, m=n - 1, budget=n // 2), 3)
+    plain = with_schedule(with_way(random_instance(n, n, m=n - 1, budget=n // 2), way), 3)
     instance = with_streaks(plain, 4)
     states, streaks = rng.integers(2, size=(rows, n), dtype=np.int8), rng.integers(1, 5, (rows, n), np.int16)
     move = states, random_masks(rng, rows, plain), rng.integers(2**63, size=rows, dtype=np.uint64), np.arange(rows)

@@ -216,3 +216,21 @@ def test_an_env_that_draws_its_instances_is_refused(seeds):
     for given in (env, env.unwrapped, gymnasium.make(env.spec)):
         with pytest.raises(InputError, match=r"new instance at each reset.*seeds="):
             evaluate(given, "none")
+
+
+def test_direction_hops_and_infections_are_scored_under_rules_and_an_infection_has_no_bound(capsys):
+    one_way, infection = f"{LIMITED}:directed=True:hops=2", f"{LIMITED}:spreads=inactive:hops=1:profile=outbreak"
+    results = evaluate([one_way, infection], ["lrie", Watches], [4], 5, horizon=34, workers=1)
+    assert set(results.summary()["status"]) == {"ok"}
+    for env, way in [
+        (one_way, {"directed": True, "hops": 2}),
+        (infection, {"spreads": "inactive", "hops": 1, "profile": "outbreak"}),
+    ]:
+        row, instance = rows(results, env).loc["lrie"], make_instance(TINY, instance_seed=4, **way)
+        none, whittle, lrie = (
+            replay(make(name), instance, Rules(0.3, 2))[2].mean() for name in ("none", "whittle", "lrie")
+        )
+        assert row["relative_gain"] == pytest.approx((lrie - none) / (whittle - none))
+        assert np.isnan(row["upper_bound"]) == (env == infection) and not row["above_bound"]
+    results.show()
+    assert capsys.readouterr().out.count("There is no upper bound") == 1
