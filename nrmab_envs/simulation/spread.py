@@ -93,6 +93,10 @@ class Spread:
         nearest = order[np.searchsorted(codes, wanted, sorter=order).clip(max=len(codes) - 1)]
         return np.where(codes[nearest] == wanted, nearest, -1)
 
+    def reversed(self) -> "Spread":
+        """The same, with every directed edge turned round. Its `arcs` are (to, from), and `on_arcs` is unchanged."""
+        return replace(self, edges=self.edges[:, ::-1]) if self.directed else self
+
     def with_edges(self, kept: Flags | slice) -> "Spread":
         """The same, with only some of the edges."""
         return replace(self, edges=self.edges[kept])
