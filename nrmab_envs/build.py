@@ -9,7 +9,15 @@ from typing import Any
 from nrmab_envs import checks, plugins
 from nrmab_envs.errors import InputError, UnknownArgumentError, unknown_argument
 from nrmab_envs.instance import Instance
-from nrmab_envs.recipes import COMMON_OPTIONS, NULLABLE_OPTIONS, with_options
+from nrmab_envs.recipes import (
+    COMMON_OPTIONS,
+    GRAPH_ARGUMENTS,
+    NULLABLE_OPTIONS,
+    READING_OPTIONS,
+    OwnGraphRecipe,
+    take_graph,
+    with_options,
+)
 from nrmab_envs.rules import RULES, Rules
 from nrmab_envs.scenarios import DEFAULT_ID, SCENARIOS, Scenario
 
@@ -35,8 +43,8 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
 
             - instance_seed: which instance to draw; 0 by default.
             - budget, discount, streaks, start, hops, spreads: as in `Instance`.
-            - directed: whether each edge passes only from its first node to its second. A `graph` keeps its own
-              direction, if it has one. False makes every edge pass both ways.
+            - directed: whether each edge passes only from its first node to its second. With True, a `graph` keeps
+              its direction, and a tie that has none gives an arc each way. False makes every edge pass both ways.
             - cascade_prob: one probability for all edges in all rounds, or the name of the graph's edge attribute that
               holds the probabilities.
             - profile: where node dynamics are drawn from: "paper", "spillover", "relapse", "dropout", "outbreak", or
@@ -44,6 +52,7 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
             - nodes, edges: the size of a synthetic graph.
             - graph: for NRMAB-v0, a networkx graph, or the path of a network file or saved instance.
             - instance: for NRMAB-v0, a whole `Instance`.
+            - reverse, probability: how to read `graph`, as in `read_network`.
     """
     make = find_scenario(scenario).make
     signature = inspect.signature(make)
@@ -74,18 +83,24 @@ def make_instance(scenario: str = DEFAULT_ID, **changes: Any) -> Instance:
 def resolve(scenario: str, /, **arguments: Any) -> tuple[Rules, int, dict[str, Any]]:
     """Split an env's arguments into its rules, its horizon, and the rest, which are for `make_instance`.
 
-    What is absent or None is the scenario's own, except that `report_prob=None` shows every state.
+    What is absent or None is the scenario's own, except that `report_prob=None` shows every state. The user's own graph
+    is read here, so that it is read once however many instances are drawn on it.
     """
     found = find_scenario(scenario)
     given = {name: arguments.pop(name) for name in RULES if name in arguments}
     rules = {name: value for name, value in given.items() if value is not None or name == "report_prob"}
     horizon = arguments.pop("horizon", None)
     horizon = found.horizon if horizon is None else checks.whole_number("horizon", horizon, 1)
+    for name in GRAPH_ARGUMENTS if isinstance(found.make, OwnGraphRecipe) else ():
+        if not isinstance(arguments.get(name), Instance | None):
+            arguments[name] = take_graph(name, arguments)
     return dataclasses.replace(found.rules, **rules), horizon, arguments
 
 
 def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumentError:
-    if name in ("graph", "instance"):
+    if name in READING_OPTIONS:
+        return UnknownArgumentError(f"{name} says how to read your own network. Pass it to {DEFAULT_ID}, with graph=.")
+    if name in GRAPH_ARGUMENTS:
         return UnknownArgumentError(
             f"{scenario} always stands for its own graph. Pass {name}= to {DEFAULT_ID} instead."
         )

@@ -5,14 +5,14 @@ import os
 import pkgutil
 from dataclasses import dataclass, field
 from inspect import Parameter, Signature
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance, derived
-from nrmab_envs.networks.network import Network
+from nrmab_envs.instance import Instance
+from nrmab_envs.networks.network import Network, redirected
 from nrmab_envs.profiles import draw_nodes
 
 _RECIPE_OPTIONS = ("budget", "discount", "cascade_prob", "profile", "directed")
@@ -21,6 +21,10 @@ NULLABLE_OPTIONS = ("streaks", "start", "hops")
 
 COMMON_OPTIONS = (*_RECIPE_OPTIONS, *NULLABLE_OPTIONS, "spreads")
 """What users may change in any scenario."""
+
+GRAPH_ARGUMENTS = ("graph", "instance")
+READING_OPTIONS = ("reverse", "probability")
+"""Beside `directed`, the options that say how to read the user's own graph."""
 
 
 @dataclass(frozen=True)
@@ -88,29 +92,50 @@ class Recipe:
 class OwnGraphRecipe(Recipe):
     """A recipe that also takes the user's own graph or instance."""
 
-    graph_options = ("graph", "instance")
+    graph_options = (*GRAPH_ARGUMENTS, *READING_OPTIONS)
 
     def _network(self, options: dict[str, Any], rng: np.random.Generator) -> Network | Instance:
-        if not options.keys() & self.graph_options:
+        if not options.keys() & GRAPH_ARGUMENTS:
+            if strays := [name for name in READING_OPTIONS if options.pop(name, None)]:
+                raise InputError(f"{strays[0]} says how to read your own network. Pass one as graph=, or leave it out.")
             return super()._network(options, rng)
-        name, *others = (name for name in (*self.graph_options, *self.size) if name in options)
+        name, *others = (name for name in (*GRAPH_ARGUMENTS, *self.size) if name in options)
         if others:
             raise InputError(f"{name} and {others[0]} both describe the graph. Pass only one of them.")
+        return take_graph(name, options).content
 
-        source = options.pop(name)
-        if isinstance(source, Instance | Network):
-            return source
-        attribute = options.pop("cascade_prob") if isinstance(options.get("cascade_prob"), str) else None
-        if isinstance(source, str | os.PathLike):
-            from nrmab_envs.reading import ReadOptions, read_graph
 
-            return read_graph(source, ReadOptions(probability=attribute)).content
+class ReadGraph(NamedTuple):
+    """A user's graph that has been read. It can stand for that graph in any number of instances, with no warning."""
 
-        import networkx as nx
+    content: Network | Instance
 
-        if not isinstance(source, nx.Graph):
-            raise InputError(f"{name} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
-        return Network.from_networkx(source, attribute, bare="cascade_prob" in options).undirected()
+
+def take_graph(name: str, options: dict[str, Any]) -> ReadGraph:
+    """Read the graph `options[name]`. It is taken out of `options`, with those that only say how to read it."""
+    if isinstance(source := options.pop(name), ReadGraph):
+        return source
+
+    from nrmab_envs.reading import ReadOptions, oriented, oriented_instance, read_graph
+
+    chosen = ReadOptions(directed=options.get("directed"), **{key: options.pop(key, None) for key in READING_OPTIONS})
+    if isinstance(source, Instance):
+        if chosen.probability:
+            raise InputError(f"{name} is an Instance, with its own probabilities. Leave probability out.")
+        return ReadGraph(oriented_instance(source, chosen))
+    if isinstance(source, Network):  # Our own, whose direction has been settled.
+        return ReadGraph(source if chosen.directed is None else oriented(source, chosen))
+    if chosen.probability is None and (given := options.get("cascade_prob")) is not None:
+        chosen = dataclasses.replace(chosen, probability=options.pop("cascade_prob") if isinstance(given, str) else "")
+    if isinstance(source, str | os.PathLike):
+        return ReadGraph(read_graph(source, chosen).content)
+
+    import networkx as nx
+
+    if not isinstance(source, nx.Graph):
+        raise InputError(f"{name} must be a networkx graph, a path or an Instance, not {type(source).__name__}.")
+    attribute, is_bare = str(chosen.probability or "") or None, options.get("cascade_prob") is not None
+    return ReadGraph(oriented(Network.from_networkx(source, attribute, is_bare), chosen))
 
 
 def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]) -> Instance:
@@ -121,8 +146,8 @@ def with_options(instance: Instance, instance_seed: int, options: dict[str, Any]
         fields = draw_nodes(fields.pop("profile"), instance.n, node_rng) | fields
     if "cascade_prob" in fields:
         fields["cascade_probs"] = checks.probability("cascade_prob", fields.pop("cascade_prob"))
-    if "directed" in fields and (directed := checks.switch("directed", fields.pop("directed"))) != instance.directed:
-        instance = derived(instance, **{"directed": True} if directed else vars(Network.of(instance).undirected()))
+    if "directed" in fields:
+        instance = redirected(instance, checks.switch("directed", fields.pop("directed")))
     return dataclasses.replace(instance, **fields) if fields else instance
 
 

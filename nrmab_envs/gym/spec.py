@@ -13,6 +13,7 @@ from nrmab_envs.build import make_instance
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance, from_bytes, to_bytes
 from nrmab_envs.networks.network import Network
+from nrmab_envs.recipes import GRAPH_ARGUMENTS, READING_OPTIONS
 
 Arguments = dict[str, Any]
 
@@ -58,10 +59,11 @@ def _json_form(arguments: Arguments) -> Arguments:
 
     arguments = dict(arguments)
     try:
-        for name in ("graph", "instance"):
+        for name in GRAPH_ARGUMENTS:
             if isinstance(graph := arguments.get(name), nx.Graph):
                 # An instance file holds the network. Its node dynamics are not read back, as the seed draws them.
-                carrier = make_instance(graph=graph, cascade_prob=arguments.pop("cascade_prob", None))
+                used = {key: arguments.pop(key, None) for key in ("cascade_prob", *READING_OPTIONS)}
+                carrier = make_instance(graph=graph, directed=bool(arguments.get("directed")), **used)
                 arguments[name] = {_NETWORK: _text(carrier)}
         return {name: _encoded(name, value) for name, value in arguments.items()}
     except InputError as error:  # Minari expects json's own kind of error, and then stores a dataset with no spec.

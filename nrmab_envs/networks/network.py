@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs import checks
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.instance import Instance
+from nrmab_envs.instance import Instance, derived
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -150,6 +150,13 @@ class Network:
             for (u, v), column in zip(self.edges.tolist(), self.schedule.T.tolist(), strict=True):
                 neighbours[u][labels[v]][SCHEDULE] = column
         return graph
+
+
+def redirected(instance: Instance, directed: bool) -> Instance:
+    """The instance with each edge passing only from its first node to its second, or with each passing both ways."""
+    if directed == instance.directed:
+        return instance
+    return derived(instance, **{"directed": True} if directed else vars(Network.of(instance).undirected()))
 
 
 def merge_pairs(

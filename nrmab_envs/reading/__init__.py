@@ -5,6 +5,7 @@ meaning. The readers are built on those. Every failure is an `InputError`.
 """
 
 from nrmab_envs.reading.details import Details
+from nrmab_envs.reading.direction import oriented, oriented_instance
 from nrmab_envs.reading.doubts import ReadingWarning
 from nrmab_envs.reading.graph import Reading, read_graph, read_network
 from nrmab_envs.reading.log import Log, read_log
@@ -21,6 +22,8 @@ __all__ = [
     "Reading",
     "ReadingWarning",
     "RecordOptions",
+    "oriented",
+    "oriented_instance",
     "read_graph",
     "read_log",
     "read_network",

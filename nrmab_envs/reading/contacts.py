@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_envs.checks import Floats
+from nrmab_envs.checks import Flags, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading.formatting import counted, quoted
@@ -31,6 +31,10 @@ class Contacts:
         is_weighted: whether the file grades its pairs, so that it may list some that are no edges.
         rows: (r,) each pair's row in the file, for an edge list.
         reason: why the file was taken to be of this kind.
+        both_ways: (r,) or one for all: whether a pair has no direction, by its nature or because the file says so.
+        lists_once: whether the file may list each undirected tie once, so that a pair's order need not be a direction.
+        ends: what a pair's first and second node are, in words.
+        are_named: whether the first node names the second, as in a survey.
     """
 
     kind: str
@@ -42,6 +46,10 @@ class Contacts:
     is_weighted: bool = False
     rows: NDArray[np.int64] | None = None
     reason: str = ""
+    both_ways: Flags | bool = False
+    lists_once: bool = False
+    ends: tuple[str, str] = ("source", "target")
+    are_named: bool = False
 
     @classmethod
     def from_weights(
@@ -63,7 +71,7 @@ class Contacts:
         if coded:
             kept, doubts = without_codes(weights, options)
             pairs, weights = pairs[kept], weights[kept]
-        if options.probability is None:
+        if not options.probability:
             is_weighted = bool((weights != 1).any())
             if not coded and (unsure := int((weights <= 0).sum())):
                 doubts.append(
@@ -89,9 +97,21 @@ class Contacts:
             self, notes=[*self.notes, *notes], doubts=[*self.doubts, *doubts], reason=self.reason or reason
         )
 
-    def network(self, *, warn: bool = False) -> Network:
-        """Without directions, repeats and self-loops. It can `warn` of probabilities that differ by direction."""
-        return Network.from_pairs(tuple(self.labels), self.pairs, self.probabilities)
+    def of_matrix(self, is_symmetric: bool) -> "Contacts":
+        """The same, as cells of a matrix. One that `is_symmetric` gave only half, and a triangle may be such a half."""
+        rows, columns = self.pairs.T
+        is_triangle = bool((rows <= columns).all() or (rows >= columns).all())
+        return dataclasses.replace(self, both_ways=is_symmetric, lists_once=is_triangle, ends=("row", "column"))
+
+    def network(self) -> Network:
+        """Without repeats and self-loops. It is directed unless all pairs pass both ways."""
+        pairs, chances = self.pairs, self.probabilities
+        if np.all(self.both_ways):
+            return Network.from_pairs(tuple(self.labels), pairs, chances)
+        if np.any(self.both_ways):
+            pairs = np.concatenate([pairs, pairs[self.both_ways, ::-1]])
+            chances = None if chances is None else np.concatenate([chances, chances[self.both_ways]])
+        return Network.from_pairs(tuple(self.labels), pairs, chances, directed=True)
 
 
 def without_absentees(weights: Floats) -> tuple[Floats, list[str]]:
@@ -147,5 +167,5 @@ def without_codes(weights: Floats, options: ReadOptions) -> tuple[NDArray[np.boo
 
 def refuse_probabilities(name: str, kind: str, options: ReadOptions) -> None:
     """For the layouts that have no place for a number on each edge."""
-    if options.probability is not None:
+    if options.probability:
         raise InputError(f"{name} is read as {kind}, without probabilities. Leave the probability option out.")

@@ -21,6 +21,6 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def size(labels: Sized, edges: Sized) -> str:
-    """A network's counts: "5 nodes, 4 edges"."""
-    return f"{counted(len(labels), 'node')}, {counted(len(edges), 'edge')}"
+def size(labels: Sized, edges: Sized, directed: bool = False) -> str:
+    """A network's counts: "5 nodes, 4 edges", or "5 nodes, 4 arcs"."""
+    return f"{counted(len(labels), 'node')}, {counted(len(edges), 'arc' if directed else 'edge')}"

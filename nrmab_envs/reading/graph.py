@@ -14,6 +14,7 @@ from nrmab_envs.instance import Instance, from_bytes
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import signatures
 from nrmab_envs.reading.contacts import Contacts
+from nrmab_envs.reading.direction import oriented, oriented_instance
 from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formats.markup import read_markup
 from nrmab_envs.reading.formats.matrix_market import read_matrix_market
@@ -40,6 +41,7 @@ SHEETS = ("edges", "edgelist", "contacts", "network", "links", "ties", "nominati
 _READERS = {"mtx": read_matrix_market, "pajek": read_pajek, "dl": read_ucinet, "vna": read_vna}
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?!(?i:utf))[\w-]+)""")
 _DECLARED = "the file says so"
+_NAMING = f"A naming B means that B influences A, as it usually does, add {option('reverse', True)}"
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Reading:
         layout: the format or layout, in words.
         reason: why that was taken.
         notes: the clauses of `summary` that follow the counts.
-        doubts: the warnings that were given.
+        doubts: the warnings that it may have been misread.
     """
 
     content: Network | Instance
@@ -74,12 +76,17 @@ def read_graph(path: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptio
     check_limit(name, len(contacts.labels), "nodes")
     if not contacts.labels:
         raise InputError(f"{name} has no nodes. Check that it is the right file.")
-    network = contacts.network(warn=True)
-    notes = (*_changes(contacts, network), *contacts.notes)
-    doubts = tuple(dict.fromkeys(filter(None, (*contacts.doubts, _implausible(contacts, network, options)))))
+    network = oriented(
+        contacts.network(), options, name, contacts.lists_once, f"If {_NAMING}." if contacts.are_named else ""
+    )
+    notes = (*_changes(contacts, network), *contacts.notes, *_direction(contacts, options))
+    doubts = tuple(
+        dict.fromkeys(filter(None, (*contacts.doubts, _implausible(contacts, network.undirected(), options))))
+    )
     for doubt in doubts:
         warn(f"In {name}: {doubt}")
-    summary = f"Read {name} as {contacts.kind}: {'; '.join([size(network.labels, network.edges), *notes])}."
+    counts = size(network.labels, network.edges, network.directed)
+    summary = f"Read {name} as {contacts.kind}: {'; '.join([counts, *notes])}."
     reason = "the options say so" if options.format else contacts.reason or _DECLARED
     return Reading(network, summary, contacts.kind, reason, notes, doubts)
 
@@ -88,24 +95,26 @@ def read_network(path: "str | os.PathLike[str] | pd.DataFrame", **options: Any) 
     """Read a network from a table, a network file such as GraphML or Pajek, or a saved instance.
 
     A table may be an edge list, a matrix, nominations or memberships. Its layout is taken only if one clearly explains
-    it best. Repeated edges merge, self-loops go and directions are dropped. Labels are strings.
+    it best. Repeated edges merge and self-loops go. Direction is kept with `directed=True`. Labels are strings.
 
     Args:
         path: the file, which may be text, .xlsx, Stata, SPSS or Parquet, and compressed; or a DataFrame.
         **options: the attributes of `ReadOptions`. An error or a `ReadingWarning` names the one that settles it.
 
     Returns:
-        An undirected graph. Probabilities, if the file has any, are in the edge attribute "cascade_prob".
+        A `networkx.Graph`, or a `DiGraph` with `directed=True` or from a directed instance. Probabilities, if the file
+        has any, are in the edge attribute "cascade_prob".
     """
     content = read_graph(path, ReadOptions.checked("read_network", options)).content
-    return Network(content.labels, content.edges, content.cascade_probs).to_networkx()
+    return Network(content.labels, content.edges, content.cascade_probs, directed=content.directed).to_networkx()
 
 
 def _read_instance(source: Source, options: ReadOptions) -> Reading:
-    if options.probability is not None:
+    if options.probability:
         raise InputError(f"{source.name} is a saved instance, with its own probabilities. Leave that option out.")
-    instance = from_bytes(source.content, source.name)
-    return Reading(instance, f"Read {source.name} as a saved instance: {size(instance.labels, instance.edges)}.")
+    instance = oriented_instance(from_bytes(source.content, source.name), options)
+    counts = size(instance.labels, instance.edges, instance.directed)
+    return Reading(instance, f"Read {source.name} as a saved instance: {counts}.")
 
 
 def _read_frame(frame: "pd.DataFrame", options: ReadOptions) -> Contacts:
@@ -143,16 +152,36 @@ def _read_contacts(source: Source, options: ReadOptions) -> Contacts:
 
 
 def _changes(contacts: Contacts, network: Network) -> list[str]:
-    loops = int((contacts.pairs[:, 0] == contacts.pairs[:, 1]).sum())
-    repeats = len(contacts.pairs) - loops - len(network.edges)
+    is_loop = contacts.pairs[:, 0] == contacts.pairs[:, 1]
+    loops = int(is_loop.sum())
+    mirrored = int((contacts.both_ways & ~is_loop).sum()) if network.directed else 0
+    repeats = len(contacts.pairs) - loops + mirrored - len(network.edges)
     isolated = int((np.bincount(network.edges.ravel(), minlength=len(network.labels)) == 0).sum())
     rule = "" if network.cascade_probs is None else ", keeping the highest probability"
     changes = [
-        (repeats, f"merged {counted(repeats, 'repeated or reversed edge')}{rule}"),
+        (
+            repeats,
+            f"merged {counted(repeats, 'repeated arc' if network.directed else 'repeated or reversed edge')}{rule}",
+        ),
         (loops, f"dropped {counted(loops, 'self-loop')}"),
         (isolated, f"kept {counted(isolated, 'isolated node')}"),
     ]
     return [words for count, words in changes if count]
+
+
+def _direction(contacts: Contacts, options: ReadOptions) -> list[str]:
+    """Notes on which way the ties pass."""
+    if np.all(contacts.both_ways):
+        return ["made an arc each way of every tie, as none has a direction"] if options.directed else []
+    if not options.directed:
+        return ["let every tie pass both ways (see --directed)"] if options.directed is None else []
+    first, second = contacts.ends[::-1] if options.reverse else contacts.ends
+    notes = [f"arcs run from {first} to {second}"]
+    if np.any(contacts.both_ways):
+        notes.append(f"made an arc each way of {counted(int(np.sum(contacts.both_ways)), 'undirected tie')}")
+    if contacts.are_named and options.reverse is None:
+        notes.append(f"if {_NAMING}")
+    return notes
 
 
 def _implausible(contacts: Contacts, network: Network, options: ReadOptions) -> str:

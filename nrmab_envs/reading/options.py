@@ -32,11 +32,14 @@ class ReadOptions:
         encoding: the encoding of text that is not UTF-8 and has no byte-order mark, such as "cp1252".
         sheet: the name of the sheet to read in a workbook.
         probability: the column or edge attribute that holds cascade probabilities. "weight" stands for the numbers in
-            a matrix, a Pajek file or a UCINET DL file.
+            a matrix, a Pajek file or a UCINET DL file. "" says that a column with no header holds none.
         tie: the columns of which one must be positive, or say yes, for a row to be an edge. "" takes every row.
         within: the columns, such as a village, within which ids are numbered. "" says that there are none.
         missing: the codes that mean nobody, or no edge, such as "0,-9". With "", even NA is a name.
         ignore_case: whether ids that differ only in case are one person.
+        directed: whether each tie passes only one way: from the first end to the second, from row to column, from the
+            namer to the named. None drops direction as False does, but warns if the file shows one.
+        reverse: whether to turn every arc round. It needs `directed`.
     """
 
     format: str | None = None
@@ -50,6 +53,8 @@ class ReadOptions:
     within: Several = None
     missing: Several = None
     ignore_case: bool | None = None
+    directed: bool | None = None
+    reverse: bool | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -60,6 +65,14 @@ class ReadOptions:
         for name in ("header", "ignore_case"):
             if not isinstance(value := getattr(self, name), bool | None):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
+        for name in ("directed", "reverse"):
+            if (value := getattr(self, name)) is not None:
+                checks.switch(name, value)
+        if self.reverse and not self.directed:
+            raise InputError(
+                f"{option('reverse', True)} turns arcs round, but direction is not kept. Pass "
+                f"{option('directed', True)} too, or leave reverse out."
+            )
         for name in ("tie", "within", "missing"):
             if isinstance(value := getattr(self, name), bool) or not isinstance(value, int | Sequence | None):
                 raise InputError(f"{name} must be a string, a number or a list of those, not {value!r}.")

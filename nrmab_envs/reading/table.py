@@ -138,7 +138,9 @@ class Table:
         if not self.comments or len(self.comments[-1]) != self.width:
             return self
         cells = np.vstack([np.array([cell.strip() for cell in self.comments[-1]], object), self.cells])
-        return dataclasses.replace(self, cells=cells, rows=np.r_[self.rows[0] - 1, self.rows], comments=())
+        return dataclasses.replace(
+            self, cells=cells, rows=np.r_[self.rows[0] - 1, self.rows], comments=self.comments[:-1]
+        )
 
     def find(self, meaning: str, synonyms: Collection[str]) -> int | None:
         """The column headed by one of `synonyms`. A column that is headed `meaning` itself wins."""

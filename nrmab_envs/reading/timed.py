@@ -64,6 +64,8 @@ def read_timed_contacts(
         **options: the attributes of `ReadOptions`.
     """
     chosen = dataclasses.replace(ReadOptions.checked("a timed contact file", options), format="edges")
+    if chosen.directed:
+        raise InputError("Timed contacts pass both ways. Leave directed out, or use read_network, which ignores times.")
     whole = open_table(path, chosen, SHEETS)
     table = find_header(whole, chosen)
     if table.width < 3:
@@ -73,8 +75,9 @@ def read_timed_contacts(
         chosen = dataclasses.replace(chosen, columns=others[:2])
     ends = choose(whole, chosen)[1].columns
     when, lasting = _time_columns(table, ends, time), _column(table, _DURATION, duration, ends)
-    # A time or a duration of 0 does not say that there is no tie.
-    contacts = edges.read(Columns(table), ends, dataclasses.replace(chosen, tie=chosen.tie or ""))
+    # A time or a duration of 0 does not say that there is no tie, and one below 1 is no probability.
+    chosen = dataclasses.replace(chosen, tie=chosen.tie or "", probability=chosen.probability or "")
+    contacts = edges.read(Columns(table), ends, chosen)
     for doubt in filter(None, contacts.doubts):
         warn(f"In {table.name}: {doubt}")
 

@@ -146,7 +146,8 @@ def test_two_candidates_need_a_choice():
 
 @pytest.mark.filterwarnings("error")
 def test_only_unequal_directions_warn():
-    graph = nx.DiGraph([("a", "b", {"p": 0.9}), ("b", "a", {"p": 0.9}), ("c", "b", {"p": 0.2})])
+    graph = nx.DiGraph([("a", "b", {"p": 0.9}), ("b", "a", {"p": 0.9})])
+    graph.add_edges_from(["bc", "cb"], p=0.2)
     assert list(make_instance(graph=graph).cascade_probs) == [0.9, 0.2]
     graph.edges["b", "a"]["p"] = 0.1
     with pytest.warns(UserWarning, match="0.9 from 'a' to 'b' and 0.1 back"):

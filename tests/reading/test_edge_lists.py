@@ -12,7 +12,7 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.reading import read_graph, read_network
 
 # The sample has a person called NA on purpose. Warnings are asserted in test_survey_files.py.
-pytestmark = pytest.mark.filterwarnings("ignore::nrmab_envs.reading.ReadingWarning", "ignore:.*in each direction")
+pytestmark = pytest.mark.filterwarnings("ignore::nrmab_envs.reading.ReadingWarning")
 
 CLEAN = "source,target,probability\nZoé 1,007,0.25\n007,NA,0.5\nNA,Q 4,0.125\n"
 CHANCES = {frozenset(["Zoé 1", "007"]): 0.25, frozenset(["007", "NA"]): 0.5, frozenset(["NA", "Q 4"]): 0.125}
@@ -181,7 +181,8 @@ def test_the_summary_accounts_for_every_row(file):
         "took the ends from columns 'from' and 'to'",
         "found no pair in 1 of the rows",
         "took probabilities from column 'p'",
-        "ignored column 'weight'.",
+        "ignored column 'weight'",
+        "let every tie pass both ways (see --directed).",
     ]
 
 

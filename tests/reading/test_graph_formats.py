@@ -10,7 +10,7 @@ import scipy.io
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import read_graph, read_network
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*in each direction")
+pytestmark = pytest.mark.filterwarnings("ignore:.*Direction was dropped")
 
 
 def write_matrix_market(graph, path):

@@ -19,7 +19,7 @@ def inspect(file, tmp_path, capsys, monkeypatch):
 
 
 def test_a_network_shows_its_layout_counts_hubs_and_picture(inspect, tmp_path):
-    code, out, err = inspect("id,friend1,friend2\n[b]A,B,C\nB,C,\nC,D,\nD,,\nE,F,\nF,,\nG,,\n")
+    code, out, err = inspect("id,friend1,friend2\n[b]A,B,C\nB,C,\nC,D,\nD,,\nE,F,\nF,,\nG,,\n", "--no-directed")
     assert (code, err) == (0, "")
     assert "is nominations: the people of column 'id' name others in 'friend1', 'friend2'" in out
     assert "7 nodes, 5 edges" in out and "3 connected components, of size 4, 2, 1" in out

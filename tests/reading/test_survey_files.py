@@ -13,6 +13,7 @@ def read(file, text, **options):
     """The graph as "a-b c", where c has no edges, and the doubts. In `text`, " / " ends a line."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*Direction was dropped")  # See test_direction.py.
         network = read_graph(file(text.replace(" / ", "\n")), ReadOptions(**options)).content
     pairs = [sorted(network.labels[end] for end in edge) for edge in network.edges]
     alone = set(network.labels).difference(*pairs)

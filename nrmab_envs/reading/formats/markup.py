@@ -1,9 +1,13 @@
 """GraphML, GEXF, GML and node-link JSON, which are parsed into networkx graphs."""
 
+import copy
+import dataclasses
 import io
 import re
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -53,7 +57,10 @@ def read_markup(name: str, text: str, form: str, options: ReadOptions) -> Contac
         for mode in ("bipartite", "type")
     ):
         doubts.append("It marks two kinds of node, and both were taken as people. List memberships in a table instead.")
-    return Contacts(_KINDS[form], labels, pairs, probabilities, notes, doubts, bool(ignored))
+    contacts = Contacts(_KINDS[form], labels, pairs, probabilities, notes, doubts, bool(ignored))
+    return dataclasses.replace(
+        contacts, both_ways=not graph.is_directed(), lists_once=bool(graph.graph.get("lists_once"))
+    )
 
 
 def _parse(text: str, form: str) -> "nx.Graph":
@@ -62,9 +69,25 @@ def _parse(text: str, form: str) -> "nx.Graph":
     if form == "gml":  # networkx refuses repeated edges unless the file allows them.
         return nx.parse_gml(re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1), label=None)
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)  # The encoding that it declares has been dealt with.
-    if form == "gexf":
-        return nx.read_gexf(io.BytesIO(text.encode()))
-    return nx.read_graphml(io.BytesIO(text.encode()), force_multigraph=True)
+    read = nx.read_gexf if form == "gexf" else partial(nx.read_graphml, force_multigraph=True)
+    try:
+        return read(io.BytesIO(text.encode()))
+    except nx.NetworkXError:  # It refuses a mix of directed and undirected edges. Any other fault comes up again.
+        return read(io.BytesIO(_with_only_arcs(text, form)))
+
+
+def _with_only_arcs(text: str, form: str) -> bytes:
+    """GraphML or GEXF as a directed graph, with an arc each way for an undirected edge."""
+    default, own = ("defaultedgetype", "type") if form == "gexf" else ("edgedefault", "directed")
+    root = ElementTree.fromstring(text)
+    for graph in root.findall(".//{*}graph"):
+        for parent in (graph, *graph.findall("{*}edges")):
+            for edge in parent.findall("{*}edge"):
+                if edge.attrib.pop(own, graph.get(default)) not in ("directed", "true"):
+                    parent.append(back := copy.deepcopy(edge))
+                    back.attrib.update(source=edge.attrib["target"], target=edge.attrib["source"])
+        graph.set(default, "directed")
+    return ElementTree.tostring(root)
 
 
 def _labels(graph: "nx.Graph", form: str) -> tuple[list[str], list[str]]:
@@ -79,7 +102,7 @@ def _labels(graph: "nx.Graph", form: str) -> tuple[list[str], list[str]]:
 
 
 def _probability_attribute(name: str, attributes: list[str], options: ReadOptions) -> str | None:
-    if options.probability is None:
+    if not options.probability:
         found = [attribute for attribute in attributes if key(attribute) in PROBABILITY_NAMES]
         if len(found) > 1:
             raise InputError(f"{name} has {listed(found)}. Choose one with {option('probability', 'NAME')}.")

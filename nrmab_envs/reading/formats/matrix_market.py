@@ -33,4 +33,5 @@ def read_matrix_market(name: str, text: str, options: ReadOptions) -> Contacts:
     kept = (matrix.data != 0) & ((symmetry == "general") | (matrix.row >= matrix.col))
     pairs = np.column_stack([matrix.row, matrix.col])[kept].astype(np.int64)
     labels = [str(i) for i in range(1, n + 1)]
-    return Contacts.from_weights(name, "Matrix Market", labels, pairs, matrix.data[kept].astype(float), options)
+    contacts = Contacts.from_weights(name, "Matrix Market", labels, pairs, matrix.data[kept].astype(float), options)
+    return contacts.of_matrix(symmetry != "general")

@@ -13,7 +13,10 @@ _ENDS = (("source", "target"), ("from", "to"))
 
 
 def parse_node_link(name: str, text: str) -> "nx.Graph":
-    """A graph whose nodes are strings. Unlike networkx's parser, this takes D3's links by position too."""
+    """A graph whose nodes are strings. Unlike networkx's parser, this takes D3's links by position too.
+
+    Links are arcs unless the file says otherwise. The graph's attribute "lists_once" is true if it says nothing.
+    """
     import networkx as nx
 
     check_limit(name, text.count("{") + text.count("[") + text.count(",") // 4, "JSON objects")
@@ -52,11 +55,16 @@ def parse_node_link(name: str, text: str) -> "nx.Graph":
         elif strangers := set(map(_text, flat)) - set(ids):
             raise ValueError(f"a link names {min(strangers)}, which is not among its nodes")
 
-    graph = nx.MultiGraph()
+    options = data.get("options")  # graphology's.
+    kind = options.get("type") if isinstance(options, dict) else None
+    directed = data.get("directed", None if kind is None else kind != "undirected")
+    arcs = [link.pop("directed", not link.pop("undirected", directed is False)) for link in links]
+    graph = nx.MultiDiGraph(lists_once=directed is None) if any(arcs) else nx.MultiGraph()
     graph.add_nodes_from(ids)
-    for (source, target), link in zip(ends, links, strict=True):
-        edge = _text(source), _text(target)
-        graph.edges[*edge, graph.add_edge(*edge)].update({k: value for k, value in link.items() if k != "key"})
+    for (source, target), link, is_arc in zip(ends, links, arcs, strict=True):
+        pair = _text(source), _text(target)
+        for edge in [pair, pair[::-1]] if graph.is_directed() and not is_arc else [pair]:
+            graph.edges[*edge, graph.add_edge(*edge)].update({k: value for k, value in link.items() if k != "key"})
     return graph
 
 

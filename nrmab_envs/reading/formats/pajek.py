@@ -1,5 +1,6 @@
 """Pajek networks and projects. networkx's parser drops all but the first section of edges, and unlisted nodes."""
 
+import dataclasses
 import re
 from array import array
 from collections.abc import Iterator
@@ -34,6 +35,7 @@ def read_pajek(name: str, text: str, options: ReadOptions) -> Contacts:
     n, first_mode, section, row = 0, 0, "", 0
     named: dict[int, str] = {}
     edges = array("d")  # Each is two nodes and a weight.
+    both_ways, has_arcs = bytearray(), False
     for number, line in enumerate(text.split("\n"), 1):
         words = [in_quotes or bare for in_quotes, bare in _WORD.findall(line)] if '"' in line else line.split()
         if not words or words[0].startswith(("%", "#")) or words[0].lower() == "*network":
@@ -52,6 +54,9 @@ def read_pajek(name: str, text: str, options: ReadOptions) -> Contacts:
                 named[_node(words[0], n)] = words[1] if len(words) > 1 else words[0]
             elif not words[0].startswith("*"):
                 edges.extend(chain.from_iterable(_edges(section, words, n, row := row + 1, first_mode)))
+                is_mutual = section.startswith("*edges") or (section == "*matrix" and first_mode > 0)
+                both_ways.extend([is_mutual] * (len(edges) // 3 - len(both_ways)))
+                has_arcs |= section.startswith("*arcs")
         except (ValueError, IndexError):
             expected = _EXPECTED[section] if n else "*Vertices and the number of nodes"
             raise InputError(
@@ -65,6 +70,8 @@ def read_pajek(name: str, text: str, options: ReadOptions) -> Contacts:
         labels, kind = [str(node + 1) for node in range(n)], "Pajek, by node number because labels repeat"
     table = np.array(edges).reshape(-1, 3)
     contacts = Contacts.from_weights(name, kind, labels, table[:, :2].astype(np.int64), table[:, 2], options)
+    contacts = contacts if has_arcs else contacts.of_matrix(is_symmetric=False)
+    contacts = dataclasses.replace(contacts, both_ways=np.frombuffer(both_ways, bool))
     doubt = f"It has two modes, of {first_mode:,} and {n - first_mode:,} nodes, and both were taken as people."
     return contacts.adding(notes=notes, doubts=[doubt] * (0 < first_mode < n))
 

@@ -1,5 +1,6 @@
 """UCINET's DL files: a few keywords, perhaps labels, and then a matrix or a list."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 
@@ -90,7 +91,9 @@ def _read(name: str, text: str, options: ReadOptions) -> Contacts:
         doubts.append("It has two modes. Its rows were taken as people, and linked where they share a column.")
         return link_members(name, Roster(rows.all(), pairs), *pairs[weights > 0].T).adding(doubts=doubts)
     contacts = Contacts.from_weights(name, "UCINET DL", rows.all(), pairs, weights, options, coded=True)
-    return contacts.adding(doubts=doubts)
+    if form.endswith("list"):
+        return dataclasses.replace(contacts, lists_once=True, are_named=form == "nodelist").adding(doubts=doubts)
+    return contacts.of_matrix(form != "fullmatrix").adding(doubts=doubts)
 
 
 def _words(text: str) -> list[str]:

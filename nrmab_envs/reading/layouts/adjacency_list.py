@@ -62,7 +62,9 @@ def _linked(table: Table, start: int, kind: str, options: ReadOptions) -> Contac
     is_survey = start == 1 and (table.cells.astype(bool).all() or any(len(n) > 6 and is_code(n) for n in set(named)))
     roster = identify(table, np.column_stack([table.cells[rows, 0], named]), options, is_survey=bool(is_survey))
     pairs = roster.codes[(roster.codes >= 0).all(axis=1)]
-    return Contacts(kind, roster.labels, pairs, None, [*table.notes, *roster.notes], [*table.doubts, *roster.doubts])
+    notes, doubts = [*table.notes, *roster.notes], [*table.doubts, *roster.doubts]
+    ends = "a row's first name", "its other names"
+    return Contacts(kind, roster.labels, pairs, None, notes, doubts, lists_once=True, ends=ends, are_named=start == 1)
 
 
 def _fit(columns: Columns) -> Fit | None:

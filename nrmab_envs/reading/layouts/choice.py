@@ -120,7 +120,7 @@ def _refusal(proposals: Sequence[Proposal], table: Table, columns: Columns, opti
     for proposal in proposals[:_MOST_SHOWN]:
         try:
             contacts = _read(proposal, table, columns, options)
-            network = contacts.network()
+            network = contacts.network().undirected()
             counts = f"{contacts.kind}, with {size(network.labels, network.edges)}"
         except InputError:
             counts = f"{proposal.format}, which needs a further choice or a repair"

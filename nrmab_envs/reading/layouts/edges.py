@@ -1,12 +1,15 @@
 """Tables with one pair in each row."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
+from nrmab_envs.checks import Flags
 from nrmab_envs.errors import InputError
-from nrmab_envs.networks.network import PROBABILITY_NAMES
+from nrmab_envs.networks.network import PROBABILITY_NAMES, merge_pairs
 from nrmab_envs.reading import cells
 from nrmab_envs.reading.contacts import Contacts
 from nrmab_envs.reading.layouts import vocabulary as words
@@ -21,9 +24,10 @@ from nrmab_envs.reading.layouts.proposal import Columns, Fit, Proposal, are_dist
 from nrmab_envs.reading.layouts.ties import find_ties, tied_rows
 from nrmab_envs.reading.layouts.unnamed_ends import likely_ends
 from nrmab_envs.reading.options import ReadOptions, option
-from nrmab_envs.reading.table import Table, is_row_count, key
+from nrmab_envs.reading.table import Table, factorize, is_row_count, key
 
 _MOST_COMPARED = 40
+_PASSES_BOTH_WAYS = {"directed": False, "asym": False, "undirected": True, "mutual": True, "sym": True}
 
 
 def propose(columns: Columns) -> Iterator[Proposal]:
@@ -44,7 +48,7 @@ def propose(columns: Columns) -> Iterator[Proposal]:
 
 
 def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contacts:
-    """Read an edge from each row. A row with one name is a node, which need not have edges."""
+    """Read a pair from each row, in the order of `ends`. A row with one name is a node, which need not have edges."""
     table, promised = split_counts(columns.table, options)
     u, v = sorted(ends)
     if table.width <= v:
@@ -71,6 +75,14 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
         doubts.append(f"Only {kept.sum():,} of {len(kept):,} rows name two people. Check the columns and the layout.")
 
     chances = _probability_column(table, u, v, options)
+    if chances is None and options.probability is None and not columns.are_named and _has_chances(table, max(ends) + 1):
+        if options.directed:
+            chances = max(ends) + 1
+        else:
+            doubts.append(
+                f"Column {max(ends) + 2} holds numbers from 0 to 1, which were not used. If they are cascade "
+                f"probabilities, pass {option('probability', max(ends) + 2)}; if not, {option('probability', '')}."
+            )
     used = [u, v, *nest_columns(table, options), *([] if chances is None else [chances])]
     ties, doubt = find_ties(table, roster, used, options)
     if ties:
@@ -84,16 +96,48 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
         probabilities = cells.probabilities(
             Table(table.name, table.cells[rows], table.rows[rows], table.header), chances
         )
-    notes += table.ignoring([*used, *ties])
+    both_ways, saying = _declared_kinds(table, rows)
+    notes += table.ignoring([*used, *ties, *saying])
     kind = "a table of dyads" if ties else "an edge list"
     labels, is_weighted = roster.labels + promised, table.width > 2 and options.tie is None
+    pairs = roster.codes[rows] if u == ends[0] else roster.codes[rows, ::-1]
     return Contacts(
-        kind, labels, roster.codes[rows], probabilities, notes, [*doubts, doubt], is_weighted, table.rows[rows]
-    )
+        kind, labels, pairs, probabilities, notes, [*doubts, doubt], is_weighted, table.rows[rows],
+        both_ways=False if both_ways is None else both_ways,
+        lists_once=both_ways is None and not (ties and _asks_both(roster.codes)),
+        ends=(f"column {table.column_name(ends[0])}", f"column {table.column_name(ends[1])}"),
+        are_named=bool(table.header) and words.is_naming(table.header[ends[0]], table.header[ends[1]]),
+    )  # fmt: skip
+
+
+def _has_chances(table: Table, column: int) -> bool:
+    """Whether a column starts with numbers from 0 to 1, which are not only 0s and 1s."""
+    values = cells.amounts(table.cells[:1000, column : column + 1])
+    return not ((values < 0) | (values > 1)).any() and bool(((values > 0) & (values < 1)).any())
+
+
+def _declared_kinds(table: Table, rows: slice | NDArray[np.int64]) -> tuple[Flags | bool | None, list[int]]:
+    """Whether each of the `rows` passes both ways, or None if the file does not say; and any column that says so.
+
+    Gephi has a column Type. SNAP's first comment starts with Directed or Undirected, and KONECT's with sym or asym.
+    """
+    for column in (i for i, name in enumerate(table.header) if key(name) == "type"):
+        codes, texts = factorize(table.cells[rows, column])
+        if None not in (kinds := [_PASSES_BOTH_WAYS.get(text.casefold()) for text in texts]):
+            return np.array(kinds, bool)[codes], [column]
+    comment = " ".join(table.comments[0]).strip().casefold() if table.comments else ""
+    found = re.match(r"(?:un)?directed(?= graph)|a?sym\b", comment)
+    return _PASSES_BOTH_WAYS[found[0]] if found else None, []
+
+
+def _asks_both(codes: NDArray[np.int64]) -> bool:
+    """Whether (r, 2) dyads have a pair in both orders, so that a tie in only one of them is a direction."""
+    pairs, n = codes[(codes >= 0).all(axis=1)], codes.max() + 1
+    return len(merge_pairs(pairs, n, directed=True)[0]) > len(merge_pairs(pairs, n)[0])
 
 
 def _probability_column(table: Table, u: int, v: int, options: ReadOptions) -> int | None:
-    if options.probability is not None:
+    if options.probability not in (None, ""):
         return find_column(table, str(options.probability))
     return table.find("probability", PROBABILITY_NAMES - {key(table.header[i]) for i in (u, v) if table.header})
 

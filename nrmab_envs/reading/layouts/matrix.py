@@ -44,10 +44,11 @@ def read(table: Table, options: ReadOptions) -> Contacts:
     pairs = np.column_stack([row_nodes[rows], columns])
     values = weights[rows, columns]
     doubts += table.doubts
+    is_symmetric = False
     if len(labels) > min(weights.shape):
         odd = [label for i, label in enumerate(labels) if i >= weights.shape[1] or i not in row_nodes]
         doubts.append(f"Only a row or only a column is there for {listed(odd, 5)}. Each was taken as a person.")
-    elif np.array_equal(square := weights[np.argsort(row_nodes)], square.T, equal_nan=True):
+    elif is_symmetric := np.array_equal(square := weights[np.argsort(row_nodes)], square.T, equal_nan=True):
         pairs, values = pairs[pairs[:, 0] <= pairs[:, 1]], values[pairs[:, 0] <= pairs[:, 1]]
     elif (
         1 < (loops := np.count_nonzero(square.diagonal() > 0)) < len(labels)
@@ -58,7 +59,7 @@ def read(table: Table, options: ReadOptions) -> Contacts:
             f"columns are groups or events, pass {option('format', 'incidence')}."
         )
     contacts = Contacts.from_weights(table.name, "an adjacency matrix", labels, pairs, values, options, coded=True)
-    return contacts.adding(notes=grid.table.notes, doubts=doubts)
+    return contacts.of_matrix(is_symmetric).adding(notes=grid.table.notes, doubts=doubts)
 
 
 def cell_weights(grid: Grid, options: ReadOptions, unread: np.ndarray | bool = False) -> Floats:

@@ -201,4 +201,4 @@ def link_members(name: str, roster: Roster, people: NDArray[np.int64], groups: N
     if sizes.max() > _LARGE_GROUP:
         doubts.append(f"All {sizes.max():,} members of the largest group were linked. Check that it is one group.")
     pairs = np.column_stack([shared.row, shared.col]).astype(np.int64)
-    return Contacts("memberships", roster.labels, pairs, None, [*notes, *roster.notes], doubts, True)
+    return Contacts("memberships", roster.labels, pairs, None, [*notes, *roster.notes], doubts, True, both_ways=True)

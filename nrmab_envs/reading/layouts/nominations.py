@@ -80,7 +80,9 @@ def read(columns: Columns, chosen: Sequence[int], options: ReadOptions) -> Conta
     if lost := int(((roster.codes[:, 0] < 0) & (roster.codes[:, 1] >= 0)).sum()):
         doubts.append(f"Left out {counted(lost, 'contact')} in rows that name no respondent. Fill those in.")
     notes += table.ignoring([*chosen, *nest_columns(table, options)])
-    return Contacts("nominations", roster.labels, pairs, None, notes, doubts)
+    return Contacts(
+        "nominations", roster.labels, pairs, None, notes, doubts, ends=("the namer", "the named"), are_named=True
+    )
 
 
 def _respondents(columns: Columns, candidates: Sequence[int], ends: Sequence[int] | None) -> list[int]:

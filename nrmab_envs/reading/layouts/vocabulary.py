@@ -95,6 +95,11 @@ def contact_word(name: str) -> str:
     return "" if found is None else "friend" if found[0] in "mf" else found[0]  # Add Health has mf1 and ff1.
 
 
+def is_naming(first: str, second: str) -> bool:
+    """Whether two columns are named as if the people of the first had named those of the second."""
+    return (is_person(first) and bool(contact_word(second))) or key(first) == "follower"
+
+
 def is_group(name: str) -> bool:
     """Whether a column is named like something that people are members of."""
     return bool(_GROUP.fullmatch(stem(name.rpartition("/")[2])))
