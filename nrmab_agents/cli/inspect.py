@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from nrmab_agents import terminal
-from nrmab_agents.cli.options import LogOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.options import MODEL, LogOptions, check_outputs, takes_data_options
 from nrmab_agents.terminal import cell, plain_table, say
 from nrmab_envs import InputError, checks
 from nrmab_envs.atomic import write_atomically
@@ -22,7 +22,7 @@ PICTURES = {"network": "network.png", "log": "log.png"}
 _SHOWN = 5
 
 
-@takes_data_options(without=("graph", "profile", "budget", "cascade_prob", "states_sheet"))
+@takes_data_options(without=("graph", *MODEL, "states_sheet"))
 def inspect(
     files: LogOptions,
     file: Annotated[Path, Argument(metavar="FILE", help="A network, a log or a sheet of people.", show_default=False)],
@@ -60,8 +60,9 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
     """The file as its `kind`, or else as what it most surely is. Only that reading's warnings are given."""
     from nrmab_envs.reading import read_graph, read_log, read_people
 
+    options = files.read_options()  # A wrong flag must not pass for a sign that the file is no network.
     readers: dict[str, Callable[[], Any]] = {
-        "network": lambda: read_graph(file, files.read_options()),
+        "network": lambda: read_graph(file, options),
         "log": lambda: read_log(file, **files.record_options()),
         "people": lambda: read_people(file, **files.record_options()),
     }
@@ -78,7 +79,7 @@ def _read(file: Path, files: LogOptions, kind: str | None) -> "Reading | Log | P
         # Any table with a column of people is a sheet of people, so it must have one of the model's columns too.
         if kind != "people" or len(result.lacking) < 5 or result.active is not None:
             found, doubts = result, caught
-        if kind == "log" or (kind == "network" and not caught and result.layout != "memberships"):
+        if kind == "log" or (kind == "network" and not result.doubts and result.layout != "memberships"):
             break
     if found is None:
         has_log_columns = "log" in errors and not isinstance(errors["log"], MissingColumnError)
@@ -95,23 +96,25 @@ def _show_network(file: Path, reading: "Reading") -> None:
     from nrmab_agents.analysis.report.overview import component_sizes, degrees, hubs
     from nrmab_envs.reading.formatting import counted, size
 
-    labels, edges = reading.content.labels, reading.content.edges
+    labels, edges, directed = reading.content.labels, reading.content.edges, reading.content.directed
     sizes, contacts = component_sizes(reading.content), degrees(reading.content)
     say(f"{file} is {reading.layout}: {reading.reason}.", "bold")
-    say(f"{size(labels, edges)}. A node has {contacts.mean():.1f} contacts on average.")
+    ties, heading = ("arcs out", ("first arcs: from", "to")) if directed else ("contacts", ("first edges", ""))
+    say(f"{size(labels, edges, directed)}. A node has {contacts.mean():.1f} {ties} on average.")
     largest = ", ".join(f"{each:,}" for each in sizes[:_SHOWN]) + (", ..." if len(sizes) > _SHOWN else "")
-    say(f"{counted(len(sizes), 'connected component')}, of size {largest}.")
+    say(f"{counted(len(sizes), 'connected component')}, of size {largest}{', ignoring direction' if directed else ''}.")
     for note in reading.notes:
         say(f"- {note}")
-    _print_table(("best connected", "contacts"), ((labels[v], f"{contacts[v]:,}") for v in hubs(reading.content)))
+    _print_table(("best connected", ties), ((labels[v], f"{contacts[v]:,}") for v in hubs(contacts)))
+    if directed:  # A code for nobody that was taken as a name has arcs in, and none out.
+        arcs_in = degrees(reading.content, incoming=True)
+        _print_table(("most reached", "arcs in"), ((labels[v], f"{arcs_in[v]:,}") for v in hubs(arcs_in)))
     chances = reading.content.cascade_probs
     rows = [[labels[u], labels[v]] for u, v in edges[:_SHOWN]]
     if chances is None:
-        _print_table(("first edges", ""), rows)
+        _print_table(heading, rows)
     else:
-        _print_table(
-            ("first edges", "", "probability"), ([*row, f"{p:.3g}"] for row, p in zip(rows, chances, strict=False))
-        )
+        _print_table((*heading, "probability"), ([*row, f"{p:.3g}"] for row, p in zip(rows, chances, strict=False)))
 
 
 def _show_log(log: "Log") -> None:

@@ -100,7 +100,7 @@ def _seeds(text: str) -> int | list[int]:
 
 
 def _envs(specs: list[str], files: DataOptions) -> list["str | EnvSource"]:
-    """The envs that were named, changed by --profile, --budget and --cascade-prob, and then the user's network."""
+    """The envs that were named, changed by flags such as --budget and --hops, and then the user's network."""
     from nrmab_agents.evaluation.jobs.env_source import EnvSource, default_envs, with_settings
 
     if files.source is None:

@@ -19,6 +19,7 @@ from nrmab_envs.errors import unknown
 if TYPE_CHECKING:
     from nrmab_envs.reading import ReadOptions
 
+YOURS = "Your own network"
 READING = "Reading ambiguous files"
 
 _FORMATS = (
@@ -48,6 +49,10 @@ class ReadFlags:
     within: Annotated[str | None, flag(READING, "COLUMN", "The village or class within which ids are numbered.")] = None
     missing: Annotated[str | None, flag(READING, "CODES", "What means nobody, or no edge, such as 0,99.")] = None
     ignore_case: Annotated[bool | None, flag(READING, None, "Whether P01 and p01 are one person.")] = None
+    directed: Annotated[
+        bool | None, flag(YOURS, None, "Whether a tie passes only from its first end to its second.")
+    ] = None
+    reverse: Annotated[bool | None, flag(YOURS, None, "Turn arcs round, so that the named influence the namer.")] = None
 
     def read_options(self) -> "ReadOptions":
         """The same, as the readers take them."""
@@ -95,8 +100,11 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-YOURS = "Your own network"
-SETTINGS = ("profile", "budget", "cascade_prob")
+MODEL = ("profile", "budget", "cascade_prob", "hops", "spreads")
+"""The flags that change the model, and say nothing about a file."""
+
+SETTINGS = (*MODEL, "directed")
+"""The flags that apply to a scenario as well."""
 
 
 @dataclass(frozen=True)
@@ -106,10 +114,12 @@ class DataOptions(PeopleFlags, ReadFlags):
     graph: Annotated[Path | None, flag(YOURS, "FILE", "A network file or a saved instance.")] = None
     people: Annotated[Path | None, flag(YOURS, "FILE", "A sheet: person, and any of value, group, p00 to p11.")] = None
     profile: Annotated[
-        str | None, flag(YOURS, "NAME", "Make up people from: paper, spillover, relapse or dropout.")
+        str | None, flag(YOURS, "NAME", "Make up people from: paper, spillover, relapse, dropout or outbreak.")
     ] = None
     budget: Annotated[int | None, flag(YOURS, "K", "How many may be treated in a round.")] = None
     cascade_prob: Annotated[float | None, flag(YOURS, "P", "The cascade probability of every edge.")] = None
+    hops: Annotated[int | None, flag(YOURS, "N", "The most contacts that a state crosses in a round.")] = None
+    spreads: Annotated[str | None, flag(YOURS, "STATE", "What spreads: active, or inactive for an infection.")] = None
 
     @property
     def source(self) -> Path | None:
@@ -130,15 +140,13 @@ class DataOptions(PeopleFlags, ReadFlags):
 
     def flags(self) -> Iterator[str]:
         """The words that would give them again."""
-        for name, value in self.given().items():
-            word = name.replace("_", "-")
-            yield from (
-                [f"--{word}" if value else f"--no-{word}"] if isinstance(value, bool) else [f"--{word}", str(value)]
-            )
+        from nrmab_agents.evaluation.jobs.env_source import as_flags
+
+        return as_flags(self.given())
 
     def reading_options(self) -> dict[str, Any]:
         """Those that say how to read files: the given fields of `ReadOptions` and `RecordOptions`."""
-        return {name: value for name, value in self.given().items() if name not in ("graph", "people", *SETTINGS)}
+        return {name: value for name, value in self.given().items() if name not in ("graph", "people", *MODEL)}
 
     def record_options(self) -> dict[str, Any]:
         """Those that `read_log` and `read_people` take."""
@@ -155,12 +163,14 @@ class DataOptions(PeopleFlags, ReadFlags):
         from nrmab_agents.analysis.records.roster import Roster
 
         journal = Journal()
-        programme = read_programme(self.graph, self.people, None, None, self.reading_options(), journal)
+        programme = read_programme(
+            self.graph, self.people, None, None, self.reading_options(), journal, self.cascade_prob
+        )
         people = programme.people and programme.people.aligned(programme.content.labels)
         settings = self.profile, self.budget, self.cascade_prob
         groups = Roster(programme).groups() if people else None
         journal.add(check_groups(groups))
-        return Inputs(programme.content, people, *settings, programme.newcomers, groups)
+        return Inputs(programme.content, people, *settings, programme.newcomers, groups, self.hops, self.spreads)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """`nrmab train`."""
 
+import dataclasses
 import errno
 import os
 import tempfile
@@ -62,7 +63,8 @@ def train(
     tasks, drawn = [], []
     for spec in specs:
         scenario, arguments = parse_spec(spec)
-        rules, rounds, changes = resolve(scenario, **{"horizon": horizon} | arguments)
+        settings = files.settings() if files.source is None else {}
+        rules, rounds, changes = resolve(scenario, **{"horizon": horizon} | arguments | settings)
         first = changes.pop("instance_seed", None)
         first = next(each for each in (instance_seed, first, default_seed) if each is not None)
         seeds = range(checks.whole_number("instance_seed", first), first + count)
@@ -101,10 +103,12 @@ def _learner(spec: str) -> Learner:
 def _instances(scenario: str, changes: dict[str, Any], seeds: range, files: DataOptions) -> list[Instance]:
     """The scenario's instances with its changes, on the user's network if there is one."""
     if files.source is None:
-        return [make_instance(scenario, instance_seed=seed, **changes | files.settings()) for seed in seeds]
+        return [make_instance(scenario, instance_seed=seed, **changes) for seed in seeds]
     if scenario != DEFAULT_ID:
         raise InputError(f"{scenario} always stands for its own graph. With --graph or --people, leave --env out.")
-    inputs = files.read()
+    reading = {name: changes[name] for name in ("directed", "reverse", "probability") if name in changes}
+    inputs = dataclasses.replace(files, **reading).read()  # Once the file is read, it is too late for those.
+    changes = {name: value for name, value in changes.items() if name not in reading}
     instances = [make_instance(DEFAULT_ID, graph=inputs.instance(seed), **changes) for seed in seeds]
     for finding in inputs.findings(instances[0]):
         warnings.warn(finding.message, stacklevel=1)

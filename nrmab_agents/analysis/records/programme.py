@@ -17,7 +17,18 @@ from nrmab_agents.text import printable
 from nrmab_envs import InputError, Instance
 from nrmab_envs.errors import HarmWarning, unknown
 from nrmab_envs.networks.network import Network
-from nrmab_envs.reading import Log, People, Reading, ReadOptions, RecordOptions, read_graph, read_log, read_people
+from nrmab_envs.reading import (
+    Log,
+    People,
+    Reading,
+    ReadOptions,
+    RecordOptions,
+    oriented,
+    oriented_instance,
+    read_graph,
+    read_log,
+    read_people,
+)
 from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import option
@@ -65,9 +76,18 @@ class Programme:
 
 
 def read_programme(
-    graph: Any, people: Any, states: Any, log: Any, options: Mapping[str, Any], journal: Journal
+    graph: Any,
+    people: Any,
+    states: Any,
+    log: Any,
+    options: Mapping[str, Any],
+    journal: Journal,
+    cascade_prob: float | None = None,
 ) -> Programme:
-    """Read whichever files or DataFrames are not None, with the fields of `ReadOptions` and `RecordOptions`."""
+    """Read whichever files or DataFrames are not None, with the fields of `ReadOptions` and `RecordOptions`.
+
+    Beside a log or a `cascade_prob`, a network's column with no header is not missed as its chances.
+    """
     if strays := [name for name in options if name not in (*_NETWORK_OPTIONS, *_RECORD_OPTIONS)]:
         raise unknown("option", strays[0], dict.fromkeys((*_RECORD_OPTIONS, *_NETWORK_OPTIONS)))
     if graph is None and people is None and states is None and log is None:
@@ -75,6 +95,8 @@ def read_programme(
     own = {name: options[name] for name in _RECORD_OPTIONS if name in options}
     with _readers_doubts(journal):
         network_options = {name: options[name] for name in _NETWORK_OPTIONS if name in options}
+        if log is not None or cascade_prob is not None:
+            network_options.setdefault("probability", "")
         content = _read_content(graph, network_options, () if log is None else own.keys(), journal)
         labels, sheets = content.labels, {}
         for kind, source in (("people", people), ("states", states)):
@@ -116,7 +138,7 @@ def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], 
     if graph is None:
         return Network.from_pairs((), [])
     if isinstance(graph, Instance):
-        return graph
+        return oriented_instance(graph, chosen)
     if isinstance(graph, str | os.PathLike | pd.DataFrame):
         found = _read_network(graph, chosen, {name: options[name] for name in options if name in shared})
         journal.note(found.summary)
@@ -128,7 +150,7 @@ def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], 
         raise InputError(
             f"The network must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
         )
-    return Network.from_networkx(graph, None if chosen.probability is None else str(chosen.probability)).undirected()
+    return oriented(Network.from_networkx(graph, str(chosen.probability) if chosen.probability else None), chosen)
 
 
 def _read_network(graph: Any, options: ReadOptions, shared: dict[str, Any]) -> Reading:

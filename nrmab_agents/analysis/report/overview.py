@@ -24,14 +24,14 @@ _ALL_NAMED = 30
 _LEGEND = ("in a smaller component", "in the largest component", "best connected")
 
 
-def degrees(network: Network | Instance) -> NDArray[np.int64]:
-    """(n,) each node's number of contacts."""
-    return np.bincount(network.edges.ravel(), minlength=len(network.labels))
+def degrees(network: Network | Instance, incoming: bool = False) -> NDArray[np.int64]:
+    """(n,) each node's number of contacts. If they are directed, its arcs out, or else its `incoming` ones."""
+    ends = network.edges[:, int(incoming)] if network.directed else network.edges.ravel()
+    return np.bincount(ends, minlength=len(network.labels))
 
 
-def hubs(network: Network | Instance) -> NDArray[np.int64]:
-    """The few nodes with the most contacts. A code for nobody that was taken as a name shows up among them."""
-    contacts = degrees(network)
+def hubs(contacts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The few nodes with the most `contacts` (n,). A code for nobody that was taken as a name shows up among them."""
     best = np.argsort(-contacts, kind="stable")[:_HUBS]
     return best[contacts[best] > 0]
 
@@ -54,13 +54,13 @@ def compare_with_sheet(labels: Sequence[Hashable], path: Path, options: dict[str
 
 def network_figure(network: Network | Instance, title: str, doubts: int) -> Figure:
     """The network, with its largest component coloured and its best-connected nodes ringed and named."""
-    n, components, best = len(network.labels), _components(network), hubs(network)
+    n, components, best = len(network.labels), _components(network), hubs(degrees(network))
     named = [*best.tolist(), *(range(n) if n <= _ALL_NAMED else ())]
     figure = draw_network(
         make_instance(graph=network),
         components == np.bincount(components).argmax(),
         np.isin(np.arange(n), best),
-        title=_drawable(f"{title}: {size(network.labels, network.edges)}"),
+        title=_drawable(f"{title}: {size(network.labels, network.edges, network.directed)}"),
         labels={node: network.labels[node] for node in named},
     )
     keys = [key for key in figure.legends.pop().legend_handles if key]  # Its own legend speaks of treatments.

@@ -38,8 +38,13 @@ def build_jobs(
     device: str = "auto",
     timeout: float | None = None,
     remote: bool = False,
+    **reading: Any,
 ) -> tuple[RunManifest, list[Job]]:
-    """Check the arguments of `evaluate`, and list the distinct jobs with the quick ones first."""
+    """Check the arguments of `evaluate`, and list the distinct jobs with the quick ones first.
+
+    `reading` is as in `env_source`. What is None in it was not given.
+    """
+    reading = {name: value for name, value in reading.items() if value is not None}
     seeds, episodes = _seed_list(seeds), checks.whole_number("episodes", episodes, 1, MOST_EPISODES)
     horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
@@ -47,7 +52,7 @@ def build_jobs(
     find_agent = partial(agent_source, remote=remote)
     shown = _labelled("agent", DEFAULT_AGENTS if agents is None else agents, find_agent, lambda: registry().agents)
     players = _with_anchors(shown)
-    sources = _labelled("env", default_envs() if envs is None else envs, env_source, all_envs)
+    sources = _labelled("env", default_envs() if envs is None else envs, partial(env_source, **reading), all_envs)
 
     jobs: dict[str, Job] = {}
 
@@ -79,8 +84,9 @@ def build_jobs(
 
     options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
     options |= {"horizon": horizon, "device": None if device == "auto" else device, "timeout": timeout}
+    options = {name: value for name, value in options.items() if value is not None}
     manifest = RunManifest(
-        command=_command(sources, shown, {name: value for name, value in options.items() if value is not None}),
+        command=_command(sources, shown, options, reading),
         seeds=seeds,
         episodes=episodes,
         first_episode_seeds=[episode_seeds(seed, 1)[0] for seed in seeds],
@@ -132,7 +138,7 @@ def _with_anchors(shown: list[AgentSource]) -> list[AgentSource]:
     return list(players.values())
 
 
-def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any]) -> str:
+def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any], reading: dict[str, Any]) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
     if all(env.flags for env in envs) and all(agent.spec for agent in agents):
         if isinstance(seeds := options["seeds"], list):
@@ -143,5 +149,5 @@ def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str
         return shlex.join([*words, *(word for name, value in options.items() for word in (f"--{name}", str(value)))])
     env_list = ", ".join(repr(env.flags[1]) if env.flags else f"<{env.label}>" for env in envs)
     agent_list = ", ".join(repr(agent.spec) if agent.spec else f"<{agent.label}>" for agent in agents)
-    keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    keywords = ", ".join(f"{name}={value!r}" for name, value in (options | reading).items())
     return f"nrmab_agents.evaluate([{env_list}], [{agent_list}], {keywords})"

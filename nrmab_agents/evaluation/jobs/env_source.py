@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,19 +44,33 @@ class EnvSource:
     keep_policies: bool = False
 
 
-def env_source(given: Any) -> EnvSource:
-    """For an id with options, a network file, a networkx graph, an `Instance`, or an env made by `gymnasium.make`."""
+def env_source(given: Any, **reading: Any) -> EnvSource:
+    """For an id with options, a network file, a networkx graph, an `Instance`, or an env made by `gymnasium.make`.
+
+    `reading` may hold directed, reverse and probability, as `make_instance` takes them.
+    """
     if isinstance(given, EnvSource):
         return given
     if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
-        from nrmab_envs.reading import read_graph
+        from nrmab_envs.reading import ReadOptions, read_graph
 
-        return replace(_from_graph(Path(given).name, read_graph(given).content), flags=("--graph", os.fspath(given)))
+        source = _from_graph(Path(given).name, read_graph(given, ReadOptions(**reading)).content)
+        return replace(source, flags=("--graph", os.fspath(given), *as_flags(reading)))
     if isinstance(given, str):
-        return _from_spec(given)
+        return _from_spec(with_settings([given], reading)[0])
     if isinstance(given, gymnasium.Env) and hasattr(given.unwrapped, "instance"):
-        return _from_env(given)
-    return _from_graph(DEFAULT_ID, given)
+        return _from_env(given, reading)
+    return _from_graph(DEFAULT_ID, given, **reading)
+
+
+def as_flags(options: Mapping[str, Any]) -> Iterator[str]:
+    """The words that give `options` on the command line."""
+    for name, value in options.items():
+        word = name.replace("_", "-")
+        if isinstance(value, bool):
+            yield f"--{word}" if value else f"--no-{word}"
+        else:
+            yield from (f"--{word}", str(value))
 
 
 def default_envs() -> list[str]:
@@ -115,7 +129,7 @@ def _from_spec(spec: str) -> EnvSource:
     )
 
 
-def _from_env(env: Any) -> EnvSource:
+def _from_env(env: Any, reading: Mapping[str, Any]) -> EnvSource:
     core, layer, dropped = env.unwrapped, env, []
     while layer is not core:
         # NRMAB's own wrappers only encode actions, and these two only check calls. None of them can move a score.
@@ -134,14 +148,15 @@ def _from_env(env: Any) -> EnvSource:
             f"and the instance seeds as seeds: evaluate({core.spec.id!r}, seeds=range(100, 110)). Options follow the "
             "id, as in 'NRMAB-Relapse-v0:nodes=50'."
         )
-    source = _from_graph(core.spec.id if core.spec else DEFAULT_ID, core.instance)
+    source = _from_graph(core.spec.id if core.spec else DEFAULT_ID, core.instance, **reading)
     return replace(source, horizon=getattr(core, "horizon", None), rules=getattr(core, "rules", NO_RULES))
 
 
-def _from_graph(label: str, graph: Any) -> EnvSource:
+def _from_graph(label: str, graph: Any, **reading: Any) -> EnvSource:
+    _, _, changes = resolve(DEFAULT_ID, graph=graph, **reading)
     cautions = []
     if not isinstance(graph, Instance):
         cautions.append("The parameters of your graph's nodes are made up, drawn from the paper profile.")
-        if (make_instance(graph=graph).cascade_probs == (default := make_instance().cascade_probs[0])).all():
+        if (make_instance(**changes).cascade_probs == (default := make_instance().cascade_probs[0])).all():
             cautions[0] += f" The cascade probability is the default, {default}."
-    return EnvSource(label, lambda seed: make_instance(graph=graph, instance_seed=seed), cautions=cautions)
+    return EnvSource(label, lambda seed: make_instance(instance_seed=seed, **changes), cautions=cautions)
