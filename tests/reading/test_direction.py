@@ -247,6 +247,11 @@ def test_unnamed_chances_are_otherwise_mentioned(file, make):
     assert list(make(graph=path, cascade_prob=0.3).cascade_probs) == [0.3] * 3
 
 
+def test_a_slip_among_unnamed_chances_is_reported(file):
+    with pytest.raises(InputError, match=r"row 2, column 3: '#DIV/0!' is not a probability.*probability=''"):
+        read_network(file("1,2,0.5\n2,3,#DIV/0!\n3,4,0.25\n4,2,0.1\n"), directed=True, columns="1,2")
+
+
 @pytest.mark.parametrize("text", ["a b 1\nb c 1\n", "a b 0.5\nb c 2.5\n", "from,to,weight\na,b,0.5\nb,c,0.2\n"])
 def test_other_numbers_are_not_taken_for_chances(file, text):
     for directed in (None, True):

@@ -93,9 +93,14 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
     probabilities = None
     if chances is not None:
         notes.append(f"took probabilities from column {table.column_name(chances)}")
-        probabilities = cells.probabilities(
-            Table(table.name, table.cells[rows], table.rows[rows], table.header), chances
-        )
+        try:
+            probabilities = cells.probabilities(
+                Table(table.name, table.cells[rows], table.rows[rows], table.header), chances
+            )
+        except InputError as error:
+            if columns.are_named or options.probability:
+                raise
+            raise InputError(f"{error} If the column holds none, pass {option('probability', '')}.") from None
     both_ways, saying = _declared_kinds(table, rows)
     notes += table.ignoring([*used, *ties, *saying])
     kind = "a table of dyads" if ties else "an edge list"
@@ -111,9 +116,10 @@ def read(columns: Columns, ends: Sequence[int], options: ReadOptions) -> Contact
 
 
 def _has_chances(table: Table, column: int) -> bool:
-    """Whether a column starts with numbers from 0 to 1, which are not only 0s and 1s."""
+    """Whether a column starts with numbers from 0 to 1, which are not only 0s and 1s. A few cells may be slips."""
     values = cells.amounts(table.cells[:1000, column : column + 1])
-    return not ((values < 0) | (values > 1)).any() and bool(((values > 0) & (values < 1)).any())
+    numbers = values[np.isfinite(values)]
+    return bool(2 * numbers.size > values.size and ((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())
 
 
 def _declared_kinds(table: Table, rows: slice | NDArray[np.int64]) -> tuple[Flags | bool | None, list[int]]:
