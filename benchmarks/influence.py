@@ -60,7 +60,10 @@ def main() -> None:
     contestants = {
         "`lookahead`": ("lookahead", directed),
         "`lookahead`, told that it is undirected": ("lookahead", undirected),
-        "the same, with a chance of 0.1 on every edge": ("lookahead", dataclasses.replace(undirected, cascade_probs=0.1)),
+        "the same, with a chance of 0.1 on every edge": (
+            "lookahead",
+            dataclasses.replace(undirected, cascade_probs=0.1),
+        ),
         "`degree`": ("degree", directed),
     }
     turns = [{label: choose(*contestant) for label, contestant in contestants.items()} for _ in range(TURNS)]

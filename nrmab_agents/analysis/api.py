@@ -148,7 +148,7 @@ def plan(
     settings, journal = Settings(rest, fairness, quota, reserves, horizon, seed, left_after), Journal()
     headings = _headings(carry)
     options["carry"] = "name" if headings is None else ",".join(headings)
-    programme = read_programme(graph, people, states, log, options | _given(directed=directed), journal)
+    programme = read_programme(graph, people, states, log, options | _given(directed=directed), journal, cascade_prob)
     journal.add(check_strangers(programme))
 
     roster, timeline = Roster(programme), find_timeline(programme, journal)

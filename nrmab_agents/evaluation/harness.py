@@ -28,6 +28,9 @@ def evaluate(
     episodes: int = 50,
     *,
     horizon: int | None = None,
+    directed: bool | None = None,
+    reverse: bool | None = None,
+    probability: str | int | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     timeout: float | None = None,
@@ -50,6 +53,7 @@ def evaluate(
         seeds: how many, or which. Each draws a new instance and seeds its agents.
         episodes: for each instance.
         horizon: the rounds in an episode. By default each scenario's own, which is 30 for most.
+        directed, reverse, probability: as in `make_instance`, for every env.
         out: a folder for the results. A job that is stored there is run again only if its code or files have changed.
         workers: local processes; by default one for each core. Scores do not depend on it.
         timeout: the seconds that an agent has to fit and play one instance.
@@ -58,7 +62,8 @@ def evaluate(
         progress: whether to show a bar, and each row as it is finished.
     """
     workers = usable_cores() if workers is None else checks.whole_number("workers", workers, 1, 4096)
-    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout, remote=client is not None)
+    reading = {"directed": directed, "reverse": reverse, "probability": probability}
+    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout, client is not None, **reading)
     with contextlib.ExitStack() as stack:
         store = None if out is None else stack.enter_context(Store(out).writing())
         dask = None if client is None else stack.enter_context(cluster.connected(client))

@@ -38,8 +38,8 @@ class Terms(NamedTuple):
 
     level: Tensor  # (batch,): Q of treating nobody.
     direct: Tensor  # (batch, n), at least 0.
-    strength: Tensor  # (batch, n), from 0 to below 1.
-    weights: Tensor  # (batch, n), at least 0.
+    strength: Tensor  # (batch, n), from 0 to below 1. In the mirror image, at most 0.
+    weights: Tensor  # (batch, n), at least 0. In the mirror image, at most 0.
 
     def climb(self, graph: RoundGraph, budget: int, eligible: NDArray[np.bool_] | None = None) -> Picks:
         """Each state's hill-climbing picks among the `eligible` (batch, n)."""
@@ -56,8 +56,11 @@ class Terms(NamedTuple):
 def bounded(outputs: Tensor, sign: int = 1) -> Tensor:
     """(TRAITS, 2, L, n) the traits, in their ranges for a `Spread` of this `sign`, from outputs of that shape."""
     level, direct, strength, worth, message = outputs
-    strength, worth = sign * 0.999 * torch.sigmoid(strength), sign * 2 * softplus(worth)
-    return torch.stack([4 * level, softplus(direct), strength, worth, softplus(message - 1)])
+    if sign > 0:
+        strength, worth, message = 0.999 * torch.sigmoid(strength), 2 * softplus(worth), softplus(message - 1)
+    else:  # Here a strength is no chance, but the share by which a cure raises what an item pays, so it may pass 1.
+        strength, worth, message = -softplus(strength), -4 * softplus(worth), softplus(message - 2)
+    return torch.stack([4 * level, softplus(direct), strength, worth, message])
 
 
 def local_terms(

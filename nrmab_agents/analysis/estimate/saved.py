@@ -7,7 +7,7 @@ import dataclasses
 import hashlib
 import json
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,7 @@ from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import People
 
 _KEY = "estimate"
+_FIRST_WAY = {"directed": False, "hops": None, "spreads": "active"}  # The only one that version 1 knew.
 _FEWEST_WORLDS, _MOST_WORLDS, _MOST_NODE_DRAWS = 40, 200, 4_000_000  # At 8 bytes for each node and draw.
 
 # Version 1 kept only messages. These are the words by which each of its kinds is known.
@@ -80,12 +81,14 @@ class Evidence:
         effect: how much treatment raised the chance of being active next round, for those treated. NaN if nobody was.
         forecast_backtest: as in `Estimate`.
         posterior: the draws.
+        way: the `way_of` the instance that was fitted.
     """
 
     findings: tuple[Finding, ...]
     effect: Interval
     forecast_backtest: pd.DataFrame | None = field(repr=False)
     posterior: Posterior = field(repr=False)
+    way: Mapping[str, Any] = field(default_factory=dict)
 
     def attachments_for(self, instance: Instance) -> dict[str, Any]:
         """The attachments with which the fitted `instance` carries this evidence wherever it is saved."""
@@ -94,6 +97,7 @@ class Evidence:
             "digest": _digest(instance.transitions),
             "streaks_digest": _digest(instance.streaks),
             "cascade_prob": _cascade_prob(instance),
+            "way": way_of(instance),
             "findings": list(map(dataclasses.astuple, self.findings)),
             "effect": None if math.isnan(self.effect.estimate) else list(self.effect),
             "forecast_backtest": None if self.forecast_backtest is None else self.forecast_backtest.to_dict("list"),
@@ -123,11 +127,22 @@ def evidence_of(instance: Instance) -> Evidence | None:
         if instance.streaks is not None and notes["streaks_digest"] != _digest(instance.streaks):
             draws = draws._replace(streaks=np.broadcast_to(instance.streaks, (count, *instance.streaks.shape)))
         effect, table = Interval(*map(float, notes["effect"] or [math.nan] * 3)), notes["forecast_backtest"]
-        return Evidence(_findings(notes["findings"]), effect, table and pd.DataFrame(table), draws)
+        return Evidence(
+            _findings(notes["findings"]),
+            effect,
+            table and pd.DataFrame(table),
+            draws,
+            _FIRST_WAY | notes.get("way", {}),
+        )
     except InputError:
         raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"The estimate saved with this instance is damaged ({error}). Run estimate again.") from None
+
+
+def way_of(instance: Instance) -> dict[str, Any]:
+    """The fields that say how its cascade runs."""
+    return {name: getattr(instance, name) for name in _FIRST_WAY}
 
 
 def sheet_cell(stamp: Stamp, findings: Sequence[Finding]) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.effect import stamp_for
 from nrmab_agents.analysis.estimate.futures import World
-from nrmab_agents.analysis.estimate.saved import Evidence, evidence_of, read_sheet, with_newcomers
+from nrmab_agents.analysis.estimate.saved import Evidence, evidence_of, read_sheet, way_of, with_newcomers
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.builtin import DEFAULT_RECIPE
@@ -146,6 +146,12 @@ class Inputs:
         """Those that came with an estimated model, and what one of the instances holds that the user did not give."""
         if self.evidence:
             yield from self.evidence.findings
+            if changed := [name for name, value in way_of(instance).items() if value != self.evidence.way[name]]:
+                yield Finding(
+                    "cascade-changed",
+                    f"The model was fitted with {changed[0]}={self.evidence.way[changed[0]]!r}, so its estimates may "
+                    f"not suit {changed[0]}={getattr(instance, changed[0])!r}. Run estimate again with that.",
+                )
         elif harm := describe_harm(instance):  # An estimate says it better, with the log's figures.
             yield Finding("harm-in-model", harm)
         if self.people:

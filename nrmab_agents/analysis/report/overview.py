@@ -57,7 +57,7 @@ def network_figure(network: Network | Instance, title: str, doubts: int) -> Figu
     n, components, best = len(network.labels), _components(network), hubs(degrees(network))
     named = [*best.tolist(), *(range(n) if n <= _ALL_NAMED else ())]
     figure = draw_network(
-        make_instance(graph=network),
+        make_instance(graph=network, spreads="active"),
         components == np.bincount(components).argmax(),
         np.isin(np.arange(n), best),
         title=_drawable(f"{title}: {size(network.labels, network.edges, network.directed)}"),
