@@ -63,7 +63,7 @@ WAYS: dict[str, dict[str, Any]] = {
 
 
 def turned(instance: Instance, way: str, rng: np.random.Generator) -> Instance:
-    """The instance with one of the `WAYS`. Each way along an edge becomes an arc with chance 0.6, and is likelier live."""
+    """The instance with one of the `WAYS`. If directed, 60% of the arcs are kept, and made likelier to be live."""
     if not WAYS[way].get("directed"):
         return dataclasses.replace(instance, **WAYS[way])
     arcs = np.concatenate([instance.edges, instance.edges[:, ::-1]])

@@ -163,7 +163,7 @@ def _weigh_downstream(
 
 
 @inlined
-def _hop(into: Arcs, now: Round, u: int, without: int) -> int:
+def _hop(into: Arcs, now: Round, u: int | np.integer, without: int) -> int:
     """The hop of node u if no state could pass through the node `without`, or `_NEVER`."""
     if now.state[u] != 1:
         return _NEVER
@@ -171,7 +171,7 @@ def _hop(into: Arcs, now: Round, u: int, without: int) -> int:
 
 
 @jit_no_refcount
-def _search_back(into: Arcs, now: Round, u: int, without: int) -> int:
+def _search_back(into: Arcs, now: Round, u: int | np.integer, without: int) -> int:
     state, coin, is_live, limit, queue, depths = now
     queue[0], depths[u], head, tail, hop = u, 0, 0, 1, _NEVER
     while head < tail and hop == _NEVER and depths[queue[head]] < limit:

@@ -101,8 +101,8 @@ def about_streaks(instance: Instance) -> str:
     )
     return worded(
         instance,
-        f"Those are at typical streaks. Untreated, people become active with chance {fresh[0]:.2f} after 1 inactive round, "
-        f"and {long[0]:.2f} after {_LONG}. They stay active with chance {fresh[1]:.2f} after 1 active round, and "
+        f"Those are at typical streaks. Untreated, people become active with chance {fresh[0]:.2f} after 1 inactive "
+        f"round, and {long[0]:.2f} after {_LONG}. They stay so with chance {fresh[1]:.2f} after 1 active round, and "
         f"{long[1]:.2f} after {_LONG}.",
     )
 
@@ -183,7 +183,8 @@ def about_groups(plan: Recommendation) -> list[str]:
     return [
         f"The cost of {' and '.join(rules)} is {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to "
         f"{cost.high:z,.2f}), or {cost.mean / total:z.0%} of the best total. The worst-off group is "
-        f"{groups['active_planner'].min():.0%} {worded(plan.instance, 'active')}, against {groups['active_unconstrained'].min():.0%} without."
+        f"{groups['active_planner'].min():.0%} {worded(plan.instance, 'active')}, against "
+        f"{groups['active_unconstrained'].min():.0%} without."
     ]
 
 
