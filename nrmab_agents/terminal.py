@@ -11,6 +11,8 @@ from rich.table import Column, Table
 
 from nrmab_agents.text import printable
 
+MOST_ROWS_SHOWN = 50
+
 
 class _Forgiving:
     """A stream that spells out the characters which its encoding lacks, rather than raise an error."""
@@ -79,3 +81,16 @@ def plain_table(*headings: str) -> Table:
     """A table whose last column wraps, so that the names before it are never cut."""
     columns = (Column(heading, no_wrap=heading != headings[-1]) for heading in headings)
     return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+
+
+def show_rows(rows: list[list[str]]) -> None:
+    """Print a table of text, whose first row is its headings."""
+    table = plain_table(*rows[0])
+    for column in table.columns:
+        column.no_wrap, column.overflow = False, "fold"
+    table.columns[0].min_width = min(16, max(len(row[0]) for row in rows))
+    for row in rows[1 : 1 + MOST_ROWS_SHOWN]:
+        table.add_row(*map(cell, row))
+    out.print(table)
+    if len(rows) > 1 + MOST_ROWS_SHOWN:
+        say(f"... and {len(rows) - 1 - MOST_ROWS_SHOWN:,} more.")

@@ -107,6 +107,7 @@ def plan(
     left_after: int | None = None,
     fairness: float = 0,
     quota: float = 0,
+    lottery: float = 0,
     reserves: int | None = None,
     carry: str | Sequence[str] | None = None,
     horizon: int = 12,
@@ -132,20 +133,21 @@ def plan(
         left_after: whoever has not been seen in this many of the latest rounds is taken to have left.
         fairness: 0 seeks the highest total. 1, or more, favours the groups that are least active.
         quota: each group gets at least this share, from 0 to 1, of the treatments that its size would give it.
+        lottery: the share of the places, from 0 to 1, to give by chance, so that the log can later test the list.
         reserves: how many to list for people who cannot be reached. By default a fifth of the budget, and at least 2.
         carry: the columns to copy to the list, such as ["name", "phone"]. By default name, if there is one.
         horizon: how many rounds to forecast.
         cascade_prob: the probability of every edge, in place of the network's own or the fitted one.
         directed, hops, spreads: as in `estimate`.
         profile: where transitions are made up from, if nothing gives them.
-        seed: of the fit, the planner and the forecast.
+        seed: of the fit, the planner, the lottery and the forecast.
         progress: as in `estimate`.
         **options: how to read the tables, named as the flags are: `active_column="adherent"`, `treated_late=True`.
 
     Returns:
-        A `Plan`, with `ranking`, `reserves`, `groups`, `forecast`, `findings`, `lead()` and `save(folder)`.
+        A `Plan`, with `ranking`, `reserves`, `chances`, `groups`, `forecast`, `findings`, `lead()` and `save(folder)`.
     """
-    settings, journal = Settings(rest, fairness, quota, reserves, horizon, seed, left_after), Journal()
+    settings, journal = Settings(rest, fairness, quota, reserves, horizon, seed, left_after, lottery), Journal()
     headings = _headings(carry)
     options["carry"] = "name" if headings is None else ",".join(headings)
     programme = read_programme(graph, people, states, log, options | _given(directed=directed), journal, cascade_prob)
@@ -177,7 +179,10 @@ def plan(
     made = recommend(model, today, settings, timeline.round, carried)
     journal.add(check_list(made))
     journal.add(check_unread_columns(roster, [*made.ranking["person"], *made.reserves["person"]]))
-    return dataclasses.replace(Plan(**vars(made)), findings=tuple(journal.findings), notes=tuple(journal.notes))
+    chances = made.chances.iloc[np.argsort(programme.rows_today()[present], kind="stable")].reset_index(drop=True)
+    return dataclasses.replace(
+        Plan(**vars(made)), chances=chances, findings=tuple(journal.findings), notes=tuple(journal.notes)
+    )
 
 
 def _model(inputs: Inputs, roster: Roster, seed: int, progress: Progress | None, journal: Journal) -> Model:

@@ -10,7 +10,7 @@ import nrmab_agents
 from nrmab_agents import terminal
 from nrmab_agents.analysis.words import worded
 from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
-from nrmab_agents.terminal import plain_table, say
+from nrmab_agents.terminal import plain_table, say, show_rows
 from nrmab_envs.reading.formatting import counted
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _SITUATIONS = {
 def estimate(
     files: LogOptions,
     log: Annotated[Path, Option(metavar="FILE", help="Past rounds: round, person, active, treated.")],
-    out: Annotated[Path, Option(help="The folder for instance.nrmab, people.csv and backtest.png.")] = Path("estimate"),
+    out: Annotated[Path, Option(help="The folder for instance.nrmab, people.csv and the pictures.")] = Path("estimate"),
     seed: Annotated[int, Option(help="Of the sampler.")] = 0,
     config: Config = None,
 ) -> None:
@@ -44,6 +44,7 @@ def estimate(
     _show_effect(fitted, stamp_for(fitted.effect))
     _show_model(fitted)
     _show_backtest(fitted)
+    _show_replay(fitted)
     others[0] += f", with a budget of {fitted.instance.budget:,}"
     say(f"Saved {', '.join(others)}, and {last}.")
 
@@ -99,3 +100,16 @@ def _show_backtest(fitted: "Estimate") -> None:
     if fitted.forecast_backtest is not None:
         terminal.out.print(about_backtest(fitted.instance, fitted.forecast_backtest))
     terminal.out.print()
+
+
+def _show_replay(fitted: "Estimate") -> None:
+    from nrmab_agents.analysis.report.text import lasting_rows, replay_rows
+
+    if fitted.replay is not None:
+        say("Replay: what one treatment gained, by who is treated", "bold")
+        show_rows(replay_rows(fitted.replay))
+    terminal.out.print(fitted.replay_note, end="\n\n")
+    if fitted.lasting_effect is not None:
+        say("Does the effect last?", "bold")
+        show_rows(lasting_rows(fitted.lasting_effect))
+        terminal.out.print()

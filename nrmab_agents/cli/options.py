@@ -84,6 +84,7 @@ class LogFlags:
     year_column: Annotated[str | None, flag(TABLES, "NAME", "The column of years, beside weeks or months.")] = None
     active_column: Annotated[str | None, flag(TABLES, "NAME", "The column of states.")] = None
     treated_column: Annotated[str | None, flag(TABLES, "NAME", "The log's column of treatments.")] = None
+    chance_column: Annotated[str | None, flag(TABLES, "NAME", "Its column of chances of being treated.")] = None
     active_codes: Annotated[str | None, flag(TABLES, "YES/NO", "The words for states, as in good,fair/poor.")] = None
     treated_codes: Annotated[str | None, flag(TABLES, "YES/NO", "The words for treatments, as in 1/2.")] = None
     log_sheet: Annotated[str | None, flag(TABLES, "NAME", "The sheet of --log in a workbook.")] = None

@@ -9,14 +9,12 @@ import nrmab_agents
 from nrmab_agents import terminal
 from nrmab_agents.analysis.words import worded
 from nrmab_agents.cli.options import Config, LogOptions, check_outputs, takes_data_options
-from nrmab_agents.terminal import cell, note, plain_table, say
+from nrmab_agents.terminal import MOST_ROWS_SHOWN, cell, note, plain_table, say, show_rows
 from nrmab_envs import NRMABError
 from nrmab_envs.reading.formatting import counted
 
 if TYPE_CHECKING:
     from nrmab_agents.analysis.api import Plan
-
-MOST_ROWS_SHOWN = 50
 
 
 @takes_data_options()
@@ -35,6 +33,7 @@ def plan(
     ] = None,
     fairness: Annotated[float, Option(help="0 seeks the best total. 1 or more favours the least active groups.")] = 0,
     quota: Annotated[float, Option(help="Each group gets this much, from 0 to 1, of its share of treatments.")] = 0,
+    lottery: Annotated[float, Option(help="The share of places to give by chance, such as 0.2, to test the list.")] = 0,
     reserves: Annotated[
         int | None,
         Option(metavar="N", help="How many to list for those who cannot be reached.", show_default="a fifth, or 2"),
@@ -44,7 +43,7 @@ def plan(
     ] = None,
     horizon: Annotated[int, Option(help="How many rounds to forecast.")] = 12,
     out: Annotated[Path, Option(help="The folder for the list, the forecast and plan.html.")] = Path("plan"),
-    seed: Annotated[int, Option(help="Of the fit, the planner, the forecast and any made-up parameters.")] = 0,
+    seed: Annotated[int, Option(help="Of the fit, the planner, the lottery, the forecast and made-up people.")] = 0,
     config: Config = None,
 ) -> None:
     """Say whom to treat now, and forecast the coming rounds."""
@@ -55,7 +54,8 @@ def plan(
         with terminal.working("Planning") as progress:
             made = nrmab_agents.plan(
                 log, states=states, rest=rest, left_after=left_after, fairness=fairness, quota=quota,
-                reserves=reserves, carry=carry, horizon=horizon, seed=seed, progress=progress, **files.given(),
+                lottery=lottery, reserves=reserves, carry=carry, horizon=horizon, seed=seed, progress=progress,
+                **files.given(),
             )  # fmt: skip
     except NRMABError:
         if (out / PLAN_FILES[0]).exists():
@@ -109,27 +109,17 @@ def _show_forecast(made: "Plan") -> None:
     say(f"The next {counted(made.settings.horizon, 'round')}, choosing afresh in each", "bold")
     if caution := text.forecast_caution(made.findings):
         say(caution, "bold red")
-    _show_rows(text.forecast_rows(made))
+    show_rows(text.forecast_rows(made))
     terminal.out.print(text.about_intervals(made), style="dim")
     terminal.out.print(text.outlook(made))
     terminal.out.print()
+    for paragraph in filter(None, (made.record.replay_note, " ".join(text.about_lottery(made)))):
+        terminal.out.print(paragraph, end="\n\n")
     if made.groups is not None:
         say(worded(made.instance, "Groups, and the share of each that is active today and over those rounds"), "bold")
         if caution:
             say(caution, "bold red")
-        _show_rows(text.group_rows(made))
+        show_rows(text.group_rows(made))
         for line in text.about_groups(made):
             terminal.out.print(cell(line))
         terminal.out.print()
-
-
-def _show_rows(rows: list[list[str]]) -> None:
-    table = plain_table(*rows[0])
-    for column in table.columns:
-        column.no_wrap, column.overflow = False, "fold"
-    table.columns[0].min_width = min(16, max(len(row[0]) for row in rows))
-    for row in rows[1 : 1 + MOST_ROWS_SHOWN]:
-        table.add_row(*map(cell, row))
-    terminal.out.print(table)
-    if len(rows) > 1 + MOST_ROWS_SHOWN:
-        say(f"... and {len(rows) - 1 - MOST_ROWS_SHOWN:,} more.")

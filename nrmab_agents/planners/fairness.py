@@ -13,7 +13,7 @@ from nrmab_envs.checks import Bits, Floats, Integers
 from nrmab_envs.instance import group_codes
 
 
-def group_sums(groups: Integers, amounts: NDArray[np.number]) -> Floats:
+def group_sums(groups: Integers, amounts: NDArray[np.number | np.bool_]) -> Floats:
     """(batch, groups) the sums of `amounts` (batch, n) over the nodes of each of `groups` (n,)."""
     return np.array([np.bincount(groups, row) for row in amounts], float).reshape(len(amounts), groups.max() + 1)
 

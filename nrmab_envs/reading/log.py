@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from nrmab_envs.checks import Bits, Flags, Integers
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.answers import UNKNOWN, read_answers
+from nrmab_envs.reading.answers import UNKNOWN, is_missing, read_answers
+from nrmab_envs.reading.cells import probabilities
 from nrmab_envs.reading.details import Details, detail_columns
 from nrmab_envs.reading.doubts import warn
 from nrmab_envs.reading.formatting import counted, listed
@@ -20,7 +21,7 @@ from nrmab_envs.reading.matching import Match, match_people, person_column
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.records import RecordOptions, Records, open_records, table_doubts
 from nrmab_envs.reading.rounds import Rounds
-from nrmab_envs.reading.table import Table
+from nrmab_envs.reading.table import Table, factorize
 
 _LONG_GAP, _FEW_ROWS = 3, 0.2  # As multiples of the usual.
 
@@ -39,6 +40,7 @@ class Log:
         warnings: what was doubtful in the file.
         next_round: the number or date of the round after the last.
         details: each person's latest row.
+        chance: (T, n) each node's chance of being treated, or NaN. None if the file gives none.
     """
 
     rounds: Sequence[int] | Sequence[date]
@@ -50,6 +52,7 @@ class Log:
     warnings: tuple[str, ...] = ()
     next_round: int | date | None = None
     details: Details | None = None
+    chance: NDArray[np.float32] | None = None
 
     def __post_init__(self) -> None:
         if self.recorded is None:
@@ -60,6 +63,8 @@ def read_log(
     path: Records, labels: Sequence[Hashable] | None = None, *, newcomers: bool = False, **options: Any
 ) -> Log:
     """Read a table with the columns round, person, active and treated, in which rows and cells may be missing.
+
+    A further column, chance, may give the chance with which the person was to be treated.
 
     Args:
         path: the file, or a DataFrame. It may also be wide, with a row for each person and columns for each round.
@@ -73,7 +78,7 @@ def read_log(
     match = match_people(source, person, known, chosen, path)
     if labels is not None:
         _check_strangers(source, person, match, len(labels), newcomers)
-    table, rows, rounds, active_at, treated_at, used = find_entries(source, person, match.nodes, chosen)
+    table, rows, rounds, active_at, treated_at, chance_at, used = find_entries(source, person, match.nodes, chosen)
     nodes = match.nodes[rows]
     shape = len(rounds.names) - 1, len(match.labels)
     check_limit(table.name, shape[0] * shape[1], "cells")
@@ -95,12 +100,19 @@ def read_log(
         states = _first_visits(table, (active_at, treated_at), states, actions, places, rounds.times, doubts)
     np.maximum.at(active.reshape(-1), places, states)
     np.maximum.at(treated.reshape(-1), places, actions)
+    chance = None if chance_at is None else _chances(table, chance_at, places, shape)
     if chosen.treated_late:
         treated = np.vstack([treated[1:], np.full_like(treated[:1], UNKNOWN)])
+        chance = None if chance is None else np.vstack([chance[1:], np.full_like(chance[:1], np.nan)])
 
     facts = [
         f"{counted(len(source.cells), 'row')} over {counted(shape[0], 'round')}, {rounds.spacing}",
         f"{(active == UNKNOWN).sum():,} of {active.size:,} states unknown",
+        *(
+            []
+            if chance is None
+            else [f"chances of treatment in {counted(np.isfinite(chance).any(axis=1).sum(), 'round')}"]
+        ),
         *["took each treatment to have come before its row's state"] * bool(chosen.treated_late),
         *table.notes,
         *source.ignoring(used | detail_columns(source, chosen)),
@@ -110,7 +122,20 @@ def read_log(
     latest = rows[_latest(nodes, rounds.times, shape[1])]
     details = Details([match.labels[node] for node in match.nodes[latest]], source.taking(latest), chosen)
     summary, names = f"Read {table.name}: {'; '.join(facts)}.", rounds.names
-    return Log(names[:-1], active, treated, summary, match.labels, recorded, tuple(doubts), names[-1], details)
+    return Log(names[:-1], active, treated, summary, match.labels, recorded, tuple(doubts), names[-1], details, chance)
+
+
+def _chances(table: Table, column: int, places: Integers, shape: tuple[int, int]) -> NDArray[np.float32] | None:
+    """(T, n) the column's numbers, at the flat `places` of its rows. None if it is empty."""
+    codes, texts = factorize(table.cells[:, column])
+    if not (rows := np.flatnonzero(~np.array([is_missing(text) for text in texts], bool)[codes])).size:
+        return None
+    chance = np.full(shape, np.nan, np.float32)
+    try:
+        chance.flat[places[rows]] = probabilities(table.taking(rows), column)
+    except InputError as error:
+        raise InputError(f"{error} If the column means something else, pass {option('chance_column', '')}.") from None
+    return chance
 
 
 def _check_strangers(table: Table, column: int, match: Match, known: int, newcomers: bool) -> None:

@@ -32,6 +32,7 @@ COLUMNS = {
     "active": ACTIVE,
     "treated": {"treated", "istreated", "treat", "treatment", "action", "intervention"},
 }
+_CHANCE = {"chance", "chanceoftreatment", "treatmentchance"}
 _YEAR = {"year", "yr", "isoyear", "epiyear"}
 _R_PREFIX = re.compile(r"^X(?=\d)")  # R puts it before a heading that starts with a digit.
 
@@ -43,7 +44,7 @@ class Entries(NamedTuple):
         table: a row for each person and round.
         rows: (r,) the index of each of those in the table that was given.
         rounds: their rounds.
-        active, treated: the columns of `table` that hold those.
+        active, treated, chance: the columns of `table` that hold those. The last may be None.
         used: the columns of the given table that were read.
     """
 
@@ -52,6 +53,7 @@ class Entries(NamedTuple):
     rounds: Rounds
     active: int
     treated: int
+    chance: int | None
     used: set[int]
 
 
@@ -61,17 +63,19 @@ def find_entries(table: Table, person: int, people: Integers, options: RecordOpt
     if not timing and (wide := _lengthened(table, person, options)):
         long, used = wide
         rows = np.searchsorted(table.rows, long.rows)
-        return Entries(long, rows, read_rounds(long, 1, None, people[rows], options), 2, 3, used)
+        return Entries(long, rows, read_rounds(long, 1, None, people[rows], options), 2, 3, 4, used)
 
     found = {meaning: find_column(table, meaning, COLUMNS[meaning], options) for meaning in ("active", "treated")}
     year = find_column(table, "year", _YEAR, options)
+    chance = None if options.chance_column == "" else find_column(table, "chance", _CHANCE, options)
     absent = ["round"] * (not timing) + [meaning for meaning in found if found[meaning] is None]
-    if absent := absent + ["year"] * (year is None and options.year_column is not None):
+    optional = {"year": year, "chance": chance}
+    if absent := absent + [name for name, column in optional.items() if column is None and options.heading(name)]:
         raise no_column(table.name, table.header, absent, options)
     active, treated = (column for column in found.values() if column is not None)
-    used = {person, active, treated, *timing, *([] if year is None else [year])}
+    used = {person, active, treated, *timing, *(column for column in optional.values() if column is not None)}
     rounds = _agreed_rounds(table, timing, year, people, options)
-    return Entries(table, np.arange(len(people)), rounds, active, treated, used)
+    return Entries(table, np.arange(len(people)), rounds, active, treated, chance, used)
 
 
 def _agreed_rounds(
@@ -90,14 +94,14 @@ def _agreed_rounds(
 
 
 def _lengthened(table: Table, person: int, options: RecordOptions) -> tuple[Table, set[int]] | None:
-    """A wide table as a long one, headed person, round, active and treated, and the columns that went into it.
+    """A wide table as a long one, headed person, round, active, treated and chance, and the columns that it took.
 
     A heading is a round, such as "week3" or a date, with or without a word for the state or the treatment beside it.
     Without one, the column holds states. The result is None if the headings give states for fewer than two rounds.
     """
     words = {
-        meaning: {key(named)} if (named := options.heading(meaning)) else COLUMNS[meaning]
-        for meaning in ("active", "treated")
+        meaning: {key(named)} if (named := options.heading(meaning)) is not None else synonyms
+        for meaning, synonyms in (("active", COLUMNS["active"]), ("treated", COLUMNS["treated"]), ("chance", _CHANCE))
     }
     rounds: dict[str, dict[str, int]] = {}
     for column, heading in enumerate(table.header):
@@ -111,16 +115,16 @@ def _lengthened(table: Table, person: int, options: RecordOptions) -> tuple[Tabl
     if sum("active" in columns for columns in rounds.values()) < 2:
         return None
 
-    cells = np.full((len(table.cells), len(rounds), 4), "", object)
+    cells = np.full((len(table.cells), len(rounds), 5), "", object)
     cells[:, :, 0], cells[:, :, 1] = table.cells[:, [person]], list(rounds)
     for place, columns in enumerate(rounds.values()):
         for meaning, column in columns.items():
-            cells[:, place, 2 if meaning == "active" else 3] = table.cells[:, column]
+            cells[:, place, 2 + list(words).index(meaning)] = table.cells[:, column]
     filled = (cells[:, :, 2:] != "").any(axis=2)
     if not filled.any():
         raise InputError(f"{table.name} has a column for each round, but they are all empty. Check the file.")
     unit = re.search("week|month", " ".join(rounds), re.IGNORECASE)
-    header = [table.header[person], unit[0] if unit else "round", "active", "treated"]
+    header = [table.header[person], unit[0] if unit else "round", *words]
     long = dataclasses.replace(table, cells=cells[filled], rows=table.rows[filled.nonzero()[0]], header=header)
     return long, {person, *(column for columns in rounds.values() for column in columns.values())}
 
@@ -130,6 +134,6 @@ def _split(heading: str, words: Mapping[str, Collection[str]]) -> tuple[str, str
     for cut in range(1, len(heading)):
         for word, rest in ((heading[:cut], heading[cut:]), (heading[cut:], heading[:cut])):
             for meaning, names in words.items():
-                if key(word) in names and is_round(name := _R_PREFIX.sub("", rest.strip(" _.-:()"))):
+                if key(word) and key(word) in names and is_round(name := _R_PREFIX.sub("", rest.strip(" _.-:()"))):
                     return meaning, name
     return ("active", name) if is_round(name := _R_PREFIX.sub("", heading)) else None

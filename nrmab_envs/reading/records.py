@@ -33,6 +33,7 @@ class RecordOptions:
     Attributes:
         person_column, round_column, year_column, active_column, treated_column, value_column, group_column,
             eligible_column, left_column: the heading of the column with that meaning.
+        chance_column: likewise, for each row's chance of being treated. "" says that the log has none.
         active_codes, treated_codes: the words for yes and for no, as in "good/poor". Commas separate several, and a
             third part lists the words for unknown: "1,2/3/9".
         log_sheet, people_sheet, states_sheet: the sheet that holds each table in a workbook.
@@ -51,6 +52,7 @@ class RecordOptions:
     year_column: str | None = None
     active_column: str | None = None
     treated_column: str | None = None
+    chance_column: str | None = None
     value_column: str | None = None
     group_column: str | None = None
     eligible_column: str | None = None

@@ -199,7 +199,7 @@ def test_the_second_stored_estimate_still_opens():
     instance = Instance.load(TESTS / "stored" / "estimate-v2.nrmab")
     evidence = evidence_of(instance)
     assert instance.streaks.shape == evidence.posterior.streaks.shape[1:] == (24, 2, 2)
-    assert len(evidence.forecast_backtest) == 13 and evidence.posterior.round_sizes.all()
+    assert len(evidence.record.forecast_backtest) == 13 and evidence.posterior.round_sizes.all()
     made = nrmab_agents.plan(graph=instance, horizon=1)
     assert set(evidence.findings) < set(made.findings) and made.forecast.worlds > 1
     sheet = nrmab_agents.plan(people=TESTS / "stored" / "estimate-v2-people.csv", horizon=1)

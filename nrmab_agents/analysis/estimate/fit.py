@@ -1,5 +1,6 @@
 """From a programme's records to an `Estimate`: the fit with and without the network, its checks, and its tables."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,18 +19,30 @@ from nrmab_agents.analysis.estimate.checks.backtest import (
     check_forecast,
     rounds_forecast,
     rounds_held_out,
+    unreached,
 )
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
-from nrmab_agents.analysis.estimate.checks.effect import Confounding, check_effect, check_timing, find_confounding
+from nrmab_agents.analysis.estimate.checks.effect import (
+    Confounding,
+    check_effect,
+    check_model_of_effect,
+    check_timing,
+    effect_by_chance,
+    find_confounding,
+)
+from nrmab_agents.analysis.estimate.checks.lasting import Lasting, check_lasting, find_lasting
 from nrmab_agents.analysis.estimate.checks.other_state import check_other_state
+from nrmab_agents.analysis.estimate.checks.replay import Replay, check_replay, describe, fits_needed, replay
 from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, check_cascade, find_spill_over
 from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler, check_settled
-from nrmab_agents.analysis.estimate.saved import Evidence, with_newcomers
+from nrmab_agents.analysis.estimate.saved import Evidence, TrackRecord, with_newcomers
+from nrmab_agents.analysis.estimate.trial import Trial, check_chances, people_to_read
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.roster import Roster
 from nrmab_agents.analysis.records.timeline import Moves, day_of, presence, raw_rates
+from nrmab_agents.analysis.words import worded
 from nrmab_envs import InputError, Instance, checks
-from nrmab_envs.instance import derived, structure
+from nrmab_envs.instance import derived, restricted, structure
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log
 from nrmab_envs.simulation.spread import Spread
@@ -52,6 +65,8 @@ class Fit:
         settled: see `Posterior.settled`.
         spill_over: the test's verdict, or None with no edges.
         backtest, forecast_test: of the next round and of the forecast, or None for a short log.
+        replay, lasting: the tests of the list, and of how long the effect lasts.
+        about_chances: the findings that the log's own chances of treatment gave.
     """
 
     instance: Instance
@@ -64,6 +79,9 @@ class Fit:
     spill_over: SpillOver | None
     backtest: pd.DataFrame | None
     forecast_test: ForecastTest | None
+    replay: Replay
+    lasting: Lasting | None
+    about_chances: tuple[Finding, ...]
 
 
 def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
@@ -74,11 +92,21 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     likelier = WITH_NETWORK if spill_over and spill_over.shown else WITHOUT_NETWORK
     samplers = {name: Sampler(own, log, present, rng, meter, name == likelier) for name, own in networks.items()}
     rivals = [WITH_NETWORK] if likelier == WITH_NETWORK else list(samplers)
+    tested, forecast_from = (len(present) - held(len(present)) for held in (rounds_held_out, rounds_forecast))
+    replayed = fits_needed(len(present)) if (moves.treated == 1).any() else []
+    # Each chain takes the rounds in order, and stops wherever a back-test or the replay needs a fit.
+    stops = {name: {tested, forecast_from} if name in rivals else {tested} for name in samplers}
+    stops[likelier] |= set(replayed[:1])
+    glances = {name: set(replayed) - stops[name] if name == likelier else set() for name in samplers}
     for name, sampler in samplers.items():
-        sampler.expect(early=2 if name in rivals else 1, final=name in rivals)
-
-    earliest = {name: samplers[name].early_draws(len(present) - rounds_forecast(len(present))) for name in rivals}
-    early = {name: each.early_draws(len(present) - rounds_held_out(len(present))) for name, each in samplers.items()}
+        sampler.expect(len(stops[name]), len(glances[name]), final=name in rivals)
+    early = {
+        name: {
+            rounds: sampler.early_draws(rounds) if rounds in stops[name] else sampler.glance(rounds)
+            for rounds in sorted(stops[name] | glances[name])
+        }
+        for name, sampler in samplers.items()
+    }
     draws = [samplers[name].draws() for name in rivals]
     if spill_over and not spill_over.shown:
         best, posterior, cascade = _without_proof(spill_over, *draws)
@@ -88,13 +116,24 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     is_seen = raw_rates(moves)["rounds"].to_numpy().reshape(2, 2) > 0  # [state, action]
     effect = Interval.of(posterior.effects) if is_seen[:, 1].any() else Interval(np.nan, np.nan, np.nan)
     harms = is_seen.all(axis=1) & ((np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE)
-    if confounding := find_confounding(moves):
+    people, mismatch = people_to_read(log, rng), tuple(check_chances(log))
+    sample, given = (
+        moves.of_people(people),
+        None if log.chance is None or mismatch else log.chance[:-1, people].astype(float),
+    )
+    trial, modelled, confounding = Trial.of(sample, given), effect, None
+    if by_chance := effect_by_chance(trial, _mean_unreached(spread, best, moves)):
+        effect, harms = by_chance, harms & (by_chance.low < 0)
+    elif confounding := find_confounding(moves):
         effect, harms = Interval(effect.estimate, min(effect.low, 0.0), max(effect.high, 0.0)), np.zeros(2, bool)
     # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
     transitions = best.mean_transitions()
     transitions[..., 1] = np.where(harms, transitions[..., 1], transitions.max(axis=-1))
+    instance = derived(known, cascade_probs=cascade.estimate, transitions=transitions, streaks=best.mean_streaks())
+    budget = math.ceil(known.budget * len(people) / known.n)
+    part = derived(restricted(instance, np.isin(np.arange(known.n), people)), budget=budget)
     return Fit(
-        instance=derived(known, cascade_probs=cascade.estimate, transitions=transitions, streaks=best.mean_streaks()),
+        instance=instance,
         cascade=cascade,
         effect=effect,
         harms=harms,
@@ -102,11 +141,21 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
         posterior=posterior,
         settled=min(each.settled() for each in draws),
         spill_over=spill_over,
-        backtest=backtest(early, spread, moves, present),
+        backtest=backtest({name: fits[tested] for name, fits in early.items()}, spread, moves, present),
         forecast_test=backtest_forecast(
-            known, earliest[rivals[-1] if cascade.estimate else rivals[0]], log, present, rng
+            known, early[rivals[-1] if cascade.estimate else rivals[0]][forecast_from], log, present, rng
         ),
+        replay=replay(part, {each: early[likelier][each].of_people(people) for each in replayed}, sample, given, rng),
+        lasting=find_lasting(part, trial),
+        about_chances=(*mismatch, *check_model_of_effect(modelled, effect if by_chance else None)),
     )
+
+
+def _mean_unreached(spread: Spread, posterior: Posterior, moves: Moves) -> float:
+    """The share of what treatment adds to people's own coins that shows after the cascade."""
+    by_state, shares = posterior.mean_transitions()[..., 0], (moves.before == 1).mean(axis=0)
+    spared = unreached(by_state[:, 0] + shares * np.diff(by_state)[:, 0], spread, posterior.cascade_probs.mean())
+    return float(np.average(spared, weights=(moves.treated == 1).sum(axis=0) + 1e-9))
 
 
 def _without_proof(test: SpillOver, alone: Posterior, linked: Posterior) -> tuple[Posterior, Posterior, Interval]:
@@ -148,12 +197,20 @@ class Estimate:
         raw_rates: a row for each pair of active and treated: the rounds in which the log shows it, and the rate at
             which people were active next round, with its low and high. No model enters it.
         effect: how much treatment raised the chance of being active next round, for those who were treated and before
-            any cascade, as (estimate, low, high). It may be 0 or negative, and is NaN if nobody was treated.
+            any cascade, as (estimate, low, high). It may be 0 or negative, and is NaN if nobody was treated. It
+            comes from the log's column chance, and not the model, if that covers most of the treatments.
         spill_over: whether the log shows that activity spreads between contacts (`.shown`). None with no network.
         backtest: a row for each model that predicted the last rounds from the earlier ones: its brier score, which is
             the mean squared error of its chances; its accuracy; and the rounds predicted. None for under 6 rounds.
         forecast_backtest: a row for each of the last third of the rounds, after one for the round before: the people
             counted, the real number active, and the forecast that the earlier rounds gave, with its 90% low and high.
+        replay: what one treatment really added to a person's chance of being active next round, in the log's later
+            half. The rows are plan, for the people on lists made from earlier rounds alone; recent, for those most
+            active lately; and random, for anyone. The columns are gain, its 95% low and high, and what the model
+            promised. A row that the log cannot tell is NaN, and if that is the plan's, there is None.
+        replay_note: what the replay shows and assumes, in plain words, or why there is none.
+        lasting_effect: a row for each number of rounds_later: the log's own effect of one treatment, its 95% low and
+            high, and what the model implied. None if the log cannot tell.
     """
 
     instance: Instance
@@ -166,6 +223,9 @@ class Estimate:
     spill_over: SpillOver | None = None
     backtest: pd.DataFrame | None = field(default=None, repr=False)
     forecast_backtest: pd.DataFrame | None = field(default=None, repr=False)
+    replay: pd.DataFrame | None = field(default=None, repr=False)
+    replay_note: str = field(default="", repr=False)
+    lasting_effect: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -191,7 +251,13 @@ def make_estimate(
     fit = fit_model(known, log, np.random.default_rng(checks.whole_number("seed", seed)), progress)
     moves, instance = Moves.of(log), fit.instance
     findings = (*_check_fit(log, moves, fit), *check_network(programme.content), *earlier)
-    evidence = Evidence(findings, fit.effect, fit.forecast_test and fit.forecast_test.table, fit.posterior)
+    record = TrackRecord(
+        fit.forecast_test and fit.forecast_test.table,
+        fit.replay.table,
+        worded(instance, describe(fit.replay)),
+        fit.lasting and fit.lasting.table,
+    )
+    evidence = Evidence(findings, fit.effect, record, fit.posterior)
     return Estimate(
         instance=derived(instance, attachments=evidence.attachments_for(instance) | marks),
         cascade_prob=fit.cascade.estimate,
@@ -202,7 +268,7 @@ def make_estimate(
         effect=fit.effect,
         spill_over=fit.spill_over,
         backtest=fit.backtest,
-        forecast_backtest=evidence.forecast_backtest,
+        **record._asdict(),
     )
 
 
@@ -232,6 +298,10 @@ def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
     yield from check_effect(moves, fit.effect, fit.harms, fit.confounding)
     if fit.forecast_test:
         yield from check_forecast(fit.forecast_test)
+    yield from fit.about_chances
+    yield from check_replay(fit.replay)
+    if fit.lasting:
+        yield from check_lasting(fit.lasting)
     yield from check_examples(moves)
     if fit.spill_over is not None:
         yield from check_cascade(fit.spill_over, fit.cascade)

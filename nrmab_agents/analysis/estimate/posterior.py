@@ -98,6 +98,10 @@ class Posterior(NamedTuple):
             )
             yield World(world, *self.round_sizes[row])
 
+    def of_people(self, people: NDArray[np.int64]) -> "Posterior":
+        """The draws for some of the nodes."""
+        return self._replace(transitions=self.transitions[:, people])
+
     def thinned(self, count: int) -> "Posterior":
         """At most `count` of the draws, evenly spaced."""
         draws = len(self.cascade_probs)
@@ -181,14 +185,21 @@ class Sampler:
         # Only the cascade is slow to part from the other parameters.
         self._warm_up = min(WARM_UP, self._draws * 2 // 3) // (1 if len(edges) else 2)
         self._settling, self._trial = self._warm_up // 8 + 1, self._draws // 5 + 1
+        self._glance = self._draws // 60 + 1
         # A large log has shown whether it has streaks before its last rounds.
         self._tries_again = self._draws == DRAWS
         meter.total += self._warm_up - self._settling
 
-    def expect(self, early: int, final: bool) -> None:
-        """Add to the meter's total so many calls of `early_draws`, and perhaps one of `draws`."""
+    def expect(self, early: int, glances: int, final: bool) -> None:
+        """Add to the meter's total so many calls of `early_draws` and of `glance`, and perhaps one of `draws`."""
         stage = 2 * self._settling + self._trial
-        self._meter.total += early * (stage + self._trial) + final * (stage + self._draws)
+        self._meter.total += early * (stage + self._trial) + glances * 5 * self._glance + final * (stage + self._draws)
+
+    def glance(self, rounds: int) -> Posterior:
+        """As `early_draws`, after which it may be called, but far fewer, and with streaks kept or left as they are."""
+        self._show(rounds)
+        self._sweep(self._glance)
+        return self._record(4 * self._glance)
 
     def early_draws(self, rounds: int) -> Posterior:
         """A few draws given the first `rounds` rounds alone. Call it before `draws`, with more rounds each time."""
@@ -214,9 +225,7 @@ class Sampler:
         Needless streaks blur everything else. Returns the trial's draws, if they stand.
         """
         regression, is_first = self._regression, not self._rounds_shown
-        if rounds > self._rounds_shown:
-            self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
-            self._rounds_shown = rounds
+        self._show(rounds)
         sweeps, tries = self._warm_up if is_first else self._settling, is_first or self._tries_again
         regression.climbing = True
         self._sweep(sweeps // 4)
@@ -233,6 +242,11 @@ class Sampler:
         regression.has_streaks = False
         self._sweep(self._settling)
         return None
+
+    def _show(self, rounds: int) -> None:
+        if rounds > self._rounds_shown:
+            self._chain.append(self._states[self._rounds_shown : rounds], self._treated[self._rounds_shown : rounds])
+            self._rounds_shown = rounds
 
     def _until_settled(self) -> Posterior:
         """The chain is doubled in length until it has settled, or has had its share of work."""

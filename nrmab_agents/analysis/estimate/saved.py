@@ -9,11 +9,12 @@ import json
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from nrmab_agents.analysis.estimate.checks.replay import RULES
 from nrmab_agents.analysis.estimate.posterior import Interval, Posterior
 from nrmab_agents.analysis.findings import DOUBTFUL_FILE, UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.records.roster import NO_GROUP
@@ -60,7 +61,7 @@ def _with_codes(messages: Iterable[str]) -> list[list[str]]:
 def _add_codes_streaks_and_rounds(stored: dict[str, Any]) -> dict[str, Any]:
     """In version 1, streaks added nothing and all rounds were alike."""
     notes, count = stored[_KEY], len(stored[f"{_KEY}.cascade_probs"])
-    notes = notes | {"findings": _with_codes(notes["warnings"]), "streaks_digest": "", "forecast_backtest": None}
+    notes = notes | {"findings": _with_codes(notes["warnings"]), "streaks_digest": ""}
     added = {
         "streaks": np.zeros((count, 1, 2, 2)),
         "round_sizes": np.zeros((count, 2)),
@@ -72,6 +73,33 @@ def _add_codes_streaks_and_rounds(stored: dict[str, Any]) -> dict[str, Any]:
 _FORMAT = Migrations({1: _add_codes_streaks_and_rounds})
 
 
+class TrackRecord(NamedTuple):
+    """How the model did on its own log. The fields are as in `Estimate`."""
+
+    forecast_backtest: pd.DataFrame | None = None
+    replay: pd.DataFrame | None = None
+    replay_note: str = ""
+    lasting_effect: pd.DataFrame | None = None
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON values, with None for NaN."""
+        return {
+            name: value.astype(object).where(value.notna(), None).to_dict("list")
+            if isinstance(value, pd.DataFrame)
+            else value
+            for name, value in self._asdict().items()
+        }
+
+    @classmethod
+    def of(cls, notes: Mapping[str, Any]) -> "TrackRecord":
+        """The inverse of `stored`. What the notes lack is left empty."""
+        backtest, replay, lasting = (notes.get(name) for name in ("forecast_backtest", "replay", "lasting_effect"))
+        replay = replay and pd.DataFrame(replay, index=RULES, dtype=float)
+        return cls(
+            backtest and pd.DataFrame(backtest), replay, notes.get("replay_note", ""), lasting and pd.DataFrame(lasting)
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """How far a fitted instance can be trusted.
@@ -79,14 +107,14 @@ class Evidence:
     Attributes:
         findings: what the log could not tell.
         effect: how much treatment raised the chance of being active next round, for those treated. NaN if nobody was.
-        forecast_backtest: as in `Estimate`.
+        record: how it did on its own log.
         posterior: the draws.
         way: the `way_of` the instance that was fitted.
     """
 
     findings: tuple[Finding, ...]
     effect: Interval
-    forecast_backtest: pd.DataFrame | None = field(repr=False)
+    record: TrackRecord = field(repr=False)
     posterior: Posterior = field(repr=False)
     way: Mapping[str, Any] = field(default_factory=dict)
 
@@ -100,7 +128,7 @@ class Evidence:
             "way": way_of(instance),
             "findings": list(map(dataclasses.astuple, self.findings)),
             "effect": None if math.isnan(self.effect.estimate) else list(self.effect),
-            "forecast_backtest": None if self.forecast_backtest is None else self.forecast_backtest.to_dict("list"),
+            **self.record.stored(),
         }
         draws = self.posterior.thinned(int(np.clip(_MOST_NODE_DRAWS // instance.n, _FEWEST_WORLDS, _MOST_WORLDS)))
         return {_KEY: notes} | {f"{_KEY}.{name}": part for name, part in draws._asdict().items()}
@@ -126,11 +154,11 @@ def evidence_of(instance: Instance) -> Evidence | None:
             draws = draws._replace(cascade_probs=np.full(count, _cascade_prob(instance)))
         if instance.streaks is not None and notes["streaks_digest"] != _digest(instance.streaks):
             draws = draws._replace(streaks=np.broadcast_to(instance.streaks, (count, *instance.streaks.shape)))
-        effect, table = Interval(*map(float, notes["effect"] or [math.nan] * 3)), notes["forecast_backtest"]
+        effect = Interval(*map(float, notes["effect"] or [math.nan] * 3))
         return Evidence(
             _findings(notes["findings"]),
             effect,
-            table and pd.DataFrame(table),
+            TrackRecord.of(notes),
             draws,
             _FIRST_WAY | notes.get("way", {}),
         )

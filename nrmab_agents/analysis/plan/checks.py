@@ -64,6 +64,15 @@ def check_list(made: Recommendation) -> Iterator[Finding]:
             f"This round leaves the quota unmet for {listed(made.short_of_quota, 5)}: too few of their people are "
             "eligible, or the budget cannot hold all that is due. Later rounds make it up if they can.",
         )
+    is_open = made.today.eligible & (made.today.wait == 0)
+    if made.settings.lottery and (
+        sure := made.chances["person"][is_open & made.chances["chance"].round(9).isin((0, 1))].tolist()
+    ):
+        yield Finding(
+            "lottery-limited",
+            f"The lottery cannot give everyone who is eligible a chance between 0 and 1, such as {listed(sure, 5)}: "
+            "the places suffice for them all, are all owed to groups, or are none. Their rounds will not test the list.",
+        )
     if unseen := [made.instance.labels[node] for node in made.chosen if made.today.age[node] > _LONG_UNSEEN]:
         yield Finding(
             "long-unseen",

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from nrmab_agents.analysis.estimate.futures import Futures, World, affordable
 from nrmab_agents.analysis.findings import UNPROVEN, Stamp
+from nrmab_agents.analysis.plan.lottery import Lottery
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.today import Today
@@ -22,12 +23,13 @@ from nrmab_envs.gym.actions import top_k
 
 POLICIES = {
     "planner": "this plan",
+    "no_lottery": "with no lottery",
     "unconstrained": "best total",
     "whittle": "Whittle index",
     "random": "random treatment",
     "none": "doing nothing",
 }
-"""What a reader sees each policy called. The second is the planner without its fairness or quota."""
+"""What a reader sees each policy called. The best total is the planner without fairness, quota or lottery."""
 
 
 class Policy(NamedTuple):
@@ -37,16 +39,25 @@ class Policy(NamedTuple):
     needs_beliefs: bool = True
 
 
-def planning(planner: Planner, quota: Quota | None = None, arrears: Floats | None = None) -> Policy:
-    """A fitted planner, under a quota that has `arrears` (1, groups) today."""
+def planning(
+    planner: Planner,
+    quota: Quota | None = None,
+    arrears: Floats | None = None,
+    lottery: tuple[Lottery, np.random.Generator] | None = None,
+) -> Policy:
+    """A fitted planner, under a quota that has `arrears` (1, groups) today, and with a lottery and its draws."""
 
     def choose(belief: Belief, eligible: Flags) -> Bits:
         nonlocal arrears
-        if quota is None or arrears is None:
-            return planner.rank(belief, eligible).masks
-        arrears = np.broadcast_to(arrears, (len(eligible), arrears.shape[1]))
-        masks = planner.rank(belief, eligible, owed=quota.owed(arrears, eligible)).masks
-        arrears = quota.after(arrears, masks)
+        owed = None
+        if quota and arrears is not None:
+            arrears = np.broadcast_to(arrears, (len(eligible), arrears.shape[1]))
+            owed = quota.owed(arrears, eligible)
+        masks = planner.rank(belief, eligible, owed=owed).masks
+        if lottery:
+            masks = lottery[0].draw(lottery[0].chances(masks, eligible, owed), lottery[1])
+        if quota and arrears is not None:
+            arrears = quota.after(arrears, masks)
         return masks
 
     return Policy(choose)
@@ -92,13 +103,11 @@ class Forecast:
         outcomes: of each policy.
         worlds: how many draws of the model the episodes are split between, in equal runs. 1 takes the model as true.
         stamp: the gravest doubt about the model.
-        backtest: the estimate's `forecast_backtest`, if the model has one.
     """
 
     outcomes: dict[str, Outcomes]
     worlds: int
     stamp: Stamp
-    backtest: pd.DataFrame | None = None
 
     def table(self) -> pd.DataFrame:
         """A row for each policy and round: the means, and the ranges that hold 90% of the futures."""
@@ -153,7 +162,7 @@ def forecast(
     for name, policy in policies.items():
         futures.begin(states, np.rint(streaks).astype(np.int16), rules)
         outcomes[name] = _play(futures, policy, today, belief, beliefs, horizon)
-    return Forecast(outcomes, len(worlds), model.stamp, model.forecast_backtest)
+    return Forecast(outcomes, len(worlds), model.stamp)
 
 
 def _play(

@@ -2,15 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.effect import stamp_for
 from nrmab_agents.analysis.estimate.futures import World
-from nrmab_agents.analysis.estimate.saved import Evidence, evidence_of, read_sheet, way_of, with_newcomers
+from nrmab_agents.analysis.estimate.saved import Evidence, TrackRecord, evidence_of, read_sheet, way_of, with_newcomers
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.builtin import DEFAULT_RECIPE
@@ -32,13 +31,13 @@ class Model:
         instance: the best estimate.
         worlds: gives a number of worlds that fit the log about as well, or is None if nothing is known of that.
         stamp: the gravest doubt about it.
-        forecast_backtest: as in `Estimate`, if the model comes from one.
+        record: how it did on its own log, if it was fitted to one.
     """
 
     instance: Instance
     worlds: Worlds | None = None
     stamp: Stamp = Stamp.NONE
-    forecast_backtest: pd.DataFrame | None = None
+    record: TrackRecord = field(default_factory=TrackRecord)
 
     def of(self, present: Flags) -> "Model":
         """The model of the `present` (n,) people alone."""
@@ -106,7 +105,7 @@ class Inputs:
             instance,
             lambda rng, count: draws.worlds(instance, count, rng, edits),
             self.stamp,
-            evidence.forecast_backtest,
+            evidence.record,
         )
 
     @cached_property

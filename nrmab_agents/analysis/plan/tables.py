@@ -23,6 +23,8 @@ FIGURES = ("direct_gain", "spill_over_gain", "long_run_score")
 OWN_COLUMNS = ("rank", "person", "active", *FIGURES, "chance_active", "streak", "reason", "date", "round", "warnings")
 """The columns that every list has or may have. Any other is its group or is carried."""
 
+FOR_QUOTA, BY_LOT = "Here for their group's quota.", "Here by the lottery."
+
 _NOTABLE_SPILL_OVER = 0.15  # As a share of the direct gain.
 _NOTABLE_VALUE = 1.5  # As a multiple of the median.
 
@@ -32,11 +34,11 @@ def list_table(
     today: Today,
     nodes: Integers,
     scores: Floats,
-    for_quota: Integers,
+    remarks: Sequence[str],
     carried: Mapping[str, Sequence[str]],
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """A row for each of `nodes`, whose gains are on top of those before it."""
+    """A row for each of `nodes`, whose gains are on top of those before it. Each reason ends with a remark."""
     instance = model.instance
     direct, spill_over = split_gains(instance, today.belief, nodes, rng)
     table = pd.DataFrame(
@@ -54,7 +56,7 @@ def list_table(
         table[f"own_{heading}" if heading in OWN_COLUMNS else heading] = [cells[node] for node in nodes]
     if instance.groups is not None:
         table["group"] = [instance.groups[node] for node in nodes]
-    return table.assign(reason=list(_reasons(model, today, nodes, direct, spill_over, for_quota)))
+    return table.assign(reason=list(_reasons(model, today, nodes, direct, spill_over, remarks)))
 
 
 def group_table(instance: Instance, today: Today, chosen: Integers, futures: Forecast) -> pd.DataFrame | None:
@@ -101,11 +103,11 @@ def split_gains(instance: Instance, belief: Belief, order: Integers, rng: np.ran
 
 
 def _reasons(
-    model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, for_quota: Integers
+    model: Model, today: Today, nodes: Integers, direct: Floats, spill_over: Floats, remarks: Sequence[str]
 ) -> Iterator[str]:
     instance, usual_value = model.instance, np.median(model.instance.values)
     contacts = (spread := Spread.of(instance)).out_degrees()
-    for node, own, others, is_for_quota in zip(nodes, direct, spill_over, np.isin(nodes, for_quota), strict=True):
+    for node, own, others, remark in zip(nodes, direct, spill_over, remarks, strict=True):
         parts, value = [_state_in_words(today, node, instance.streaks is not None)], instance.values[node]
         if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:
             parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
@@ -114,9 +116,7 @@ def _reasons(
             parts.append(f"May {how} ({counted(contacts[node], 'contact')}).")
         if value >= _NOTABLE_VALUE * usual_value > 0:
             parts.append("Counts double." if value == 2 * usual_value else f"Counts {value / usual_value:,.1f} times.")
-        if is_for_quota:
-            parts.append("Here for their group's quota.")
-        yield worded(instance, " ".join(parts))
+        yield worded(instance, " ".join(filter(None, [*parts, remark])))
 
 
 def _state_in_words(today: Today, node: int, streaks_count: bool) -> str:

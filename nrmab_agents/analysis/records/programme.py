@@ -70,6 +70,19 @@ class Programme:
         """(n,) true for each of `people`."""
         return np.isin(np.arange(len(self.labels)), self.nodes(people))
 
+    def rows_today(self) -> NDArray[np.float64]:
+        """(n,) a key that puts people in the order of the sheet of states, or else of the log's last round.
+
+        Those whom that lacks come after.
+        """
+        rows = np.full(len(self.labels), np.inf)
+        if self.states:
+            rows[self.nodes(self.states.labels)] = np.arange(len(self.states.labels))
+        elif self.log and self.log.details:
+            rows[self.nodes(self.log.details.labels)] = self.log.details.table.rows
+            rows[~self.log.recorded[-1]] = np.inf
+        return rows
+
     def names(self, which: NDArray[np.bool_]) -> str:
         """The first few of the people for whom `which` (n,) is true, in words."""
         return listed([self.labels[node] for node in np.flatnonzero(which).tolist()], 5)

@@ -34,6 +34,10 @@ class Moves(NamedTuple):
         """The moves of a log."""
         return cls(log.active[:-1], log.treated[:-1], log.active[1:])
 
+    def of_people(self, people: Integers) -> "Moves":
+        """Those of some of the nodes."""
+        return Moves(*(each[:, people] for each in self))
+
     def of_carriers(self, spread: Spread) -> "Moves":
         """The same moves, in which 1 is the state that spreads."""
         return Moves(spread.carrying_seen(self.before), self.treated, spread.carrying_seen(self.after))

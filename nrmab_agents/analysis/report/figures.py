@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nrmab_agents.analysis.estimate.saved import TrackRecord
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import POLICIES
 from nrmab_agents.analysis.plan.recommendation import Recommendation
-from nrmab_agents.analysis.report.text import forecast_caution, when
+from nrmab_agents.analysis.report.text import RULE_NAMES, forecast_caution, when
 from nrmab_agents.analysis.words import worded
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.canvas import style_of
@@ -21,6 +22,7 @@ from nrmab_envs.reading.formatting import counted
 from nrmab_envs.rendering import can_draw, draw_network
 
 _MOST_NAMED = 12
+_STYLED_AS = {"unconstrained": "lookahead", "no_lottery": "gnn"}
 _BANDED = ("planner", "none")  # The others' bands would lie on the plan's.
 
 
@@ -29,7 +31,7 @@ def forecast_figure(plan: Recommendation) -> Figure:
     figure, axes = _chart()
     is_unknown = plan.forecast.stamp == Stamp.UNKNOWN_EFFECT
     for policy, rows in plan.forecast.table().groupby("policy", sort=False):
-        style = style_of("lookahead" if policy == "unconstrained" else policy)
+        style = style_of(_STYLED_AS.get(policy, policy))
         if policy in _BANDED and (policy == "none" or not is_unknown):
             band = rows["round"], rows["active_low"], rows["active_high"]
             axes.fill_between(*band, color=style.colour, alpha=0.14, lw=0)
@@ -39,7 +41,13 @@ def forecast_figure(plan: Recommendation) -> Figure:
     axes.set(xlabel="rounds from today", ylabel=worded(plan.instance, f"people active, of {plan.instance.n:,}"))
     _tidy(axes)
 
-    figure.legend(loc="lower center", ncols=len(POLICIES), frameon=False, fontsize=10.5, columnspacing=1.2)
+    figure.legend(
+        loc="lower center",
+        ncols=len(POLICIES),
+        frameon=False,
+        fontsize=10.5 if len(axes.lines) < 6 else 9,
+        columnspacing=1.2 if len(axes.lines) < 6 else 0.8,
+    )
     title = "Forecast without treatment" if is_unknown else f"Forecast, treating up to {plan.instance.budget:,} a round"
     figure.text(0.03, 0.935, title, size=14)
     allowing = "allowing for the estimates' uncertainty" if plan.forecast.worlds > 1 else "if the model is right"
@@ -69,6 +77,42 @@ def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[
     )
     if any(each.code == "forecast-missed" for each in findings):
         figure.text(0.03, 0.845, "The forecast missed.", size=10.5, color=canvas.CAUTION)
+    return figure
+
+
+def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
+    """What a treatment really gained beside what the model says: by who is treated, and by how much later."""
+    figure, panels = Figure(figsize=(8, 4.2), facecolor="white", layout="constrained"), []
+    if (table := record.replay) is not None:
+        names = [RULE_NAMES[rule].replace(" best", "\nbest") for rule in table.index]
+        panels.append(("Next round, by who is treated", names, table.to_numpy()))
+    if (table := record.lasting_effect) is not None:
+        panels.append(
+            ("By the rounds since treatment", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:])
+        )
+    every_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (title, names, rows) in zip(every_axes, panels, strict=True):
+        (real, low, high, modelled), places = 100 * rows.T, np.arange(len(names))
+        axes.axhline(0, color="#999999", linewidth=0.8)
+        axes.errorbar(
+            places - 0.07,
+            real,
+            [real - low, high - real],
+            fmt="o",
+            color="#1a1a1a",
+            label="in the log, with its 95% interval",
+        )
+        axes.plot(places + 0.07, modelled, "D", color=style_of("planner").colour, label="the model's promise")
+        for place in places[np.isnan(real)]:
+            axes.text(place, 0.5, "cannot tell", ha="center", color="#666666", transform=axes.get_xaxis_transform())
+        axes.set(xticks=places, xticklabels=names, xlim=(-0.5, len(names) - 0.5))
+        axes.set_title(title, size=11, color="#666666", loc="left")
+        axes.spines[["top", "right"]].set_visible(False)
+    every_axes[0].set_ylabel(worded(instance, "points added to the chance of being active"))
+    figure.suptitle("Replay: what one treatment gained for the person treated", size=14, x=0.02, ha="left")
+    figure.legend(
+        *every_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, reverse=True
+    )
     return figure
 
 

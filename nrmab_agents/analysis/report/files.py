@@ -10,7 +10,7 @@ import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.effect import stamp_for
 from nrmab_agents.analysis.estimate.fit import Estimate
-from nrmab_agents.analysis.estimate.saved import sheet_cell
+from nrmab_agents.analysis.estimate.saved import TrackRecord, sheet_cell
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.recommendation import Recommendation
 from nrmab_agents.analysis.plan.tables import OWN_COLUMNS
@@ -19,19 +19,22 @@ from nrmab_agents.analysis.report import figures, text
 from nrmab_agents.analysis.words import worded
 from nrmab_agents.plotting.pages import data_url, template
 from nrmab_agents.text import csv_text, printable
+from nrmab_envs import Instance
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.instance import to_bytes
 from nrmab_envs.reading.formatting import counted
 
-ESTIMATE_FILES = ("instance.nrmab", "people.csv", "backtest.png")
+ESTIMATE_FILES = ("instance.nrmab", "people.csv", "backtest.png", "replay.png")
 PLAN_FILES = (
     "plan.csv",
     "plan.html",
     "reserves.csv",
+    "chances.csv",
     "forecast.csv",
     "by-group.csv",
     "forecast.png",
     "backtest.png",
+    "replay.png",
     "network.png",
 )
 
@@ -49,10 +52,8 @@ def write_estimate(fitted: Estimate, folder: Path) -> list[str]:
         "people.csv": _sheet(sheet, stamp, fitted.findings),
         "instance.nrmab": to_bytes(fitted.instance),
     }
-    if fitted.forecast_backtest is not None:
-        contents["backtest.png"] = figures.png(
-            figures.backtest_figure(fitted.instance, fitted.forecast_backtest, fitted.findings)
-        )
+    record = TrackRecord(*(getattr(fitted, name) for name in TrackRecord._fields))
+    contents |= _record_pictures(fitted.instance, record, fitted.findings)
     return _write(folder, contents, ESTIMATE_FILES)
 
 
@@ -60,21 +61,29 @@ def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str
     """Write those of `PLAN_FILES` that the plan has, and return their names."""
     doubts, caution = (plan.forecast.stamp, plan.findings), text.forecast_caution(plan.findings)
     pictures = {"forecast.png": figures.png(figures.forecast_figure(plan))}
-    if plan.forecast.backtest is not None:
-        pictures["backtest.png"] = figures.png(
-            figures.backtest_figure(plan.instance, plan.forecast.backtest, plan.findings)
-        )
+    pictures |= _record_pictures(plan.instance, plan.record, plan.findings)
     if len(plan.instance.edges):
         pictures["network.png"] = figures.png(figures.network_figure(plan))
     contents: Contents = {
         "plan.csv": _sheet(plan.ranking, *doubts),
         "plan.html": _page(plan, pictures),
         "reserves.csv": _sheet(plan.reserves, *doubts),
+        **({"chances.csv": _sheet(plan.chances, *doubts, digits=9)} if plan.settings.lottery else {}),
         "forecast.csv": _sheet(plan.forecast.table(), *doubts, digits=3, caution=caution),
         **({} if plan.groups is None else {"by-group.csv": _sheet(plan.groups, *doubts, digits=4, caution=caution)}),
         **pictures,
     }
     return _write(folder, contents, PLAN_FILES)
+
+
+def _record_pictures(instance: Instance, record: TrackRecord, findings: Sequence[Finding]) -> dict[str, bytes]:
+    """The pictures of how the model did on its own log."""
+    pictures = {}
+    if record.forecast_backtest is not None:
+        pictures["backtest.png"] = figures.png(figures.backtest_figure(instance, record.forecast_backtest, findings))
+    if record.replay is not None or record.lasting_effect is not None:
+        pictures["replay.png"] = figures.png(figures.replay_figure(instance, record))
+    return pictures
 
 
 def _write(folder: str | os.PathLike[str], contents: Contents, family: Sequence[str]) -> list[str]:

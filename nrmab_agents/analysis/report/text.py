@@ -32,6 +32,8 @@ _CAUTIONS = {
     "forecast-missed": "Such a forecast missed the log's own last rounds, so do not rely on these numbers.",
     "other-state-spreads": "The log suggests that the other state spreads, so do not rely on these numbers.",
 }
+RULE_NAMES = {"plan": "the list", "recent": "whoever did best lately", "random": "anyone"}
+
 _LONG = 6  # A streak, for an example.
 _NOTABLY_BEHIND = 0.01  # In the share of a group that is active. The table shows no less.
 _SHORT = {"planner": "this plan", "unconstrained": "best total", "random": "at random"}
@@ -119,6 +121,45 @@ def about_backtest(instance: Instance, table: pd.DataFrame) -> str:
     )
 
 
+def replay_rows(table: pd.DataFrame) -> Rows:
+    """A row for each rule that was replayed."""
+    rows = [["treating", "real gain", "95% interval", "promised"]]
+    for rule, (gain, low, high, promised) in table.iterrows():
+        figures = [f"{gain:+z.3f}", f"{low:+z.3f} to {high:+z.3f}", f"{promised:+z.3f}"]
+        rows.append([RULE_NAMES[str(rule)], *(["cannot tell", "", ""] if math.isnan(gain) else figures)])
+    return rows
+
+
+def lasting_rows(table: pd.DataFrame) -> Rows:
+    """A row for each number of rounds after a treatment."""
+    return [
+        ["rounds later", "in the log", "95% interval", "in the model"],
+        *(
+            [str(later), f"{effect:+z.3f}", f"{low:+z.3f} to {high:+z.3f}", f"{implied:+z.3f}"]
+            for later, effect, low, high, implied in table.itertuples(index=False)
+        ),
+    ]
+
+
+def about_lottery(plan: Recommendation) -> list[str]:
+    """What the lottery does, costs and can show, if there is one."""
+    if not plan.settings.lottery:
+        return []
+    lines = [
+        f"The lottery gives about {plan.settings.lottery:.0%} of the places by chance. Paste the column chance of "
+        "chances.csv into this round's rows of the log, so that later estimates can test the list."
+    ]
+    if plan.forecast.stamp in UNPROVEN:
+        lines.append("No gain has been shown yet, so the lottery has no known cost.")
+    else:
+        cost, gain = plan.forecast.lead("no_lottery", "planner"), plan.forecast.lead("no_lottery", "none").mean
+        share = f", or {cost.mean / gain:z.0%} of the gain over doing nothing" if gain > 0 else ""
+        lines.append(f"It costs {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to {cost.high:z,.2f}){share}.")
+    if plan.rounds_needed is None:
+        return [*lines, "There is no estimated gain from which to tell how many rounds it needs."]
+    return [*lines, f"It needs about {counted(plan.rounds_needed, 'round')} to show an effect of the estimated size."]
+
+
 def forecast_rows(plan: Recommendation) -> Rows:
     """A row for each policy."""
     rows = [["", worded(plan.instance, "active at the end"), "value a round", "this plan's lead"]]
@@ -178,7 +219,8 @@ def about_groups(plan: Recommendation) -> list[str]:
             [f"Worse off than under random treatment: {names}. Fairness or a quota can change that."] if behind else []
         )
     rules = [f"{name} {level:g}" for name in ("fairness", "quota") if (level := getattr(settings, name))]
-    cost, best = plan.forecast.lead("unconstrained", "planner"), plan.forecast.outcomes["unconstrained"].rewards
+    fair = "no_lottery" if settings.lottery else "planner"  # The lottery's cost is told apart.
+    cost, best = plan.forecast.lead("unconstrained", fair), plan.forecast.outcomes["unconstrained"].rewards
     total = float(np.mean(best[:, 1:])) or 1
     return [
         f"The cost of {' and '.join(rules)} is {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to "

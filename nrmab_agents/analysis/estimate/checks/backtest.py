@@ -183,14 +183,22 @@ def _treatment_chances(log: Log, first: int) -> Iterator[Floats]:
 
 
 def after_cascade(chances: Floats, spread: Spread, cascade_prob: float) -> Floats:
-    """(n,) the chances of being active after the cascade, from those before it, by belief propagation.
+    """(n,) the chances of being active after the cascade, from those before it."""
+    return np.asarray(spread.carrying(1 - (1 - spread.carrying(chances)) * unreached(chances, spread, cascade_prob)))
 
-    It is exact on a shallow tree, and a little high where there are short cycles.
+
+def unreached(chances: Floats, spread: Spread, cascade_prob: float) -> Floats:
+    """(n,) the chances that no other node reaches each, given everyone's of being active before the cascade.
+
+    It is by belief propagation: exact on a shallow tree, and a little low where there are short cycles.
     """
-    (senders, receivers), own_misses = spread.arcs.T, 1 - spread.carrying(chances)
+    spared, misses = np.ones(len(chances)), 1 - spread.carrying(chances)
+    if not cascade_prob:
+        return spared
     # For each arc, the chance that nothing comes along it. A last entry of 1 stands for the way back, if there is none.
-    misses, blocked, way_back = own_misses, np.ones(len(senders) + 1), spread.ways_back()
-    for _ in range(min(_PASSES, spread.most_hops) if cascade_prob else 0):
-        blocked[:-1] = 1 - cascade_prob * (1 - misses[senders] / blocked[way_back])
-        misses = own_misses * np.exp(np.bincount(receivers, np.log(blocked[:-1]), len(chances)))
-    return np.asarray(spread.carrying(1 - misses))
+    (senders, receivers), way_back = spread.arcs.T, spread.ways_back()
+    blocked = np.ones(len(senders) + 1)
+    for _ in range(min(_PASSES, spread.most_hops)):
+        blocked[:-1] = 1 - cascade_prob * (1 - (misses * spared)[senders] / blocked[way_back])
+        spared = np.exp(np.bincount(receivers, np.log(blocked[:-1]), len(chances)))
+    return spared

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nrmab_agents.analysis.estimate.posterior import Interval
+from nrmab_agents.analysis.estimate.trial import Trial, as_outcomes
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.records.timeline import STATES, Moves, raw_rates
 from nrmab_envs.checks import Bits, Flags
@@ -76,6 +77,32 @@ def find_confounding(moves: Moves) -> Confounding | None:
 
 def _has_halved(pooled: Contrast, within: Contrast) -> bool:
     return within.difference / pooled.difference < 0.5
+
+
+def effect_by_chance(trial: Trial, unreached: float) -> Interval | None:
+    """The effect on the treated by the log's own chances, if those cover most treatments.
+
+    A cascade hides the effect on whomever it reaches, so it is divided by the share that goes `unreached`.
+    """
+    cells, is_treated = trial.by_chance & trial.is_given[:, None], trial.moves.treated == 1
+    if 2 * (cells & is_treated).sum() <= is_treated.sum():
+        return None
+    comparison = trial.compare(as_outcomes(trial.moves.after), np.where(cells, trial.chances, 0))
+    return comparison and Interval(*np.clip(np.array(comparison.interval()) / max(unreached, 0.01), -1, 1).tolist())
+
+
+def check_model_of_effect(modelled: Interval, by_chance: Interval | None) -> Iterator[Finding]:
+    """Whether the model's effect is at odds with that of `effect_by_chance`."""
+    if (
+        by_chance
+        and abs(modelled.estimate - by_chance.estimate) > CLEAR / LIKELY * (by_chance.high - by_chance.low) / 2
+    ):
+        yield Finding(
+            "effect-misjudged",
+            f"By the log's chances of treatment, its effect is {by_chance.estimate:+.2f} (95% interval "
+            f"{by_chance.low:+.2f} to {by_chance.high:+.2f}), but the model has {modelled.estimate:+.2f}. The chances "
+            "went by something that the model lacks. Trust the first figure, and not the gains that a plan forecasts.",
+        )
 
 
 def stamp_for(effect: Interval) -> Stamp:

@@ -1,0 +1,75 @@
+"""The lottery: some of a list's places go by chance, so that the log can later show whether the list works.
+
+A person's chance is (1 − share) if they are on the best list, plus the share of an even draw. The people are then drawn
+by systematic sampling, group by group. That gives each exactly their chance, and each group its sum to within one.
+"""
+
+import math
+import zlib
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from nrmab_agents.analysis.plan.today import Today
+from nrmab_agents.planners.fairness import group_sums
+from nrmab_envs.checks import Bits, Flags, Floats, Integers
+
+_POWER, _LEVEL = 0.8, 0.975
+
+
+class Lottery(NamedTuple):
+    """How to draw. Arrays are (batch, n).
+
+    Attributes:
+        share: of the places, from 0 to 1.
+        places: how many people to treat if so many are eligible, even where the best list is shorter.
+        groups: (n,) numbered from 0.
+    """
+
+    share: float
+    places: int
+    groups: Integers
+
+    def chances(self, best: Bits, eligible: Flags, owed: Integers | None = None) -> Floats:
+        """Everyone's, given the best list, and the treatments (batch, groups) that groups are `owed`."""
+        room, listed = group_sums(self.groups, eligible), best.sum(axis=1, keepdims=True)
+        places = np.maximum(np.minimum(self.places, room.sum(axis=1, keepdims=True)), listed)
+        floors = np.zeros_like(room) if owed is None else np.minimum(owed, group_sums(self.groups, best))
+        even = _topped_up((floors / np.maximum(room, 1))[:, self.groups] * eligible, eligible, places)
+        return (1 - self.share) * _topped_up(best, eligible, places) + self.share * even
+
+    def draw(self, chances: Floats, rng: np.random.Generator) -> Bits:
+        """Masks in which each person has their chance."""
+        turns = rng.random((len(chances), self.groups.max() + 1)).argsort(axis=1)
+        order = (turns[:, self.groups] + rng.random(chances.shape)).argsort(axis=1)
+        # Rounding keeps a sum that should be whole from falling just short.
+        totals = np.take_along_axis(chances, order, axis=1).cumsum(axis=1).round(9)
+        hits = np.diff(np.floor(totals + rng.uniform(1e-8, 1 - 1e-8, (len(chances), 1))), prepend=0)
+        return np.take_along_axis(hits, order.argsort(axis=1), axis=1).astype(np.int8)
+
+
+def draw_of_the_round(seed: int, round_name: int | date | None, today: Today) -> np.random.Generator:
+    """The same for the same seed and round, and another in the next. With no log, the states stand for the round."""
+    name = today.state.tobytes() if round_name is None else str(round_name).encode()
+    return np.random.default_rng([seed, zlib.crc32(name)])
+
+
+def rounds_to_show(chances: Floats, untreated: Floats, treated: Floats) -> int | None:
+    """How many such rounds would show an effect, four times in five, at the 5% level. None if there is none to show.
+
+    The arrays (n,) are everyone's chance of treatment, and of being active next round without and with it.
+    """
+    weights = chances * (1 - chances)
+    if (effect := weights @ (treated - untreated)) <= 0:
+        return None
+    variance = weights @ ((1 - chances) * treated * (1 - treated) + chances * untreated * (1 - untreated))
+    return max(math.ceil((ndtri(_LEVEL) + ndtri(_POWER)) ** 2 * variance / effect**2), 1)
+
+
+def _topped_up(chances: Floats | Bits, eligible: Flags, places: Integers) -> Floats:
+    """The chances, with the places that they leave spread evenly over what the eligible lack."""
+    lacking = eligible - chances
+    spare = np.maximum(places - chances.sum(axis=1, keepdims=True), 0)
+    return chances + lacking * spare / np.maximum(lacking.sum(axis=1, keepdims=True), 1e-300)
