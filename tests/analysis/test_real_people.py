@@ -27,13 +27,7 @@ TESTS = Path(__file__).parents[1]
 BENCHMARK = runpy.run_path(str(TESTS.parent / "benchmarks" / "false_alarms.py"))
 frame, play = BENCHMARK["frame"], BENCHMARK["play"]
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-@pytest.fixture(autouse=True)
-def short_chains(monkeypatch):
-    for name, value in {"WARM_UP": 80, "DRAWS": 200, "_MOST_STRIDE": 1}.items():
-        monkeypatch.setattr(posterior, name, value)
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("short_chains")]
 
 
 def logged(truth, rounds, seed=0):

@@ -88,6 +88,10 @@ class Trial:
                 by_chance[~is_given & ((moves.treated == rule) | ~known).all(axis=1)] = False
         return cls(moves, history, chances, is_given, by_chance)
 
+    def covers_most(self, cells: Flags) -> bool:
+        """Whether most treatments were given in these cells."""
+        return bool(2 * (self.moves.treated[cells] == 1).sum() > (self.moves.treated == 1).sum())
+
     def compare(self, outcomes: Floats, weights: Floats | Flags) -> Comparison | None:
         """What treatment adds to `outcomes`, which are NaN if unknown, as a mean with these `weights`.
 
@@ -160,7 +164,7 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
     states, is_treated = moves.before, moves.treated == 1
     streaks, choices = signed_streaks(states, LONGEST), (moves.treated >= 0) & (states >= 0)
     rate = ((is_treated & choices).sum(axis=1, keepdims=True) + 0.5) / (choices.sum(axis=1, keepdims=True) + 1)
-    level = (moves.after == 1).sum(axis=1, keepdims=True) / np.maximum((moves.after >= 0).sum(axis=1, keepdims=True), 1)
+    level = (states == 1).sum(axis=1, keepdims=True) / np.maximum((states >= 0).sum(axis=1, keepdims=True), 1)
 
     def ago(array: Floats | Flags, rounds: int) -> Floats:
         return np.vstack([np.zeros((rounds, states.shape[1])), array])[: len(states)]
@@ -168,7 +172,7 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
     favour = np.log((ago(is_treated.cumsum(axis=0), 1) + 1) / (ago((rate * choices).cumsum(axis=0), 1) + 1))
     columns = [1, logit(rate), level, states == 1, np.log(np.maximum(streaks, 1)), np.log(np.maximum(-streaks, 1))]
     columns += [lately(states), lately(states, np.inf), ago(is_treated, 1), ago(is_treated, 2), favour, *clues]
-    return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.float64, copy=False)
+    return np.asarray(np.stack(np.broadcast_arrays(*columns), axis=-1), np.float64)
 
 
 def _logistic_fit(design: Floats, outcomes: Bits) -> Floats:

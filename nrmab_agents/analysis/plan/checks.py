@@ -70,8 +70,8 @@ def check_list(made: Recommendation) -> Iterator[Finding]:
     ):
         yield Finding(
             "lottery-limited",
-            f"The lottery cannot give everyone who is eligible a chance between 0 and 1, such as {listed(sure, 5)}: "
-            "the places suffice for them all, are all owed to groups, or are none. Their rounds will not test the list.",
+            f"The lottery leaves some who are eligible with a chance of 0 or 1: {listed(sure, 5)}. There are places "
+            "for them all, or none beyond those that groups are owed. Their rounds will not test the list.",
         )
     if unseen := [made.instance.labels[node] for node in made.chosen if made.today.age[node] > _LONG_UNSEEN]:
         yield Finding(

@@ -84,8 +84,7 @@ def effect_by_chance(trial: Trial, unreached: float) -> Interval | None:
 
     A cascade hides the effect on whomever it reaches, so it is divided by the share that goes `unreached`.
     """
-    cells, is_treated = trial.by_chance & trial.is_given[:, None], trial.moves.treated == 1
-    if 2 * (cells & is_treated).sum() <= is_treated.sum():
+    if not trial.covers_most(cells := trial.by_chance & trial.is_given[:, None]):
         return None
     comparison = trial.compare(as_outcomes(trial.moves.after), np.where(cells, trial.chances, 0))
     return comparison and Interval(*np.clip(np.array(comparison.interval()) / max(unreached, 0.01), -1, 1).tolist())

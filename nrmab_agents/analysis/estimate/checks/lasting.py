@@ -41,8 +41,9 @@ class Lasting(NamedTuple):
 def find_lasting(model: Instance, trial: Trial) -> Lasting | None:
     """None if the log is too short, or too little of its treatment was open to chance."""
     moves, rounds = trial.moves, min(_MOST_ROUNDS, len(trial.chances) // 2)
-    # Cells count as far as they could have gone either way, which gives the steadiest mean.
-    weights = np.where(trial.by_chance, trial.chances * (1 - trial.chances), 0)
+    # Where rules decided most treatments, the few exceptions, such as a fixed arm's first round, are not to be trusted.
+    cells = trial.by_chance & (trial.is_given[:, None] | trial.covers_most(trial.by_chance))
+    weights = np.where(cells, trial.chances * (1 - trial.chances), 0)  # These give the steadiest mean.
     if rounds < 2 or trial.compare(as_outcomes(moves.after), weights) is None:
         return None
     implied, rows, excesses = _implied(model, trial, rounds), [], []
