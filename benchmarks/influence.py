@@ -3,7 +3,9 @@
     python benchmarks/influence.py
 
 CyNetDiff scores every set of seeds on the real, directed network. Times are of `fit` and one choice, as the best of
-several turns. Needs the `dev` extra.
+several turns. Then, on Followers, the planner is set against one that is told that the graph is undirected.
+
+Needs the `dev` extra.
 """
 
 import array
@@ -17,6 +19,7 @@ from cynetdiff.models import IndependentCascadeModel
 from machine import describe_machine
 
 import nrmab_agents
+from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.networks.downloads import Download, fetch
 from nrmab_envs.simulation.spread import Spread
@@ -53,6 +56,13 @@ def reach(instance: Instance, seeds: list[int]) -> tuple[float, float]:
     return float(np.mean(sizes)), 1.96 * float(np.std(sizes)) / CASCADES**0.5
 
 
+class BlindPlanner(Planner):
+    """Takes every edge to pass both ways."""
+
+    def fit(self, task: nrmab_agents.Task) -> None:
+        super().fit(dataclasses.replace(task, instance=make_instance(instance=task.instance, directed=False)))
+
+
 def main() -> None:
     """Print a row for each contestant."""
     directed = nethept()
@@ -71,6 +81,8 @@ def main() -> None:
     for label, (seeds, _) in turns[0].items():
         mean, half_width = reach(directed, seeds)
         print(f"| {label} | {mean:,.0f} ± {half_width:.0f} | {min(turn[label][1] for turn in turns):.2f} |")
+    results = nrmab_agents.evaluate("NRMAB-Followers-v0", {"planner": "planner", "blind": BlindPlanner})
+    print("", results.summary()[["agent", "relative_gain", "relative_gain_low", "relative_gain_high"]], sep="\n")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ Brier          of each of the last fifth of the rounds (at most 10), from the on
 long inactive  predicted over real returns in those rounds, among people who had been inactive for 4 rounds or more
 forecast       from the first 65% of the rounds to the last, under random treatment at the trial's own rate
 pilots         whether the effect's interval from a tenth of the people holds the whole trial's effect
+replay         with lists of 70, on the log as it is and with its treatments shuffled
 """
 
 import argparse
@@ -26,7 +27,7 @@ import nrmab_agents
 
 FORECAST_LOGS = ("drinkless-hour", "drinkless-day", "opioid")
 EFFECT_LOGS = ("drinkless-hour", "drinkless-day", "heartsteps", "voters")
-LONG = 4
+LONG, LISTED = 4, 70
 
 
 def moves(log: pd.DataFrame) -> pd.DataFrame:
@@ -108,6 +109,18 @@ def pilots(log: pd.DataFrame, count: int) -> dict[str, str]:
     return {name: f"{held[i]} of {count}, {widths[i]:.3f} wide" for i, name in enumerate(("nrmab", "regression"))}
 
 
+def replays(name: str, log: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Each rule's real gain, what the list promised, and what a treatment adds over the four rounds after the first."""
+    shuffled, rows = log.assign(treated=np.random.default_rng(0).permutation(log["treated"])), {}
+    for label, each in {name: log, f"{name}, shuffled": shuffled}.items():
+        fitted = nrmab_agents.estimate(log=each, budget=LISTED)
+        assert fitted.replay is not None and fitted.lasting_effect is not None
+        gains = {rule: f"{gain:+.2f} ±{high - gain:.2f}" for rule, (gain, _, high, _) in fitted.replay.iterrows()}
+        later = "{:+.3f}, {:+.3f}".format(*fitted.lasting_effect[["effect", "implied"]][1:].sum())
+        rows[label] = {"promised": f"{fitted.replay.loc['plan', 'promised']:+.2f}", **gains, "later: log, model": later}
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--pilots", type=int, default=60)
@@ -138,6 +151,10 @@ def main() -> None:
         codes = ", ".join(dict.fromkeys(finding.code for finding in fitted.findings)) or "no findings"
         streaks = "no streaks" if fitted.instance.streaks is None else "streaks"
         print(f"{name} ({seconds[name]:.0f} s): {streaks}; {codes}. {fitted.spill_over or ''}", flush=True)
+    for way in {}, {"spreads": "inactive", "hops": 1}:
+        fitted = nrmab_agents.estimate(trials["measles"].contacts, trials["measles"].log, **way)
+        print(f"measles, {way}: cascade {fitted.cascade_prob:.3f};", ", ".join(each.code for each in fitted.findings))
+    show(pd.concat(pd.DataFrame(replays(name, trials[name].log)).T for name in EFFECT_LOGS[:2]))
     if given.pilots:
         show(pd.DataFrame({name: pilots(trials[name].log, given.pilots) for name in EFFECT_LOGS[:2]}).T)
 

@@ -20,10 +20,12 @@ from scipy import sparse
 
 import nrmab_envs
 from nrmab_envs import Instance
+from nrmab_envs.networks.network import Network
 
 HORIZON = 30
 TURNS = 31
 TURN_SECONDS = 0.1
+STREAKS = nrmab_envs.make_instance("NRMAB-Dropout-v0").streaks
 LOOP, VECTOR = "NumPy + CyNetDiff loop", "vector env, 1,024 rows"
 
 Run = Callable[[], int]  # Does some steps, and says how many.
@@ -131,6 +133,7 @@ def contestants(scenario: str) -> dict[str, Run]:
     # The same edges, busier and quieter by turns, so that there is as much to do as without a schedule.
     swings = np.linspace(0.5, 1.5, 5)[:, None]
     scheduled = dataclasses.replace(instance, schedule=1 - (1 - instance.cascade_probs) ** swings)
+    both_ways = dataclasses.replace(instance, **vars(Network.of(instance).both_ways()))
     return {
         LOOP: plain_loop(instance),
         "CartPole-v1": single_env(gymnasium.make("CartPole-v1"), [0, 1]),
@@ -138,6 +141,10 @@ def contestants(scenario: str) -> dict[str, Run]:
         VECTOR: vector_env(instance, 1024),
         "with `report_prob=0.2`": vector_env(instance, 1024, report_prob=0.2),
         "with a schedule": vector_env(scheduled, 1024),
+        "with streaks": vector_env(dataclasses.replace(instance, streaks=STREAKS), 1024),
+        "with `directed=True`, and an arc each way": vector_env(both_ways, 1024),
+        "with `hops=1`": vector_env(dataclasses.replace(instance, hops=1), 1024),
+        'with `spreads="inactive"`': vector_env(dataclasses.replace(instance, spreads="inactive"), 1024),
         "with `rest=4`": vector_env(instance, 1024, rest=4),
         "with `report_prob=0.2` and beliefs, 64 rows": vector_env(
             instance, 64, report_prob=0.2, observations="beliefs"

@@ -52,7 +52,7 @@ def shares_of_the_best_set(seed):
 
 def test_teams_come_nearer_to_the_best_set_than_one_node_at_a_time():
     ours, one_at_a_time = np.mean([shares_of_the_best_set(seed) for seed in range(30)], axis=0)
-    assert ours > max(0.9, one_at_a_time + 0.15)
+    assert ours > max(0.93, one_at_a_time + 0.05)
 
 
 def test_the_mirror_image_keeps_to_eligibility_and_floors():
