@@ -20,12 +20,11 @@ CALLED = ["C41", "C44", "C24", "C06", "C14"]
 LEAVER, AWAY, JOINER, UNSEEN = "C54", "C34", "C61", ["C04", "C19", "C47"]
 
 
-def main(folder: Path) -> None:
-    def write(name: str, table: pd.DataFrame) -> None:
-        notice = "# SYNTHETIC: made up by generate.py. Nobody here is real.\n"
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_text(notice + table.to_csv(index=False, lineterminator="\n"), newline="\n")
+NOTICE = "# SYNTHETIC: made up by generate.py. Nobody here is real.\n"
 
+
+def draw_clinic() -> tuple[nrmab_envs.Instance, nx.Graph, np.ndarray, np.random.Generator]:
+    """The true model, its contacts, each person's group number, and the generator as those draws leave it."""
     rng = np.random.default_rng(1)
     n, group = sum(GROUPS), np.repeat(range(len(GROUPS)), GROUPS)
     codes = np.array([f"C{number:02}" for number in rng.permutation(n) + 1])
@@ -34,9 +33,17 @@ def main(folder: Path) -> None:
     pairs = np.argwhere(np.triu(rng.random((n, n)) < chances, 1))
     graph = nx.empty_graph(sorted(codes.tolist()))
     graph.add_edges_from(codes[pairs].tolist())
-    people = list(graph)
-
     truth = nrmab_envs.make_instance(graph=graph, profile="relapse", budget=BUDGET, cascade_prob=CASCADE_PROB)
+    return truth, graph, group[np.argsort(codes)], rng
+
+
+def main(folder: Path) -> None:
+    def write(name: str, table: pd.DataFrame) -> None:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(NOTICE + table.to_csv(index=False, lineterminator="\n"), newline="\n")
+
+    truth, graph, groups, rng = draw_clinic()
+    n, people = truth.n, list(graph)
     env = gymnasium.make("NRMAB-v0", instance=truth, horizon=WEEKS + 1)
     state, _ = env.reset(seed=1)
     weeks = []
@@ -49,7 +56,7 @@ def main(folder: Path) -> None:
 
     write("contacts.csv", pd.DataFrame(graph.edges, columns=["from", "to"]))
     sheet = pd.DataFrame({"person": people, "value": np.where(rng.random(n) < 0.25, 2, 1)})
-    sheet["group"] = [GROUP_NAMES[number] for number in group[np.argsort(codes)]]
+    sheet["group"] = [GROUP_NAMES[number] for number in groups]
     sheet["phone"] = "555-01" + sheet["person"].str[1:]  # Numbers that are kept for fiction.
     write("people.csv", sheet)
     write("log.csv", log[rng.random(len(log)) >= MISSING])

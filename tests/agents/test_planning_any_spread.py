@@ -30,7 +30,7 @@ def climb_mirror(reach, direct, strength, weights, budget, **options):
 
 
 def shares_of_the_best_set(seed):
-    """Those of our picks, and of picking one node at a time, where households pay only if all their members are well."""
+    """Those of our picks, and of picking one node at a time, where a household pays only if all of it is well."""
     rng = np.random.default_rng(seed)
     reach = np.eye(4)[rng.integers(4, size=10)]
     direct, strength, weights = (

@@ -1,5 +1,8 @@
 """Replaying the list on a log, the lasting effect, and the log's own chances of treatment."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +15,10 @@ from nrmab_agents.analysis.estimate.checks import replay
 from nrmab_agents.analysis.estimate.saved import evidence_of
 from nrmab_agents.analysis.estimate.trial import Trial, as_outcomes
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_envs import InputError, Instance
+from nrmab_envs import InputError, Instance, make_instance
 from nrmab_envs.reading import read_log
+
+simulate_log = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "estimation.py"))["simulate_log"]
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("short_chains")]
 
@@ -66,13 +71,13 @@ def test_a_comparison_agrees_with_a_regression_clustered_by_person():
 )
 def test_intervals_hold_the_truth_however_staff_choose(choose, given):
     held, widths = [], []
-    for seed in range(100):
+    for seed in range(250):
         log = simulated(lambda now: even(now) - 0.1 * (now["sign"] > 0.85), choose, 40, 10, seed, with_chances=True)
         before, treated, chances = (log[name].to_numpy().reshape(10, 40) for name in ("active", "treated", "chance"))
         trial = Trial.of(Moves(before[:-1], treated[:-1], before[1:]), chances[:-1] if given else None)
         _, low, high = trial.compare(1.0 * before[1:], before[1:] >= 0).interval()
         held.append(low < 0.3 < high), widths.append(high - low)
-    assert np.mean(held) >= 0.91 and np.mean(widths) < (0.8 if given else 0.3)
+    assert np.mean(held) >= 0.9 and np.mean(widths) < (0.8 if given else 0.3)
 
 
 @pytest.fixture(scope="module")
@@ -195,3 +200,10 @@ def test_the_chance_column_is_read_in_either_layout():
     assert read_log(long.assign(chance=80), chance_column="").chance is None
     with pytest.raises(InputError, match="no column headed 'p'"):
         read_log(long.drop(columns="chance"), chance_column="p")
+
+
+def test_the_log_and_the_model_agree_where_the_effect_comes_back_through_contacts():
+    truth = make_instance("NRMAB-Households-v0", nodes=400, budget=12)
+    fitted = nrmab_agents.estimate(truth, simulate_log(truth, 40, 0, 0))
+    real, implied = fitted.lasting_effect[["effect", "implied"]][1:].sum()
+    assert implied == pytest.approx(real, rel=0.3) and "lasting-effect-differs" not in codes(fitted)

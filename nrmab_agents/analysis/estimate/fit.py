@@ -146,7 +146,7 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
             known, early[rivals[-1] if cascade.estimate else rivals[0]][forecast_from], log, present, rng
         ),
         replay=replay(part, {each: early[likelier][each].of_people(people) for each in replayed}, sample, given, rng),
-        lasting=find_lasting(part, trial),
+        lasting=find_lasting(part, trial, rng),
         about_chances=(*mismatch, *check_model_of_effect(modelled, effect if by_chance else None)),
     )
 

@@ -85,7 +85,7 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
     figure, panels = Figure(figsize=(8, 4.2), facecolor="white", layout="constrained"), []
     if (table := record.replay) is not None:
         names = [RULE_NAMES[rule].replace(" best", "\nbest") for rule in table.index]
-        panels.append(("Next round, by who is treated", names, table.to_numpy()))
+        panels.append(("In the next round, by who is treated", names, table.to_numpy()))
     if (table := record.lasting_effect) is not None:
         panels.append(
             ("By the rounds since treatment", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:])
@@ -108,7 +108,7 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
         axes.set(xticks=places, xticklabels=names, xlim=(-0.5, len(names) - 0.5))
         axes.set_title(title, size=11, color="#666666", loc="left")
         axes.spines[["top", "right"]].set_visible(False)
-    every_axes[0].set_ylabel(worded(instance, "points added to the chance of being active"))
+    every_axes[0].set_ylabel(worded(instance, "added chance of being active, in points"))
     figure.suptitle("Replay: what one treatment gained for the person treated", size=14, x=0.02, ha="left")
     figure.legend(
         *every_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, reverse=True

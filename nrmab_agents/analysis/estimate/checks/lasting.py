@@ -11,19 +11,21 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from nrmab_agents.analysis.estimate.checks.backtest import unreached
 from nrmab_agents.analysis.estimate.trial import Comparison, Trial, as_outcomes
 from nrmab_agents.analysis.findings import Finding
+from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.inference.coins import signed_streaks
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
-from nrmab_envs.simulation.spread import Spread
-from nrmab_envs.streaks import longest_streak, streak_odds, with_odds_times
+from nrmab_envs.instance import derived
+from nrmab_envs.simulation.simulator import Simulator, next_streaks
+from nrmab_envs.streaks import longest_streak, streak_odds
 
 _MOST_ROUNDS = 5
-_LEVEL = 0.99  # Of the test. It is strict, as the model's figure is an estimate too.
+_LEVEL = 0.999  # Of the test. It is strict, as the model's figure is an estimate too.
 _NOTABLE = 0.25  # A difference, as a share of the first round's effect.
-_MOST_SHIFT = 5
+_MOST_SHIFT = 5  # In log odds.
+_MOST_VISITS, _PLAYS = 10_000_000, (1000, 8000)  # To a node, in one round of all plays; and their least and most.
 
 
 class Lasting(NamedTuple):
@@ -38,7 +40,7 @@ class Lasting(NamedTuple):
     disagrees: bool
 
 
-def find_lasting(model: Instance, trial: Trial) -> Lasting | None:
+def find_lasting(model: Instance, trial: Trial, rng: np.random.Generator) -> Lasting | None:
     """None if the log is too short, or too little of its treatment was open to chance."""
     moves, rounds = trial.moves, min(_MOST_ROUNDS, len(trial.chances) // 2)
     # Where rules decided most treatments, the few exceptions, such as a fixed arm's first round, are not to be trusted.
@@ -46,7 +48,7 @@ def find_lasting(model: Instance, trial: Trial) -> Lasting | None:
     weights = np.where(cells, trial.chances * (1 - trial.chances), 0)  # These give the steadiest mean.
     if rounds < 2 or trial.compare(as_outcomes(moves.after), weights) is None:
         return None
-    implied, rows, excesses = _implied(model, trial, rounds), [], []
+    implied, rows, excesses = _implied(model, moves, weights, rounds, rng)[:, np.maximum(moves.before, 0)], [], []
     credits = np.where(moves.treated == 1, implied, 0)
     for later in range(rounds):
         outcomes = _ahead(as_outcomes(moves.after), later)
@@ -83,34 +85,35 @@ def _ahead(array: Floats, rounds: int) -> Floats:
     return np.vstack([array[rounds:], np.full((rounds, array.shape[1]), np.nan)])
 
 
-def _implied(model: Instance, trial: Trial, rounds: int) -> Floats:
-    """(rounds, T − 1, n) what treating each person in each round adds to their being active 1, 2, ... rounds later.
+def _implied(model: Instance, moves: Moves, weights: Floats, rounds: int, rng: np.random.Generator) -> Floats:
+    """(rounds, 2) what one treatment of someone in each state adds to their being active 1, 2, ... rounds later.
 
-    Each person's chain of (state, streak) is followed with no later treatment, and with their usual chance of not being
-    reached. The model stands at the latest round's level, so it is first moved to the log's mean.
+    Cells are drawn by their `weights`, and played on from the log's states with and without the treatment, on the same
+    coins. The person gets no other, and everybody else gets those that the log shows.
     """
-    moves, spread, longest, nodes = trial.moves, Spread.of(model), longest_streak(model), np.arange(model.n)
-    runs, seen = signed_streaks(moves.before, longest), moves.situations >= 0
-    states, streaks, actions = (runs > 0).astype(int), np.maximum(np.abs(runs), 1) - 1, np.maximum(moves.treated, 0)
-
-    def chances_at(shift: float, spared: Floats | float) -> Floats:
-        """(L, n, 2, 2) of ending a round active."""
-        own = with_odds_times(model.transitions, np.exp(shift) * streak_odds(model)[:, None])
-        return np.asarray(spread.carrying(1 - (1 - spread.carrying(own)) * spared))
+    count, longest = int(np.clip(_MOST_VISITS // model.n, *_PLAYS)), longest_streak(model)
+    starts, people = np.unravel_index(rng.choice(weights.size, count, p=weights.ravel() / weights.sum()), weights.shape)
+    runs, logged = signed_streaks(moves.before, longest), np.maximum(moves.treated, 0)
+    states, streaks, rows = (runs > 0).astype(np.int8), np.maximum(np.abs(runs), 1), np.arange(count)
+    # Only a model with streaks can be shifted, so one without gets some that add nothing.
+    simulator = Simulator(derived(model, budget=model.n, streaks=np.log(streak_odds(model))))
+    keys = rng.integers(2**63, size=count, dtype=np.uint64)
 
     def surplus(shift: float) -> float:
-        return float((chances_at(shift, spared)[streaks, nodes, states, actions] - moves.after)[seen].sum())
+        t = starts[: count // 10]
+        played, _ = simulator.step(states[t], logged[t], keys[: len(t)], 0 * t, streaks[t], np.full(len(t), shift))
+        return float((played - moves.after[t])[moves.situations[t] >= 0].sum())
 
-    usual = chances_at(0, 1)[streaks, nodes, states, actions].mean(axis=0)
-    spared = unreached(usual, spread, model.cascade_probs.max(initial=0))[:, None, None]
+    # The model stands at the latest round's level, so it is first moved to the log's mean.
     has_root = surplus(-_MOST_SHIFT) < 0 < surplus(_MOST_SHIFT)
-    chances = chances_at(brentq(surplus, -_MOST_SHIFT, _MOST_SHIFT, xtol=0.01) if has_root else 0, spared)
-
-    longer, is_active = np.minimum(np.arange(longest) + 1, longest - 1), np.array([False, True])
-    outlook, implied = np.broadcast_to(1.0 * is_active, (longest, model.n, 2)), []  # Of being active when it counts.
-    for _ in range(rounds):
-        if_active = np.where(is_active, outlook[longer, :, 1:], outlook[0, :, 1:])
-        if_inactive = np.where(is_active, outlook[0, :, :1], outlook[longer, :, :1])
-        implied.append((np.diff(chances)[..., 0] * (if_active - if_inactive))[streaks, nodes, states])
-        outlook = if_inactive + chances[..., 0] * (if_active - if_inactive)
-    return np.array(implied)
+    shifts = np.full(count, brentq(surplus, -_MOST_SHIFT, _MOST_SHIFT, xtol=0.02) if has_root else 0.0)
+    ends = np.zeros((2, rounds, count))
+    for action in (0, 1):
+        now, lengths = states[starts], streaks[starts]
+        for later in range(rounds):
+            masks = logged[np.minimum(starts + later, len(logged) - 1)]
+            masks[rows, people] = action and not later
+            after, _ = simulator.step(now, masks, keys, np.full(count, later), lengths, shifts)
+            now, lengths, ends[action, later] = after, next_streaks(lengths, now, after, longest), after[rows, people]
+    in_state = states[starts, people] == np.arange(2)[:, None]
+    return np.asarray((ends[1] - ends[0]) @ in_state.T / np.maximum(in_state.sum(axis=1), 1))

@@ -89,7 +89,10 @@ def replay(
         cells = cells & np.isfinite(trial.chances) & (moves.after >= 0)
         is_open = (cells & trial.by_chance).sum() >= _LEAST_BY_CHANCE * cells.sum()
         if is_open and (comparison := trial.compare(outcomes, cells)):
-            found[rule], rows[rule] = comparison, [*comparison.interval(), promised[cells & trial.by_chance].mean()]
+            found[rule], rows[rule] = (
+                comparison,
+                [*np.clip(comparison.interval(), -1, 1), promised[cells & trial.by_chance].mean()],
+            )
         elif rule == PLAN:
             return Replay(None, _reason(moves.treated[cells] == 1, is_open), lacks_chance=not is_open)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "low", "high", "promised"]).reindex(RULES)
