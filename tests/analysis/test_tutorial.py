@@ -3,6 +3,7 @@ import runpy
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -32,12 +33,12 @@ def test_the_page_runs_and_prints_what_it_shows(nrmab, monkeypatch, request):
         if program == "cd":
             monkeypatch.chdir(*arguments)
         elif program != "nrmab":
-            subprocess.run(line, shell=True, check=True)
+            subprocess.run(line.replace("python", shlex.quote(sys.executable)), shell=True, check=True)
         else:
             done = nrmab(*arguments)
             assert done.code == 0, done.err
             printed += done.err + done.out
-        if arguments[0] == "plan" and "--out" not in arguments:
+        if arguments[0] == "plan" and not {"--out", "--lottery"} & set(arguments):
             lists.append(set(pd.read_csv("plan/plan.csv")["person"]))
         if "--states" in arguments:
             forecast = pd.read_csv("plan/forecast.csv").set_index(["policy", "round"])["active"]
@@ -57,6 +58,11 @@ def test_the_page_runs_and_prints_what_it_shows(nrmab, monkeypatch, request):
     assert len(first) == len(second) == CLINIC["BUDGET"]
     assert len(first & set(CLINIC["CALLED"])) >= 3
     assert not second & {*CLINIC["CALLED"], CLINIC["LEAVER"], CLINIC["AWAY"]}
+
+    pasted = pd.read_csv("log.csv", comment="#").dropna(subset="chance").set_index("person")["chance"]
+    assert (
+        pasted.equals(pd.read_csv("plan/chances.csv").set_index("person")["chance"][pasted.index]) and len(pasted) == 57
+    )
 
     names = {}
     exec("".join(blocks("python")), names)
