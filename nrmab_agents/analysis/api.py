@@ -27,7 +27,7 @@ from nrmab_agents.analysis.records.checks.people import (
 from nrmab_agents.analysis.records.checks.routine import check_rest, check_routine
 from nrmab_agents.analysis.records.programme import read_programme
 from nrmab_agents.analysis.records.roster import Roster
-from nrmab_agents.analysis.records.timeline import find_rest, find_timeline
+from nrmab_agents.analysis.records.timeline import find_rest, find_timeline, name_occasion
 from nrmab_envs import InputError, Instance
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ def plan(
     journal.add(check_rest(programme, resting))
 
     today = find_today(timeline, model.instance, present, eligible, resting.wait)
-    made = recommend(model, today, settings, timeline.round, carried)
+    made = recommend(model, today, settings, timeline.round, carried, name_occasion(programme, timeline))
     journal.add(check_list(made))
     journal.add(check_unread_columns(roster, [*made.ranking["person"], *made.reserves["person"]]))
     chances = made.chances.iloc[np.argsort(programme.rows_today()[present], kind="stable")].reset_index(drop=True)

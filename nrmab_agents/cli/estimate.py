@@ -75,7 +75,7 @@ def _show_model(fitted: "Estimate") -> None:
         say(str(fitted.spill_over))
         terminal.out.print()
     say(worded(fitted.instance, "The fitted chance of being active next round, before any cascade"), "bold")
-    table = plain_table("", "if now", "mean", "lowest", "highest", "typical 95% interval")
+    table = plain_table("", "if now", "mean", "lowest", "highest", "median person's interval")
     for name, situation in _SITUATIONS.items():
         chances, lows, highs = (fitted.people[name + end] for end in ("", "_low", "_high"))
         figures = (f"{figure:.3f}" for figure in (chances.mean(), chances.min(), chances.max()))

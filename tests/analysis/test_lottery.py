@@ -108,3 +108,15 @@ def test_the_file_is_in_the_order_of_the_logs_rows_so_that_it_can_be_pasted(nrma
     done = nrmab("plan", "--log", "log.csv", "--people", "people.csv", "--budget", 6, "--lottery", 0.2, "--horizon", 2)
     assert "It costs" in " ".join(done.out.split()) and "rounds to show" in " ".join(done.out.split())
     assert pd.read_csv("plan/chances.csv")["person"].tolist() == log["person"][N:].tolist()
+
+
+def test_the_draw_does_not_depend_on_the_order_of_the_rows():
+    options = {"budget": 6, "lottery": 1, "horizon": 1}
+    first, second = (nrmab_agents.plan(log_until(2)[::way], people=PEOPLE[::way], **options) for way in (1, -1))
+    assert set(first.ranking["person"]) == set(second.ranking["person"])
+
+
+def test_with_no_log_the_date_of_the_states_changes_the_draw():
+    sheets = [PEOPLE[["person"]].assign(active=0, date=day) for day in ("2026-01-05", "2026-01-05", "2026-01-12")]
+    lists = [nrmab_agents.plan(people=PEOPLE, states=each, budget=6, lottery=1, horizon=1).ranking for each in sheets]
+    assert lists[0].equals(lists[1]) and set(lists[0]["person"]) != set(lists[2]["person"])

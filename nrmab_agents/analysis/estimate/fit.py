@@ -295,6 +295,15 @@ def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
     yield from check_blanks(log)
     yield from check_timing(log)
     yield from check_other_state(Spread.of(fit.instance), moves)
+    # These name no column and no person, so they can speak of an infection.
+    yield from (Finding(each.code, worded(fit.instance, each.message)) for each in _check_model(moves, fit))
+    yield from check_gaps(log)
+    if fit.backtest is not None:
+        yield from check_backtest(fit.backtest)
+    yield from check_settled(fit.settled)
+
+
+def _check_model(moves: Moves, fit: Fit) -> Iterator[Finding]:
     yield from check_effect(moves, fit.effect, fit.harms, fit.confounding)
     if fit.forecast_test:
         yield from check_forecast(fit.forecast_test)
@@ -305,10 +314,6 @@ def _check_fit(log: Log, moves: Moves, fit: Fit) -> Iterator[Finding]:
     yield from check_examples(moves)
     if fit.spill_over is not None:
         yield from check_cascade(fit.spill_over, fit.cascade)
-    yield from check_gaps(log)
-    if fit.backtest is not None:
-        yield from check_backtest(fit.backtest)
-    yield from check_settled(fit.settled)
 
 
 def _check_size(network: Network | Instance, log: Log) -> None:

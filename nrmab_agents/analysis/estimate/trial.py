@@ -6,7 +6,7 @@ that nothing else decided who was treated. No fitted model enters a comparison, 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, stdtrit
@@ -170,7 +170,14 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
         return np.vstack([np.zeros((rounds, states.shape[1])), array])[: len(states)]
 
     favour = np.log((ago(is_treated.cumsum(axis=0), 1) + 1) / (ago((rate * choices).cumsum(axis=0), 1) + 1))
-    columns = [1, logit(rate), level, states == 1, np.log(np.maximum(streaks, 1)), np.log(np.maximum(-streaks, 1))]
+    columns: list[Any] = [
+        1,
+        logit(rate),
+        level,
+        states == 1,
+        np.log(np.maximum(streaks, 1)),
+        np.log(np.maximum(-streaks, 1)),
+    ]
     columns += [lately(states), lately(states, np.inf), ago(is_treated, 1), ago(is_treated, 2), favour, *clues]
     return np.asarray(np.stack(np.broadcast_arrays(*columns), axis=-1), np.float64)
 

@@ -70,8 +70,8 @@ def check_list(made: Recommendation) -> Iterator[Finding]:
     ):
         yield Finding(
             "lottery-limited",
-            f"The lottery leaves some who are eligible with a chance of 0 or 1: {listed(sure, 5)}. There are places "
-            "for them all, or none beyond those that groups are owed. Their rounds will not test the list.",
+            f"The lottery leaves some who are eligible with a chance of 0 or 1: {listed(sure, 5)}. It needs fewer "
+            "places than eligible people, and some that no quota takes. Their rounds will not test the list.",
         )
     if unseen := [made.instance.labels[node] for node in made.chosen if made.today.age[node] > _LONG_UNSEEN]:
         yield Finding(

@@ -6,13 +6,12 @@ by systematic sampling, group by group. That gives each exactly their chance, an
 
 import math
 import zlib
-from datetime import date
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from nrmab_agents.analysis.plan.today import Today
 from nrmab_agents.planners.fairness import group_sums
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
 
@@ -50,10 +49,12 @@ class Lottery(NamedTuple):
         return np.take_along_axis(hits, order.argsort(axis=1), axis=1).astype(np.int8)
 
 
-def draw_of_the_round(seed: int, round_name: int | date | None, today: Today) -> np.random.Generator:
-    """The same for the same seed and round, and another in the next. With no log, the states stand for the round."""
-    name = today.state.tobytes() if round_name is None else str(round_name).encode()
-    return np.random.default_rng([seed, zlib.crc32(name)])
+def draw_for_round(lottery: Lottery, chances: Floats, labels: Sequence[Hashable], seed: int, occasion: str) -> Flags:
+    """(n,) who is drawn. That depends on the seed and the `occasion`, and not on the order of the people."""
+    order, drawn = np.argsort(np.array(list(map(str, labels))), kind="stable"), np.zeros(len(labels), bool)
+    rng = np.random.default_rng([seed, zlib.crc32(occasion.encode())])
+    drawn[order] = lottery._replace(groups=lottery.groups[order]).draw(chances[None, order], rng)[0]
+    return drawn
 
 
 def rounds_to_show(chances: Floats, untreated: Floats, treated: Floats) -> int | None:

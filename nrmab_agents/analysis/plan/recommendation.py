@@ -14,7 +14,7 @@ from nrmab_agents.analysis.estimate.checks.backtest import unreached
 from nrmab_agents.analysis.estimate.saved import TrackRecord
 from nrmab_agents.analysis.findings import Finding, Stamp
 from nrmab_agents.analysis.plan.forecast import Forecast, Lead, at_random, forecast, planning, whittle
-from nrmab_agents.analysis.plan.lottery import Lottery, draw_of_the_round, rounds_to_show
+from nrmab_agents.analysis.plan.lottery import Lottery, draw_for_round, rounds_to_show
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
 from nrmab_agents.analysis.plan.tables import BY_LOT, FOR_QUOTA, group_table, list_table
@@ -110,8 +110,12 @@ def recommend(
     settings: Settings,
     round_name: int | date | None = None,
     carried: Mapping[str, Sequence[str]] | None = None,
+    occasion: str = "",
 ) -> Recommendation:
-    """Rank the people to treat today, and forecast. `carried` are further columns, with a cell for each person."""
+    """Rank the people to treat today, and forecast.
+
+    `carried` are further columns, with a cell for each person. Each `occasion` has its own draw of the lottery.
+    """
     instance, eligible = model.instance, (today.eligible & (today.wait == 0))[None]
     untreatable = np.where(today.eligible[:, None, None], instance.transitions, instance.transitions[:, :, :1])
     # The planner practises on episodes that begin as today does.
@@ -131,7 +135,7 @@ def recommend(
         places = 0 if model.stamp == Stamp.HARM else instance.budget
         lottery = Lottery(settings.lottery, places, group_codes(instance)[1])
         chances = lottery.chances(best.masks, eligible, owed)
-        drawn = lottery.draw(chances, draw_of_the_round(settings.seed, round_name, today)) == 1
+        drawn = draw_for_round(lottery, chances[0], instance.labels, settings.seed, occasion or str(round_name))[None]
         remarks |= dict.fromkeys(np.flatnonzero(drawn & (best.masks == 0)), BY_LOT)
         ranked, scores = _picked(planner.rank(today.belief, drawn))
         chosen = np.r_[ranked, np.setdiff1d(np.flatnonzero(drawn), ranked)]

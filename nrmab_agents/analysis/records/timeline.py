@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -160,6 +161,19 @@ def find_rest(timeline: Timeline, present: Flags, budget: int, rest: int) -> Res
         elif treated.sum() < budget:
             is_unclear = True
     return Rest(np.maximum(wait, unsure), (unsure > 0) & (wait == 0), is_unclear)
+
+
+def name_occasion(programme: Programme, timeline: Timeline) -> str:
+    """Text that differs from one round to the next. With no log, it has the states, and their date or this week."""
+    if timeline.round is not None:
+        return str(timeline.round)
+    stated = programme.states and programme.states.details.latest_round()
+    return ascii(
+        [
+            stated or date.today().isocalendar()[:2],
+            sorted(map(str, compress(programme.labels, timeline.active[-1] == 1))),
+        ]
+    )
 
 
 def day_of(round_name: int | date | None) -> date:

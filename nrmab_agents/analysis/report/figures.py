@@ -45,8 +45,8 @@ def forecast_figure(plan: Recommendation) -> Figure:
         loc="lower center",
         ncols=len(POLICIES),
         frameon=False,
-        fontsize=10.5 if len(axes.lines) < 6 else 9,
-        columnspacing=1.2 if len(axes.lines) < 6 else 0.8,
+        fontsize=10.5 if len(axes.lines) < 5 else 9,
+        columnspacing=1.2 if len(axes.lines) < 5 else 0.8,
     )
     title = "Forecast without treatment" if is_unknown else f"Forecast, treating up to {plan.instance.budget:,} a round"
     figure.text(0.03, 0.935, title, size=14)
@@ -55,7 +55,7 @@ def forecast_figure(plan: Recommendation) -> Figure:
     figure.text(0.03, 0.845, bands, size=10, color="#666666")
     figure.text(0.1, 0.785, forecast_caution(plan.findings), size=10.5, color=canvas.CAUTION)
     figure.text(0.03, 0.888, f"From {when(plan)}", size=10, color="#666666")
-    return _stamped(figure, plan)
+    return stamped(figure, plan.forecast.stamp, plan.findings)
 
 
 def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[Finding]) -> Figure:
@@ -68,10 +68,10 @@ def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[
     )
     axes.plot(shares["forecast"], color=colour, linewidth=2.2, label="forecast")
     axes.plot(shares["real"], "o", color="#1a1a1a", label="what happened", clip_on=False)
-    axes.set(xlabel=f"rounds after {table['round'][0]}", ylabel=worded(instance, "% active, of those seen"))
+    axes.set(xlabel=f"rounds since round {table['round'][0]}", ylabel=worded(instance, "% active, of those seen"))
     _tidy(axes)
     figure.legend(loc="lower center", ncols=3, frameon=False, fontsize=10.5)
-    figure.text(0.03, 0.935, "Back-test: the forecast of the log's own last rounds", size=14)
+    figure.text(0.03, 0.935, "Back-test: forecasting the log's last rounds", size=14)
     figure.text(
         0.03, 0.888, "Fitted to the earlier rounds alone, and given the real treatments.", size=10, color="#666666"
     )
@@ -82,14 +82,12 @@ def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[
 
 def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
     """What a treatment really gained beside what the model says: by who is treated, and by how much later."""
-    figure, panels = Figure(figsize=(8, 4.2), facecolor="white", layout="constrained"), []
+    figure, panels = Figure(figsize=(8, 4.4), facecolor="white", layout="constrained"), []
     if (table := record.replay) is not None:
         names = [RULE_NAMES[rule].replace(" best", "\nbest") for rule in table.index]
-        panels.append(("In the next round, by who is treated", names, table.to_numpy()))
+        panels.append(("Replay: next round, by who is treated", names, table.to_numpy()))
     if (table := record.lasting_effect) is not None:
-        panels.append(
-            ("By the rounds since treatment", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:])
-        )
+        panels.append(("So many rounds later", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:]))
     every_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (title, names, rows) in zip(every_axes, panels, strict=True):
         (real, low, high, modelled), places = 100 * rows.T, np.arange(len(names))
@@ -106,10 +104,10 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
         for place in places[np.isnan(real)]:
             axes.text(place, 0.5, "cannot tell", ha="center", color="#666666", transform=axes.get_xaxis_transform())
         axes.set(xticks=places, xticklabels=names, xlim=(-0.5, len(names) - 0.5))
-        axes.set_title(title, size=11, color="#666666", loc="left")
+        axes.set_title(title, size=11, color="#666666", loc="left", pad=10)
         axes.spines[["top", "right"]].set_visible(False)
     every_axes[0].set_ylabel(worded(instance, "added chance of being active, in points"))
-    figure.suptitle("Replay: what one treatment gained for the person treated", size=14, x=0.02, ha="left")
+    figure.suptitle("What one treatment gained", size=14, x=0.02, ha="left")
     figure.legend(
         *every_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, reverse=True
     )
@@ -138,7 +136,7 @@ def network_figure(plan: Recommendation) -> Figure:
         note = "No installed font can draw some names, so those show only their rank on the list."
         figure.text(0.5, 0.068, note, size=9, color=canvas.CAUTION, ha="center")
         warnings.warn(f"network.png: {note}", stacklevel=1)
-    return _stamped(figure, plan)
+    return stamped(figure, plan.forecast.stamp, plan.findings)
 
 
 def png(figure: Figure) -> bytes:
@@ -162,10 +160,11 @@ def _tidy(axes: Axes) -> None:
     axes.set_axisbelow(True)
 
 
-def _stamped(figure: Figure, plan: Recommendation) -> Figure:
-    lines: list[str] = [plan.forecast.stamp]
-    if plan.findings:
-        lines.append(f"{counted(len(plan.findings), 'warning')}: see plan.html")
+def stamped(figure: Figure, stamp: Stamp, findings: Sequence[Finding], where: str = "plan.html") -> Figure:
+    """The figure, with the gravest doubt in its corner, and `where` to read the findings."""
+    lines: list[str] = [stamp]
+    if findings:
+        lines.append(f"{counted(len(findings), 'warning')}: see {where}")
     top = 1 - 0.15 / figure.get_figheight()
     figure.text(0.97, top, "\n".join(filter(None, lines)), size=11, color=canvas.CAUTION, ha="right", va="top")
     return figure

@@ -53,7 +53,7 @@ def write_estimate(fitted: Estimate, folder: Path) -> list[str]:
         "instance.nrmab": to_bytes(fitted.instance),
     }
     record = TrackRecord(*(getattr(fitted, name) for name in TrackRecord._fields))
-    contents |= _record_pictures(fitted.instance, record, fitted.findings)
+    contents |= _record_pictures(fitted.instance, record, stamp, fitted.findings, "people.csv")
     return _write(folder, contents, ESTIMATE_FILES)
 
 
@@ -61,7 +61,7 @@ def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str
     """Write those of `PLAN_FILES` that the plan has, and return their names."""
     doubts, caution = (plan.forecast.stamp, plan.findings), text.forecast_caution(plan.findings)
     pictures = {"forecast.png": figures.png(figures.forecast_figure(plan))}
-    pictures |= _record_pictures(plan.instance, plan.record, plan.findings)
+    pictures |= _record_pictures(plan.instance, plan.record, *doubts, "plan.html")
     if len(plan.instance.edges):
         pictures["network.png"] = figures.png(figures.network_figure(plan))
     contents: Contents = {
@@ -76,14 +76,16 @@ def write_plan(plan: Recommendation, folder: str | os.PathLike[str]) -> list[str
     return _write(folder, contents, PLAN_FILES)
 
 
-def _record_pictures(instance: Instance, record: TrackRecord, findings: Sequence[Finding]) -> dict[str, bytes]:
-    """The pictures of how the model did on its own log."""
-    pictures = {}
+def _record_pictures(
+    instance: Instance, record: TrackRecord, stamp: Stamp, findings: Sequence[Finding], where: str
+) -> dict[str, bytes]:
+    """The pictures of how the model did on its own log. `where` is the file that has the findings."""
+    drawn = {}
     if record.forecast_backtest is not None:
-        pictures["backtest.png"] = figures.png(figures.backtest_figure(instance, record.forecast_backtest, findings))
+        drawn["backtest.png"] = figures.backtest_figure(instance, record.forecast_backtest, findings)
     if record.replay is not None or record.lasting_effect is not None:
-        pictures["replay.png"] = figures.png(figures.replay_figure(instance, record))
-    return pictures
+        drawn["replay.png"] = figures.replay_figure(instance, record)
+    return {name: figures.png(figures.stamped(figure, stamp, findings, where)) for name, figure in drawn.items()}
 
 
 def _write(folder: str | os.PathLike[str], contents: Contents, family: Sequence[str]) -> list[str]:

@@ -113,11 +113,12 @@ def about_backtest(instance: Instance, table: pd.DataFrame) -> str:
     """How the forecast did on the log's last rounds."""
     later, end = table[1:], table.iloc[-1]
     held = ((later["low"] <= later["real"]) & (later["real"] <= later["high"])).sum()
+    vague = " So wide a range says little." if 2 * (end["high"] - end["low"]) > end["people"] else ""
     return worded(
         instance,
-        f"A forecast from round {table['round'][0]} held the real number active within its 90% range in {held} of the "
-        f"next {counted(len(later), 'round')}. For the last it gave {end['forecast']:,.0f} ({end['low']:,.0f} to "
-        f"{end['high']:,.0f}), and there were {end['real']:,.0f}.",
+        f"The 90% range of a forecast from round {table['round'][0]} held the real count in {held} of the next "
+        f"{counted(len(later), 'round')}. For the last it gave {end['forecast']:,.0f} active people ({end['low']:,.0f} "
+        f"to {end['high']:,.0f}), and there were {end['real']:,.0f}.{vague}",
     )
 
 
@@ -142,8 +143,8 @@ def lasting_rows(table: pd.DataFrame) -> Rows:
 
 
 def about_lottery(plan: Recommendation) -> list[str]:
-    """What the lottery does, costs and can show, if there is one."""
-    if not plan.settings.lottery:
+    """What the lottery does, costs and can show, if it leaves anything to chance."""
+    if not plan.chances["chance"].round(9).between(0, 1, "neither").any():
         return []
     lines = [
         f"The lottery gives about {plan.settings.lottery:.0%} of the places by chance. Paste the column chance of "
@@ -157,7 +158,9 @@ def about_lottery(plan: Recommendation) -> list[str]:
         lines.append(f"It costs {cost.mean:z,.2f} in value a round ({cost.low:z,.2f} to {cost.high:z,.2f}){share}.")
     if plan.rounds_needed is None:
         return [*lines, "There is no estimated gain from which to tell how many rounds it needs."]
-    return [*lines, f"It needs about {counted(plan.rounds_needed, 'round')} to show an effect of the estimated size."]
+    proviso = ", which may be no effect at all" if plan.forecast.stamp in UNPROVEN else ""
+    rounds = counted(plan.rounds_needed, "round")
+    return [*lines, f"It needs about {rounds} to show an effect of the estimated size{proviso}."]
 
 
 def forecast_rows(plan: Recommendation) -> Rows:

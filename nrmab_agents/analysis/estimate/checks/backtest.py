@@ -157,11 +157,11 @@ def check_forecast(test: ForecastTest) -> Iterator[Finding]:
     if test.missed:
         table = test.table[1:]
         beyond = np.maximum(table["low"] - table["real"], table["real"] - table["high"])
-        worst = table.loc[beyond.idxmax()]
+        worst = table.astype(object).loc[beyond.idxmax()]  # Or a round's number would become a float.
         yield Finding(
             "forecast-missed",
             f"The forecast missed the log's own last rounds. Made from the earlier ones, its 90% range held the real "
-            f"number active in {(beyond <= 0).sum()} of {len(table)}. For round {worst['round']} it gave "
+            f"count in {(beyond <= 0).sum()} of {len(table)}. For round {worst['round']} it gave "
             f"{worst['low']:,.0f} to {worst['high']:,.0f}, and there were {worst['real']:,.0f}. Something changed that "
             "the model lacks, so do not rely on the numbers that it forecasts.",
         )

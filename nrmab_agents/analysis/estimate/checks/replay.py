@@ -76,10 +76,12 @@ def replay(
     if not (moves.treated == 1).any():
         return Replay(None, "nobody was treated")
     if not fits or not known.budget:
-        return Replay(None, f"the log has fewer than {_FEWEST_ROUNDS} rounds" if known.budget else "the budget is 0")
+        return Replay(None, f"it has fewer than {_FEWEST_ROUNDS} rounds" if known.budget else "the budget is 0")
+    is_replayed = (moves.treated == 1).any(axis=1) & (np.arange(len(moves.treated)) >= min(fits) - 1)
+    if not is_replayed.any():
+        return Replay(None, "nobody was treated in its later half")
     # A round's list is among those whose state is known, less any whom the log gives no chance.
-    pool, first = moves.before >= 0 if given is None else (moves.before >= 0) & (given != 0), min(fits) - 1
-    pool[:first] = False
+    pool = is_replayed[:, None] & (moves.before >= 0) & (True if given is None else given != 0)
     listed, promised = _plans(known, fits, moves, pool, rng)
     recent = top_k(lately(moves.before) + 1e-9 * rng.random(pool.shape), known.budget, pool) == 1
     trial = Trial.of(moves, given, _log_contacts(known), listed, pool, promised)
@@ -189,7 +191,7 @@ def _lead(found: Mapping[str, Comparison]) -> tuple[float, float, float]:
 def _reason(is_treated: Flags, is_open: bool) -> str:
     if not len(is_treated):
         return "the model of its earlier rounds would have listed nobody"
-    counts = f"{is_treated.sum():,} treatments in {counted(len(is_treated), 'place')}"
+    counts = f"{counted(int(is_treated.sum()), 'treatment')} in {counted(len(is_treated), 'place')}"
     if is_open:
         return f"too few on the list happened to be {'un' if is_treated.mean() > 0.5 else ''}treated ({counts})"
     return f"nearly everyone on the list was always treated, or never, rather than by chance ({counts})"

@@ -79,7 +79,10 @@ class SpillOver:
             )
         if not self.tested:
             return "The log could not test for spill-over: too few rounds or treatments set contacts apart."
-        return f"The log does not show spill-over. If there is any, its probability is likely below {self.high:.2g}."
+        return (
+            "The log does not show spill-over to a test that needs no model. By that test alone, its probability is "
+            f"likely below {self.high:.2g}."
+        )
 
 
 def find_spill_over(spread: Spread, moves: Moves) -> SpillOver:
@@ -99,8 +102,8 @@ def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
     if not test.tested:
         yield Finding(
             "spill-over-untested",
-            f"{test} The cascade probability may be anywhere from {low:.2g} to {high:.2g}. Log more rounds, with some "
-            "people treated at random, before you rely on it.",
+            f"{test} Only the model's assumptions put the cascade probability between {low:.2g} and {high:.2g}. Log "
+            "more rounds, with some people treated at random, before you rely on it.",
         )
     elif (high > _VAGUE * low and high > _NEGLIGIBLE) or (estimate and not test.shown):
         yield Finding(
