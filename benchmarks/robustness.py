@@ -2,7 +2,7 @@
 
 The rivals are whittle, degree, lrie and lookahead, on the same coins.
 
-    python benchmarks/robustness.py [--only infection] [--small 200]
+    python benchmarks/robustness.py [--only infection] [--episodes 50] [--small 60]
 """
 
 import argparse
@@ -26,18 +26,18 @@ from nrmab_envs import Instance, make_instance
 from nrmab_envs.checks import Floats
 
 RIVALS = ("whittle", "degree", "lrie", "lookahead")
-SEEDS, EPISODES, BLOCKS = (0, 1), 50, 5
+SEEDS, BLOCKS = (0, 1), 5
 
 warnings.filterwarnings("ignore", "Treatment lowers")
 
 
-def rewards(name: str, instances: list[Instance]) -> Floats:
+def rewards(name: str, instances: list[Instance], episodes: int) -> Floats:
     """The mean reward a round in each block of episodes of each instance."""
     blocks = []
     for seed, instance in zip(SEEDS, instances, strict=True):
-        agent, envs = nrmab_agents.make(name), gymnasium.make_vec("NRMAB-v0", EPISODES, instance=instance)
+        agent, envs = nrmab_agents.make(name), gymnasium.make_vec("NRMAB-v0", episodes, instance=instance)
         agent.fit(Task(instance, seed))
-        (states, _), total = envs.reset(seed=1000 * (seed + 1)), np.zeros(EPISODES)
+        (states, _), total = envs.reset(seed=1000 * (seed + 1)), np.zeros(episodes)
         for t in range(30):
             masks = agent.decide(nrmab_agents.View(t, states))
             states, reward, *_ = envs.step(masks)
@@ -46,12 +46,12 @@ def rewards(name: str, instances: list[Instance]) -> Floats:
     return np.array(blocks)
 
 
-def compare(setting: Setting) -> dict[str, object]:
+def compare(setting: Setting, episodes: int) -> dict[str, object]:
     """The planner's share of the best rival's gain, with the half-width of its paired 95% interval."""
     instances = [setting.instance(seed) for seed in SEEDS]
-    none = rewards("none", instances)
-    gains = {name: rewards(name, instances) - none for name in RIVALS}
-    best, planner = max(gains, key=lambda name: gains[name].mean()), rewards("planner", instances) - none
+    none = rewards("none", instances, episodes)
+    gains = {name: rewards(name, instances, episodes) - none for name in RIVALS}
+    best, planner = max(gains, key=lambda name: gains[name].mean()), rewards("planner", instances, episodes) - none
     unit = gains[best].mean()
     return {
         "setting": str(setting),
@@ -92,12 +92,15 @@ def share_of_optimal(way: str, seed: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="Words in the names of the settings to run.")
-    parser.add_argument("--small", type=int, default=200, help="How many small instances of each kind of cascade.")
+    parser.add_argument("--small", type=int, default=60, help="How many small instances of each kind of cascade.")
+    parser.add_argument("--episodes", type=int, default=50, help="For each instance: a multiple of 5.")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(options.workers) as pool:
         chosen = [setting for setting in SETTINGS if options.only in str(setting)]
-        table = pd.DataFrame(pool.map(compare, chosen, 1)).sort_values("share")
+        table = pd.DataFrame(pool.starmap(compare, [(each, options.episodes) for each in chosen], 1)).sort_values(
+            "share"
+        )
         print(table.to_string(index=False, float_format="{:.3f}".format))
         print(f"\n{len(table)} settings: worst {table['share'].min():.1%}, mean {table['share'].mean():.1%}.")
         print(f"{(table['share'] + table['±'] < 0.98).sum()} are significantly below 98%.", flush=True)

@@ -167,7 +167,7 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
     level = (states == 1).sum(axis=1, keepdims=True) / np.maximum((states >= 0).sum(axis=1, keepdims=True), 1)
 
     def ago(array: Floats | Flags, rounds: int) -> Floats:
-        return np.vstack([np.zeros((rounds, states.shape[1])), array])[: len(states)]
+        return np.pad(array.astype(np.float64), ((rounds, 0), (0, 0)))[: len(states)]
 
     favour = np.log((ago(is_treated.cumsum(axis=0), 1) + 1) / (ago((rate * choices).cumsum(axis=0), 1) + 1))
     columns: list[Any] = [
@@ -179,7 +179,7 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
         np.log(np.maximum(-streaks, 1)),
     ]
     columns += [lately(states), lately(states, np.inf), ago(is_treated, 1), ago(is_treated, 2), favour, *clues]
-    return np.asarray(np.stack(np.broadcast_arrays(*columns), axis=-1), np.float64)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def _logistic_fit(design: Floats, outcomes: Bits) -> Floats:
