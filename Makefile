@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: leaderboard test test-clients lint docs hooks benchmark install
+.PHONY: leaderboard test test-slow test-clients lint docs hooks benchmark install
 
 leaderboard: .venv/.has-learn
 	$(BIN)/python examples/leaderboard.py
 
 test: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
+
+test-slow: install
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow $(PYTEST_FLAGS)
 
 test-clients: install .venv/.has-clients
 	$(BIN)/pytest tests/clients

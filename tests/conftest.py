@@ -33,6 +33,13 @@ def pytest_runtest_setup(item):
         (pytest.fail if item.config.getoption("require_real_networks") else pytest.skip)(reason)
 
 
+@pytest.fixture
+def short_chains(monkeypatch):
+    """The estimator runs for a third of its time."""
+    for name, value in {"WARM_UP": 80, "DRAWS": 200, "_MOST_STRIDE": 1}.items():
+        monkeypatch.setattr(f"nrmab_agents.analysis.estimate.posterior.{name}", value)
+
+
 @dataclass
 class Finished:
     code: int

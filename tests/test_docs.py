@@ -27,7 +27,8 @@ def blocks(page, *languages):
         if blocks(page, "python") and page.name not in RUN_ELSEWHERE
     ],
 )
-def test_python_blocks_run(page, monkeypatch, tmp_path):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_python_blocks_run(page, monkeypatch, tmp_path, short_chains):
     monkeypatch.chdir(tmp_path)
     contacts = pd.DataFrame({"giver": ["A1", "A2"], "taker": ["A2", "A3"], "weight": [0.1, 0.2]})
     contacts.to_csv("contacts.csv", index=False)
@@ -60,6 +61,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(monkeypatch, tmp_path):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)

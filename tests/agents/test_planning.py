@@ -88,6 +88,7 @@ def test_decisions_do_not_depend_on_the_batch(name, options, monkeypatch):
     np.testing.assert_array_equal(agent.act(states), together)
 
 
+@pytest.mark.slow
 def test_planner_beats_the_agents_that_see_only_the_network_or_only_the_future():
     results = nrmab_agents.evaluate("NRMAB-Relapse-v0", ["lookahead", "lookahead:depth=3", "planner"], 3, 20, workers=1)
     rows = results.summary().set_index("agent")

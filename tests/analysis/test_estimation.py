@@ -27,6 +27,7 @@ def short_chains(monkeypatch):
 
 
 @pytest.mark.parametrize("missing", [0, 0.25])
+@pytest.mark.slow
 def test_a_plan_from_the_estimate_keeps_most_of_the_gain(missing, monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_STRIDE", 1)
     truth = make_instance(nodes=60, edges=200, profile="spillover", budget=3, cascade_prob=0.05, instance_seed=50)

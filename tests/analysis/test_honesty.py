@@ -78,6 +78,7 @@ def test_treatment_may_help_in_one_state_and_harm_in_the_other():
 
 
 @pytest.mark.parametrize("effect", [0, 0.15])
+@pytest.mark.slow
 def test_the_interval_of_the_effect_holds_the_truth(effect):
     truths = [strangers([effect, effect], seed=seed) for seed in range(10)]
     fits = [fit(truth, play(truth, 30, seed)) for seed, truth in enumerate(truths)]
@@ -112,6 +113,7 @@ def test_a_trial_with_fixed_arms_shows_its_effect():
     assert codes(fitted) == {"replay-impossible"}
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_plans_lead_holds_the_true_lead(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     measure, rows = runpy.run_path(str(BENCHMARKS / "lead_coverage.py"))["measure"], []

@@ -103,7 +103,9 @@ def test_the_plan_knows_each_streak_from_the_log_and_says_when_it_cannot(dropout
 
 
 @pytest.mark.parametrize("profile", ["paper", "relapse"])
-def test_people_who_merely_differ_are_not_taken_for_streaks(profile):
+@pytest.mark.slow
+def test_people_who_merely_differ_are_not_taken_for_streaks(profile, monkeypatch):
+    monkeypatch.undo()  # A short chain understates the slopes' deviation.
     truths = [make_instance(nodes=150, edges=0, profile=profile, instance_seed=100 + seed) for seed in range(3)]
     assert all(nrmab_agents.estimate(log=frame(logged(truth, 40))).instance.streaks is None for truth in truths)
 
@@ -130,6 +132,7 @@ def test_a_trial_in_a_bad_round_shows_its_effect():
     assert not fitted.findings
 
 
+@pytest.mark.slow
 def test_the_model_is_at_the_latest_level_and_its_forecast_holds_under_drift():
     tables, errors, unshifted = [], [], []
     for seed in range(6):

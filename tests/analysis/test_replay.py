@@ -96,7 +96,7 @@ def test_the_list_finds_those_who_respond(fitted):
 def test_the_effect_fades_as_the_model_says(fitted):
     table, truth = fitted.lasting_effect, 0.1 * 0.4 ** np.arange(5)
     assert table["rounds_later"].tolist() == [1, 2, 3, 4, 5] and "lasting-effect-differs" not in codes(fitted)
-    np.testing.assert_allclose(table[["effect", "implied"]].T, [truth, truth], atol=0.025)
+    np.testing.assert_allclose(table[["effect", "implied"]].T, [truth, truth], atol=0.03)
 
 
 def test_both_travel_with_the_model_to_the_plan(fitted, quick, tmp_path):

@@ -9,8 +9,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from nrmab_agents.analysis.estimate import posterior
-
 ROOT = Path(__file__).parents[2]
 CLINIC = runpy.run_path(str(ROOT / "data" / "clinic" / "generate.py"))
 PAGE = (ROOT / "docs" / "your-own-data.md").read_text(encoding="utf-8")
@@ -44,7 +42,7 @@ def test_the_page_runs_and_prints_what_it_shows(nrmab, monkeypatch, request):
             forecast = pd.read_csv("plan/forecast.csv").set_index(["policy", "round"])["active"]
             assert all(Path("plan", name).read_bytes()[:4] == b"\x89PNG" for name in ("forecast.png", "network.png"))
             request.getfixturevalue("quick")  # The rest is checked for its words and rules alone.
-            monkeypatch.setattr(posterior, "_MOST_STRIDE", 1)
+            request.getfixturevalue("short_chains")
 
     # Sampled figures may move with NumPy's version. The words around them may not.
     for line in "".join(blocks("text")).splitlines():

@@ -180,6 +180,7 @@ def test_the_findings_that_0_2_0_saved_reach_every_output(source, tmp_path):
         assert message(made, "nobody-treated") in (tmp_path / name).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_twenty_weeks_through_the_command_line(nrmab, monkeypatch):
     for name in ("forecast_figure", "network_figure"):
         monkeypatch.setattr(figures, name, lambda plan: Figure())

@@ -48,6 +48,7 @@ def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
     assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_a_scenario_and_an_agent_that_workers_lack_are_scored_as_they_are_in_memory(client, install, tmp_path):
     ring = "Instance([(0, 1), (1, 2), (2, 0)], 0.1, [[[0, 1], [0, 1]]] * 3, [1, 1, 1], 2)"
     install("ring", f"from nrmab_envs import Instance\nfrom nrmab_agents import hookimpl\n@hookimpl\n"
@@ -78,6 +79,7 @@ def test_an_absent_scheduler_is_explained(nrmab, monkeypatch):
 
 
 # This one goes last, because it leaves the shared cluster a worker short.
+@pytest.mark.slow
 def test_scores_equal_the_local_ones_though_a_worker_is_killed(client, nrmab, tmp_path):
     agents = [f"unruly:Waits:folder={tmp_path}", "unruly:Dies"]
 

@@ -53,6 +53,7 @@ def test_without_india_the_default_run_says_so_and_uses_the_synthetic_twin(nrmab
 
 
 @pytest.mark.real_network
+@pytest.mark.slow
 def test_env_all_runs_every_scenario(nrmab):
     assert nrmab("leaderboard", "--env", "all", "--agents", "whittle", "--horizon", 2, *SMALL, "--seeds", 1).code == 0
     assert pd.read_csv("results/summary.csv")["env"].tolist() == list(SCENARIOS)

@@ -39,6 +39,7 @@ def resume(folder):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_run_has_its_folder_to_itself_and_once_stopped_leaves_no_worker_and_resumes(blow, tmp_path, unbroken):
     run = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     _, jobs = build_jobs(TINY, ["random", First], 3, 4)
@@ -58,6 +59,7 @@ def test_a_run_has_its_folder_to_itself_and_once_stopped_leaves_no_worker_and_re
     assert (tmp_path / "fits").read_text().split() == ["0", "1", "1", "2"]
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_the_run_resumes(tmp_path, unbroken):
     (tmp_path / "go").touch()
     # Writes fail part-way, as on a full disk, once a file passes 1,000 bytes.
@@ -69,6 +71,7 @@ def test_a_full_disk_is_reported_and_the_run_resumes(tmp_path, unbroken):
     pd.testing.assert_frame_equal(resume(tmp_path), unbroken, check_exact=True)
 
 
+@pytest.mark.slow
 def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path):
     def stamps():
         return {path.name: path.stat().st_mtime_ns for path in (tmp_path / "jobs").iterdir()}

@@ -73,6 +73,7 @@ def ran(monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_change_to_anything_that_an_agent_used_runs_it_again(ran):
     def write(switch):
         for name in ("late_helper.py", "script.txt"):

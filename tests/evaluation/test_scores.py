@@ -99,6 +99,7 @@ def test_every_way_to_name_an_env_or_an_agent():
 
 
 @pytest.mark.real_network
+@pytest.mark.slow
 def test_india_matches_the_known_figures():
     summary = evaluate("NRMAB-India-v0", ["none", "whittle", "lookahead", "planner"], 3, workers=1).summary()
     rows = summary.set_index("agent")

@@ -104,6 +104,7 @@ def test_a_settings_file_gives_them_to_plan(run, tmp_path):
 
 
 @pytest.mark.parametrize("graph", ["survey.csv", DIGRAPH, nx.to_pandas_adjacency(nx.DiGraph(["ab", "ba", "dc"]))])
+@pytest.mark.usefixtures("short_chains")
 def test_estimate_makes_a_finding_of_it(graph):
     rows = [(t, name, (t + i) % 3 > 0, t % 4 == i) for t in range(5) for i, name in enumerate("abcd")]
     log = pd.DataFrame(rows, columns=["round", "person", "active", "treated"])

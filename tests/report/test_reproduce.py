@@ -22,6 +22,7 @@ def bare(monkeypatch, tmp_path):
         monkeypatch.setenv(variable, str(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_quick_run_carries_on_without_india_or_torch(bare, nrmab):
     finished = nrmab("reproduce", "--quick", "--workers", 1)
     assert finished.code == 0
@@ -52,6 +53,7 @@ def test_a_quick_run_carries_on_without_india_or_torch(bare, nrmab):
 
 
 @pytest.mark.real_network
+@pytest.mark.slow
 def test_india_stands_beside_the_papers_figures(tmp_path):
     pytest.importorskip("torch_geometric")
     result = india(ExperimentConfig(tmp_path, quick=True, workers=1))
