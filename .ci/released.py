@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def run_manual(root: Path) -> None:
     """Run every Python block and the tutorial's commands, and check that all other commands still parse."""
     from nrmab_agents.cli import main
 
-    os.chdir(root)
+    os.chdir(root := root.resolve())
     contacts = pd.DataFrame({"giver": ["A1", "A2"], "taker": ["A2", "A3"], "weight": [0.1, 0.2]})
     contacts.to_csv("contacts.csv", index=False)
     contacts.to_excel("contacts.xlsx", sheet_name="June", index=False)
@@ -56,12 +57,18 @@ def run_manual(root: Path) -> None:
                 except nrmab_envs.NetworkUnavailableError as error:
                     print(f"Skipped a block of {page}: {error}")
                 continue
-            for line in re.findall(r"^nrmab (.*)", block.replace("\\\n", ""), re.MULTILINE):
-                only_parse = ["--help"] * (page.name != "your-own-data.md")
-                try:
-                    main([*shlex.split(line, comments=True), *only_parse])
-                except SystemExit as stop:
-                    assert not stop.code, line
+            is_tutorial = page.name == "your-own-data.md"
+            for line in filter(str.strip, block.replace("\\\n", "").splitlines()):
+                if line.startswith("nrmab "):
+                    try:
+                        main([*shlex.split(line, comments=True)[1:], *([] if is_tutorial else ["--help"])])
+                    except SystemExit as stop:
+                        assert not stop.code, line
+                elif is_tutorial and line.startswith("cd "):
+                    os.chdir(line.removeprefix("cd "))
+                elif is_tutorial:
+                    subprocess.run(line, shell=True, check=True)
+        os.chdir(root)
     print("Its manual's code runs.")
 
 
