@@ -75,6 +75,8 @@ class Relaxation:
     """The relaxed problem on one sample of live edges. Round t has the sample `period[t mod len(period)]`."""
 
     def __init__(self, instance: Instance, period: list[Reach], horizon: int) -> None:
+        if any(sample.is_cut for sample in period):
+            raise UnsupportedError("The bound cannot follow directed or hop-limited cascades that reach so many nodes.")
         self.instance, self.horizon = instance, horizon
         self._phases = [(np.s_[:, first :: len(period)], sample) for first, sample in enumerate(period)]
         odds = streak_odds(instance)[:horizon]  # No longer streak is ever played from.

@@ -4,7 +4,7 @@ Both samplers are stratified: an edge is live in its fair share of the samples, 
 is still a true draw, so averages are unbiased, and they vary far less than with independent samples.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ Nodes = NDArray[np.int32]
 # Large sets of sources cost most and matter least, as one of their members is usually a carrier anyway. So each time
 # that a node's sets pass this size, or twice it, and so on, only every other one is kept, and stands for the rest.
 _SMALL = 8
+# Each node keeps one of its largest sets, so where most nodes can reach most others, the sets are cut to fit.
+_MOST_ENTRIES, _NEVER_CUT = 8_000_000, 64
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Reach:
         targets: (sets, n) sparse, 1 for the members whose sources the set is. In a component, those are all of them.
         shares: (sets,) the share of the samples that each turned up in.
         alone: (n,) the share of the samples in which no other node could reach a node.
+        is_cut: whether some huge sets hold only the sources that are nearest to their target.
     """
 
     members: sparse.csr_array
     targets: sparse.csr_array
     shares: Floats
     alone: Floats
+    is_cut: bool = False
 
     @cached_property
     def of_nodes(self) -> sparse.csr_array:
@@ -54,7 +58,8 @@ class Reach:
     def with_shares(self, shares: Floats) -> "Reach":
         """Those sets whose new `shares` (sets,) are above 0."""
         members = self.members[kept := shares > 0]
-        return Reach(members, members if self.targets is self.members else self.targets[kept], shares[kept], self.alone)
+        targets = members if self.targets is self.members else self.targets[kept]
+        return replace(self, members=members, targets=targets, shares=shares[kept])
 
     def unreached(self, misses: Floats) -> Floats:
         """(..., n) the chance that no other node reaches a node, given everybody's of not being a carrier unaided."""
@@ -103,15 +108,18 @@ class Hazards(NamedTuple):
 
 def sample_sources(hazards: Hazards, samples: int, rng: np.random.Generator) -> Reach:
     """For any edges, by a search backwards from each node: the reverse-reachable sets of influence maximisation."""
-    starts, nodes, shares, alone = _sample_sources(hazards, samples, rng)
+    largest = max(_MOST_ENTRIES // (len(hazards.starts) - 1), _NEVER_CUT)
+    starts, nodes, shares, alone = _sample_sources(hazards, samples, largest, rng)
     shape, starts = (len(shares), len(alone)), starts.astype(np.int32)  # Or SciPy would widen the nodes to match.
     members = sparse.csr_array((np.ones(len(nodes)), nodes, starts), shape)
     targets = sparse.csr_array((np.ones(shape[0]), nodes[starts[:-1]], np.arange(len(starts), dtype=np.int32)), shape)
-    return Reach(members, targets, shares, alone)
+    return Reach(members, targets, shares, alone, bool((np.diff(starts) > largest).any()))
 
 
 @jit
-def _sample_sources(hazards: Hazards, samples: int, rng: np.random.Generator) -> tuple[Integers, Nodes, Floats, Floats]:
+def _sample_sources(
+    hazards: Hazards, samples: int, largest: int, rng: np.random.Generator
+) -> tuple[Integers, Nodes, Floats, Floats]:
     """The sets' starts, their nodes with the target first, their shares, and `alone`."""
     n = len(hazards.starts) - 1
     starts, shares, alone = [0], [0.0][:0], np.zeros(n)
@@ -136,11 +144,11 @@ def _sample_sources(hazards: Hazards, samples: int, rng: np.random.Generator) ->
             # The search pauses at each size at which the set may be dropped.
             head, level_end, hops_left, doubled = begin + 1, tail, hazards.hops - 1, 0
             while doubled >= 0:
-                limit = begin + (_SMALL << doubled)
+                limit = begin + min(_SMALL << doubled, largest)
                 head, level_end, tail, hops_left = search(
                     hazards, found, (head, level_end, tail, hops_left), limit, last_in, draw, rng
                 )
-                if tail <= limit:
+                if tail <= limit or _SMALL << doubled >= largest:
                     break
                 passed[doubled] += 1
                 doubled = doubled + 1 if passed[doubled] % 2 else -1

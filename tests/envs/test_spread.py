@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from oracles import IDS, WAYS, each_way, random_instance, reach_matrices, with_schedule, with_streaks, with_way
 from scipy import stats
 
-from nrmab_agents import Agent, Task
+from nrmab_agents import Agent, Task, UnsupportedError, upper_bound
 from nrmab_agents.evaluation.jobs.job import episode_seeds
 from nrmab_agents.evaluation.running.scoring import score
 from nrmab_envs import InputError, Instance, Rules, make_instance, parallel_env
@@ -196,3 +196,12 @@ def test_only_directed_edges_may_be_listed_both_ways_and_none_twice():
         dataclasses.replace(STORED, directed=False)
     with pytest.raises(InputError, match="from node 2 to node 1 more than once"):
         dataclasses.replace(STORED, edges=[(2, 1), (1, 2), (2, 1)])
+
+
+def test_huge_sets_are_cut_to_their_nearest_sources_and_the_bound_then_declines(monkeypatch):
+    monkeypatch.setattr("nrmab_envs.simulation.reach._MOST_ENTRIES", 0)
+    path = Instance([(v, v + 1) for v in range(199)], 1, np.full((200, 2, 2), 0.1), np.ones(200), 1, directed=True)
+    (sources,) = (nodes for (v, nodes), share in sampled_sources(path, 4).items() if v == 199 and share)
+    assert sources == set(range(135, 200))
+    with pytest.raises(UnsupportedError, match="reach so many"):
+        upper_bound(path, 2)

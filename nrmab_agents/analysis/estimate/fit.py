@@ -29,6 +29,7 @@ from nrmab_agents.analysis.estimate.checks.effect import (
     check_timing,
     effect_by_chance,
     find_confounding,
+    widened,
 )
 from nrmab_agents.analysis.estimate.checks.lasting import Lasting, check_lasting, find_lasting
 from nrmab_agents.analysis.estimate.checks.other_state import check_other_state
@@ -122,10 +123,12 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
         None if log.chance is None or mismatch else log.chance[:-1, people].astype(float),
     )
     trial, modelled, confounding = Trial.of(sample, given), effect, None
-    if by_chance := effect_by_chance(trial, _mean_unreached(spread, best, moves)):
+    if by_chance := effect_by_chance(trial, spared := _mean_unreached(spread, best, moves)):
         effect, harms = by_chance, harms & (by_chance.low < 0)
     elif confounding := find_confounding(moves):
         effect, harms = Interval(effect.estimate, min(effect.low, 0.0), max(effect.high, 0.0)), np.zeros(2, bool)
+    elif len(people) == known.n:
+        effect = widened(effect, trial, spared)
     # Planners assume that treatment does no harm, so harm that the log does not show is left to the draws.
     transitions = best.mean_transitions()
     transitions[..., 1] = np.where(harms, transitions[..., 1], transitions.max(axis=-1))

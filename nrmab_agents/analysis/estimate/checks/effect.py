@@ -90,6 +90,18 @@ def effect_by_chance(trial: Trial, unreached: float) -> Interval | None:
     return comparison and Interval(*np.clip(np.array(comparison.interval()) / max(unreached, 0.01), -1, 1).tolist())
 
 
+def widened(effect: Interval, trial: Trial, unreached: float) -> Interval:
+    """The model's effect, reaching at least as far as a comparison that is clustered by person.
+
+    With few people, the model may doubt that they respond differently, and so be surer than the log alone allows.
+    """
+    weights = np.where(trial.by_chance, trial.chances * (1 - trial.chances), 0)
+    if not (trial.covers_most(trial.by_chance) and (free := trial.compare(as_outcomes(trial.moves.after), weights))):
+        return effect
+    (middle, low, high), reach = effect, (free.interval().high - free.estimate) / max(unreached, 0.01)
+    return Interval(middle, max(min(low, middle - reach), -1), min(max(high, middle + reach), 1))
+
+
 def check_model_of_effect(modelled: Interval, by_chance: Interval | None) -> Iterator[Finding]:
     """Whether the model's effect is at odds with that of `effect_by_chance`."""
     if (
