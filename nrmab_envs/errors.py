@@ -22,7 +22,12 @@ class HarmWarning(UserWarning):
 
 
 class MissingColumnError(InputError):
-    """A log or a sheet of people lacks a column that it needs."""
+    """A table lacks a column that it needs, perhaps one `wanted` by name. If it `is_near`, others may serve."""
+
+    def __init__(self, message: str, *, wanted: object = None, is_near: bool = False) -> None:
+        super().__init__(message)
+        self.wanted = wanted
+        self.is_near = is_near
 
 
 class UnclearLayoutError(InputError):

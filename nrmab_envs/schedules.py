@@ -1,6 +1,5 @@
 """A schedule of edge probabilities from the user's own timed contacts."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
 from nrmab_envs.networks.real import timed_network
-from nrmab_envs.reading import ReadingWarning
+from nrmab_envs.reading.findings import Finding, warn
 from nrmab_envs.reading.timed import read_timed_contacts
 
 if TYPE_CHECKING:
@@ -49,11 +48,10 @@ def read_schedule(
         raise InputError(f"round_length={round_length} is too short for times of up to {contacts.times.max():g}.")
     rounds = np.floor(contacts.times / round_length + 1e-9).astype(np.int64)  # So that 0.3 is in round 3 of length 0.1.
     if rounds.min() == rounds.max():
-        warnings.warn(
+        said = (
             f"All contacts fall in one round, since their times run only from {contacts.times.min():g} to "
-            f"{contacts.times.max():g}. Check that round_length={round_length} is in the same unit.",
-            ReadingWarning,
-            stacklevel=2,
+            f"{contacts.times.max():g}. Check that round_length={round_length} is in the same unit."
         )
+        warn([Finding("rounds-sparse", said)])
     durations = contact_length if contacts.durations is None else contacts.durations
     return timed_network(contacts.labels, contacts.pairs, rounds, durations, scale, keep_empty).to_networkx()

@@ -3,28 +3,12 @@
 import logging
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from enum import StrEnum
 
+from nrmab_envs.reading import Finding as Finding
 from nrmab_envs.reading import ReadingWarning
 
-DOUBTFUL_FILE = "doubtful-file"
-"""The code of whatever a reader warned of."""
-
 LOGGER = logging.getLogger("nrmab")
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One reason to trust a result less.
-
-    Attributes:
-        code: its kind, such as "treated-late". Codes are stable, so programs may test them.
-        message: the cause and the remedy, for a reader. The wording may change.
-    """
-
-    code: str
-    message: str
 
 
 class Stamp(StrEnum):
@@ -59,10 +43,10 @@ class Journal:
         self.notes.append(line)
         LOGGER.info(line)
 
-    def add(self, findings: Iterable[Finding]) -> None:
-        """Add those of the findings that are new."""
+    def add(self, findings: Iterable[Finding], *, of_files: bool = False) -> None:
+        """Add those of the findings that are new. Those `of_files` are `ReadingWarning`s."""
         for finding in findings:
             if finding not in self.findings:
                 self.findings.append(finding)
-                category = ReadingWarning if finding.code == DOUBTFUL_FILE else UserWarning
-                warnings.warn(finding.message, category, stacklevel=3)
+                warning = ReadingWarning(finding.message, finding.code) if of_files else UserWarning(finding.message)
+                warnings.warn(warning, stacklevel=3)

@@ -46,7 +46,9 @@ class ReadFlags:
     sheet: Annotated[str | None, flag(READING, "NAME", "The sheet to read in a workbook.")] = None
     probability: Annotated[str | None, flag(READING, "COLUMN", "What holds the edges' cascade probabilities.")] = None
     tie: Annotated[str | None, flag(READING, "COLUMN", "The column in which 0 means that a row is no edge.")] = None
-    within: Annotated[str | None, flag(READING, "COLUMN", "The village or class within which ids are numbered.")] = None
+    within: Annotated[
+        str | None, flag(READING, "COLUMN", "The village that ids are numbered in, or each end's: hh1,hh2.")
+    ] = None
     missing: Annotated[str | None, flag(READING, "CODES", "What means nobody, or no edge, such as 0,99.")] = None
     ignore_case: Annotated[bool | None, flag(READING, None, "Whether P01 and p01 are one person.")] = None
     directed: Annotated[
@@ -68,7 +70,7 @@ TABLES = "Reading the people and the log"
 class PeopleFlags:
     """The fields of `RecordOptions` that concern a sheet of people."""
 
-    person_column: Annotated[str | None, flag(TABLES, "NAME", "The column of people's ids.")] = None
+    person_column: Annotated[str | None, flag(TABLES, "NAME", "The column of people's ids, or its place.")] = None
     value_column: Annotated[str | None, flag(TABLES, "NAME", "The column of what each person counts for.")] = None
     group_column: Annotated[str | None, flag(TABLES, "NAME", "The column of their groups.")] = None
     people_sheet: Annotated[str | None, flag(TABLES, "NAME", "The sheet of --people in a workbook.")] = None
@@ -92,6 +94,7 @@ class LogFlags:
     day_first: Annotated[bool | None, flag(TABLES, None, "Whether 01/02/2024 is in February.")] = None
     step: Annotated[int | None, flag(TABLES, "N", "How far apart rounds are, in days if dates.")] = None
     week_start: Annotated[str | None, flag(TABLES, "DAY", "The first day of a week, if not Monday.")] = None
+    utc_offset: Annotated[float | None, flag(TABLES, "HOURS", "How far local time is ahead of stamps in UTC.")] = None
     treated_late: Annotated[bool | None, flag(TABLES, None, "Each row's treatment came before its state.")] = None
     blank_untreated: Annotated[bool | None, flag(TABLES, None, "An empty 'treated' cell means no.")] = None
 

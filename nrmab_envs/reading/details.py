@@ -10,20 +10,15 @@ import numpy as np
 
 from nrmab_envs.checks import Flags
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading.answers import UNKNOWN, answer, is_missing, read_answers
-from nrmab_envs.reading.dates import read_dates, read_times, without_clutter
+from nrmab_envs.reading.detect.records import DETAILS, candidates, find_column
+from nrmab_envs.reading.detect.times import read_dates, read_times
+from nrmab_envs.reading.findings import warn
 from nrmab_envs.reading.formatting import listed
-from nrmab_envs.reading.ids import canonical
-from nrmab_envs.reading.log_layouts import COLUMNS
-from nrmab_envs.reading.records import RecordOptions, candidates, find_column
-from nrmab_envs.reading.table import Table, factorize, key
-
-SYNONYMS = {
-    "group": {"group", "groupname", "groupid"},
-    "eligible": {"eligible", "iseligible", "eligibility"},
-    "left": {"left", "hasleft", "exited", "withdrawn", "droppedout", "leftdate", "dateleft", "lefton", "exitdate"},
-}
-
+from nrmab_envs.reading.options import RecordOptions
+from nrmab_envs.reading.tables.cells import UNKNOWN, answer, answers, is_missing
+from nrmab_envs.reading.tables.dates import without_clutter
+from nrmab_envs.reading.tables.ids import canonical
+from nrmab_envs.reading.tables.table import Table, factorize, key
 
 _OUT = re.compile(
     "deceased|(?<!stu)died|dead(?!line)|death|opt(ed)?out|donot(contact|call|visit|treat)|withdr(awn|ew|awal)|discharged?"
@@ -60,12 +55,12 @@ class Details:
         """Who may be treated, and what is doubtful. Where only the exceptions are marked, a blank means yes."""
         if (column := self._column("eligible")) is None:
             return None
-        answers = read_answers(self.table, column, "eligible")
-        if not (answers == 1).any():
-            return answers != 0, []
-        unsure = [self.labels[row] for row in np.flatnonzero(answers == UNKNOWN).tolist()]
+        found = answers(self.table, column, "eligible")
+        if not (found == 1).any():
+            return found != 0, []
+        unsure = [self.labels[row] for row in np.flatnonzero(found == UNKNOWN).tolist()]
         warning = f"{self.table.name} does not say whether these are eligible, so they are not: {listed(unsure, 5)}."
-        return answers == 1, [warning] * bool(unsure)
+        return found == 1, [warning] if unsure else []
 
     def left(self, today: date) -> Flags | None:
         """Who has left: those with a yes, or with a date that is not after `today`."""
@@ -81,18 +76,19 @@ class Details:
             return self.table.error(int(np.argmax(rows == dated[at])), column, fault)
 
         days = read_dates([without_clutter(texts[i]) for i in dated], self.options.day_first, error)
-        for i, day in zip(dated, days, strict=True):
-            gone[i] = day <= today
+        warn(days.doubts, self.table.name)
+        for i, day in zip(dated, days.values, strict=True):
+            gone[i] = day <= today.toordinal()
         return (np.array(gone) == 1)[rows]
 
     def latest_round(self) -> int | date | None:
         """The latest date or number in a column that is headed as a log's rounds are, if it can be read."""
-        for column in candidates(self.table, "round", COLUMNS["round"], self.options):
+        for column in candidates(self.table, "round", self.options):
             texts = [without_clutter(text) for text in set(self.table.cells[:, column]) if not is_missing(text)]
             if not texts:
                 continue
             with contextlib.suppress(InputError):
-                times = read_times(texts, self.table.header[column], self.options.day_first, lambda *_: InputError())
+                times = read_times(texts, self.table.names(column), self.options.day_first, lambda *_: InputError())
                 if times.unit != "month":
                     latest = int(times.values.max())
                     return latest if times.unit == "number" else date.fromordinal(latest)
@@ -103,26 +99,13 @@ class Details:
 
         Each comes with that column's name.
         """
-        read = {
-            column
-            for meaning in SYNONYMS
-            for column in candidates(self.table, meaning, SYNONYMS[meaning], self.options)
-        }
+        read = {column for meaning in DETAILS for column in candidates(self.table, meaning, self.options)}
         for column, heading in enumerate(self.table.header):
             is_named = bool(_OUT.search(key(heading)))
             for row in () if column in read else rows:
                 text = self.table.cells[row, column]
                 if _OUT.fullmatch(key(text)) or (is_named and answer(text, "left") in (1, None)):
-                    yield row, self.table.column_name(column)
+                    yield row, self.table.names(column)
 
     def _column(self, meaning: str) -> int | None:
-        return find_column(self.table, meaning, SYNONYMS[meaning], self.options)
-
-
-def detail_columns(table: Table, options: RecordOptions) -> set[int]:
-    """The columns that `Details` gives a meaning, and those that are carried."""
-    carried = (options.carry or "").casefold().split(",")
-    named = {column for column, heading in enumerate(table.header) if heading and heading.casefold() in carried}
-    return named | {
-        column for meaning, names in SYNONYMS.items() for column in candidates(table, meaning, names, options)
-    }
+        return find_column(self.table, meaning, self.options)

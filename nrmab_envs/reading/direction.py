@@ -4,9 +4,12 @@ import numpy as np
 
 from nrmab_envs.instance import Instance, derived
 from nrmab_envs.networks.network import Network, redirected
-from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.contacts import Contacts
+from nrmab_envs.reading.findings import Finding, warn
 from nrmab_envs.reading.formatting import counted, quoted
 from nrmab_envs.reading.options import ReadOptions, option
+
+NAMING = f"A naming B means that B influences A, as it usually does, add {option(reverse=True)}"
 
 
 def oriented(
@@ -26,10 +29,10 @@ def oriented(
     is_plain_list = lists_once and len(ties.edges) == len(network.edges)
     if options.directed is None and network.directed and not is_plain_list and (signs := _asymmetries(network)):
         message = (
-            f"In {name}: Direction was dropped, so every tie passes both ways. It has {', and '.join(signs)}. To keep "
-            f"the direction, pass {option('directed', True)}; to confirm, {option('directed', False)}."
+            f"Direction was dropped, so every tie passes both ways. It has {', and '.join(signs)}. To keep "
+            f"the direction, pass {option(directed=True)}; to confirm, {option(directed=False)}."
         )
-        warn(f"{message} {advice}" if advice else message)
+        warn([Finding("direction-dropped", f"{message} {advice}".strip())], name)
     return ties
 
 
@@ -37,6 +40,21 @@ def oriented_instance(instance: Instance, options: ReadOptions) -> Instance:
     """An instance keeps its own direction, unless the options give one."""
     instance = instance if options.directed is None else redirected(instance, options.directed)
     return derived(instance, edges=instance.edges[:, ::-1]) if options.reverse else instance
+
+
+def direction_notes(contacts: Contacts, options: ReadOptions) -> list[str]:
+    """Notes on which way the ties of a file pass."""
+    if np.all(contacts.both_ways):
+        return ["made an arc each way of every tie, as none has a direction"] if options.directed else []
+    if not options.directed:
+        return ["let every tie pass both ways (see --directed)"] if options.directed is None else []
+    first, second = contacts.ends[::-1] if options.reverse else contacts.ends
+    notes = [f"arcs run from {first} to {second}"]
+    if np.any(contacts.both_ways):
+        notes.append(f"made an arc each way of {counted(int(np.sum(contacts.both_ways)), 'undirected tie')}")
+    if contacts.are_named and options.reverse is None:
+        notes.append(f"if {NAMING}")
+    return notes
 
 
 def _asymmetries(arcs: Network) -> list[str]:

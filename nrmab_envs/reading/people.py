@@ -1,7 +1,7 @@
-"""The sheet of people: their values, transition probabilities and current states."""
+"""Reading the sheet of people: their values, transition probabilities and current states."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,30 +11,18 @@ from numpy.typing import NDArray
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
-from nrmab_envs.reading import cells, ids
-from nrmab_envs.reading.answers import is_missing, read_answers
-from nrmab_envs.reading.details import Details, detail_columns
-from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.check.ids import check_matches, check_rounding
+from nrmab_envs.reading.check.records import refuse_repeats
+from nrmab_envs.reading.details import Details
+from nrmab_envs.reading.detect.records import TRANSITIONS, find_people
+from nrmab_envs.reading.findings import Finding
 from nrmab_envs.reading.formatting import counted, listed
-from nrmab_envs.reading.matching import match_people, person_column
-from nrmab_envs.reading.records import (
-    ACTIVE,
-    PERSON,
-    RecordOptions,
-    Records,
-    find_column,
-    no_column,
-    open_records,
-    table_doubts,
-)
-from nrmab_envs.reading.table import Table
-
-_TRANSITIONS = ("p00", "p01", "p10", "p11")
-_NUMBERS = {"value": {"value", "values", "reward", "importance"}, **{name: {name} for name in _TRANSITIONS}}
-_SHEETS = {
-    "people": ("people", "persons", "nodes", "patients", "participants"),
-    "states": ("states", "today", "people"),
-}
+from nrmab_envs.reading.opening import TableSource
+from nrmab_envs.reading.options import RecordOptions
+from nrmab_envs.reading.parse.records import match_people, read_transitions
+from nrmab_envs.reading.records import concluded, detail_columns, open_records
+from nrmab_envs.reading.tables import cells, ids
+from nrmab_envs.reading.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +35,7 @@ class People:
         transitions: (n, 2, 2) as in `Instance`; NaN for those of p00, p01, p10 and p11 that the sheet lacks.
         active: (n,) 1, 0, or -1 for unknown.
         summary: one line that says what was read and ignored.
-        warnings: what was doubtful in the file.
+        pins: the options that give this reading, among them each given one that had an effect.
         table, options: the rows in the order of `labels`, and how they were read.
     """
 
@@ -56,7 +44,7 @@ class People:
     transitions: Floats | None
     active: Bits | None
     summary: str
-    warnings: tuple[str, ...]
+    pins: Mapping[str, Any]
     table: Table
     options: RecordOptions
 
@@ -74,7 +62,7 @@ class People:
     def lacking(self) -> list[str]:
         """Those of value, p00, p01, p10 and p11 that must come from elsewhere."""
         absent = [True] * 4 if self.transitions is None else np.isnan(self.transitions[0]).flat
-        return ["value"] * (self.values is None) + [p for p, gap in zip(_TRANSITIONS, absent, strict=True) if gap]
+        return ["value"] * (self.values is None) + [p for p, gap in zip(TRANSITIONS, absent, strict=True) if gap]
 
     def rows_of(self, labels: Sequence[Hashable]) -> NDArray[np.int64]:
         """The row of each of `labels`, or -1."""
@@ -121,7 +109,12 @@ class People:
 
 
 def read_people(
-    path: Records, labels: Sequence[Hashable] = (), *, kind: str = "people", with_states: bool = True, **options: Any
+    path: "TableSource | Table",
+    labels: Sequence[Hashable] = (),
+    *,
+    kind: str = "people",
+    with_states: bool = True,
+    **options: Any,
 ) -> People:
     """Read a table with the column person and any of value, p00, p01, p10, p11 and active.
 
@@ -132,55 +125,25 @@ def read_people(
         with_states: whether to read the column active.
         **options: the fields of `RecordOptions`.
     """
-    chosen, synonyms = RecordOptions.of(options), _NUMBERS | {"active": ACTIVE} if with_states else _NUMBERS
-    table = open_records(path, kind, _SHEETS[kind], {"person": PERSON, **synonyms}, chosen)
-    found = {meaning: find_column(table, meaning, names, chosen) for meaning, names in synonyms.items()}
-    columns = {"person": person_column(table, labels, chosen)} | {m: at for m, at in found.items() if at is not None}
-    if kind == "people" and chosen.value_column and "value" not in columns:
-        raise no_column(table.name, table.header, ["value"], chosen)
-    match = match_people(table, columns["person"], labels, chosen, path)
-    _check_repeats(table, columns["person"], match.nodes)
-    people, doubts = tuple(match.labels[node] for node in match.nodes.tolist()), [*table_doubts(table), *match.warnings]
+    chosen, meanings = RecordOptions.of(options), ["value", *TRANSITIONS, *(["active"] if with_states else [])]
+    spec = find_people(open_records(path, kind, chosen), meanings, labels, chosen)
+    table, columns, match = spec.table, spec.columns, match_people(spec, labels)
+    refuse_repeats(spec, match.nodes)
+    people = tuple(match.labels[node] for node in match.nodes.tolist())
+    doubts = [*check_rounding(match.names), *check_matches(match.names, match.found, labels)]
 
     values = transitions = active = None
     if "value" in columns:
         values = cells.numbers(table, columns["value"], 1e100, "a value. Write a number that is not negative")
-    if any(name in columns for name in _TRANSITIONS):
-        transitions, filled = _transitions(table, [columns.get(name) for name in _TRANSITIONS])
+    if places := {place: columns[name] for place, name in enumerate(TRANSITIONS) if name in columns}:
+        transitions, filled = read_transitions(table, places)
         if blank := [people[row] for row in np.flatnonzero(filled)]:
-            doubts.append(f"{table.name} lacks transitions for {listed(blank, 5)}, who get the mean of the others.")
+            said = f"It lacks transitions for {listed(blank, 5)}, who get the mean of the others."
+            doubts.append(Finding("cells-filled", said))
     if "active" in columns:
-        active = read_answers(table, columns["active"], "active", chosen.active_codes)
-    others = detail_columns(table, chosen) - set(columns.values())
-    used = ", ".join([*columns, *(table.header[column] for column in sorted(others))])
-    facts = [f"{counted(len(people), 'row')} of {used}", *table.notes, *table.ignoring({*columns.values(), *others})]
-    for doubt in doubts:
-        warn(doubt)
-    summary = f"Read {table.name}: {'; '.join(facts)}."
-    return People(people, values, transitions, active, summary, tuple(doubts), table, chosen)
-
-
-def _transitions(table: Table, columns: Sequence[int | None]) -> tuple[Floats, NDArray[np.bool_]]:
-    """(n, 2, 2) chances, with a column's mean in its empty cells, and (n,) who has such a cell."""
-    chances, filled = np.full((len(table.cells), 4), np.nan), np.zeros(len(table.cells), bool)
-    for place, column in enumerate(columns):
-        if column is not None:
-            given = np.array([text[:1].isdigit() or not is_missing(text) for text in table.cells[:, column]])
-            given |= not given.any()  # An empty column is refused, like any other that holds no probability.
-            chances[given, place] = cells.probabilities(table.taking(given), column)
-            chances[~given, place] = chances[given, place].mean()
-            filled |= ~given
-    return chances.reshape(-1, 2, 2), filled
-
-
-def _check_repeats(table: Table, column: int, nodes: NDArray[np.int64]) -> None:
-    _, firsts, inverse = np.unique(nodes, return_index=True, return_inverse=True)
-    if (again := firsts[inverse] != np.arange(len(nodes))).any():
-        row = int(again.argmax())
-        is_log = again.mean() > 0.5
-        remedy = (
-            "Most people have several rows, as in a log. Check that this is the right file"
-            if is_log
-            else "Give each person one row"
-        )
-        raise table.error(row, column, f"is also in row {table.rows[firsts[inverse[row]]]}. {remedy}.")
+        active = cells.answers(table, columns["active"], "active", spec.codes.get("active"))
+    others = detail_columns(table, chosen) - spec.used
+    used = ", ".join([*columns, *(table.header[column] for column in sorted(others) if table.header)])
+    facts = [f"{counted(len(people), 'row')} of {used}", *table.notes, *table.ignoring(spec.used | others)]
+    pins = concluded(spec, {}, doubts, chosen, is_alone=not isinstance(path, Table))
+    return People(people, values, transitions, active, f"Read {table.name}: {'; '.join(facts)}.", pins, table, chosen)

@@ -10,24 +10,21 @@ from numpy.typing import NDArray
 
 from nrmab_envs.checks import Floats
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading import cells
-from nrmab_envs.reading.dates import read_dates, without_clutter
-from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.check.options import check_options
+from nrmab_envs.reading.detect.header import find_header
+from nrmab_envs.reading.detect.times import read_dates
+from nrmab_envs.reading.detect.vocabulary import is_a
+from nrmab_envs.reading.findings import warn
 from nrmab_envs.reading.formatting import listed
-from nrmab_envs.reading.graph import SHEETS
-from nrmab_envs.reading.layouts import edges
-from nrmab_envs.reading.layouts.choice import choose
-from nrmab_envs.reading.layouts.header import find_header
-from nrmab_envs.reading.layouts.proposal import Columns, find_column
+from nrmab_envs.reading.networks import parse_table
 from nrmab_envs.reading.opening import open_table
 from nrmab_envs.reading.options import ReadOptions
-from nrmab_envs.reading.table import Table, factorize, key
+from nrmab_envs.reading.tables import cells
+from nrmab_envs.reading.tables.dates import DAY, clock, without_clutter
+from nrmab_envs.reading.tables.table import Table, factorize
 
-_TIME = re.compile(r"(contact|start|begin)?(t|time|timestamp|datetime|date|day|week|round|when|onset)|start|begin")
-_DURATION = re.compile(r"(contact)?(duration|length)\w*|seconds|secs|minutes|mins|hours")
-_CLOCK = re.compile(r"(?:^|[ T:])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _SECONDS = {"min": 60, "hour": 3600}
-_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -63,29 +60,28 @@ def read_timed_contacts(
         day_first: whether 01/02/2024 is in February. Needed only if no date in the file shows it.
         **options: the attributes of `ReadOptions`.
     """
-    chosen = dataclasses.replace(ReadOptions.checked("a timed contact file", options), format="edges")
+    chosen = dataclasses.replace(ReadOptions.of(options, "option of a timed contact file"), format="edges")
     if chosen.directed:
         raise InputError("Timed contacts pass both ways. Leave directed out, or use read_network, which ignores times.")
-    whole = open_table(path, chosen, SHEETS)
+    whole = open_table(path, chosen)
     table = find_header(whole, chosen)
     if table.width < 3:
         raise InputError(f"{table.name} needs three columns: a time and two people. It has {listed(table.cells[0])}.")
-    if not table.header and not chosen.ends and time is not None:
+    if not table.header and not chosen.columns and time is not None:
         others = [i + 1 for i in range(table.width) if str(i + 1) not in (str(time), str(duration))]
         chosen = dataclasses.replace(chosen, columns=others[:2])
-    ends = choose(whole, chosen)[1].columns
-    when, lasting = _time_columns(table, ends, time), _column(table, _DURATION, duration, ends)
     # A time or a duration of 0 does not say that there is no tie, and one below 1 is no probability.
-    chosen = dataclasses.replace(chosen, tie=chosen.tie or "", probability=chosen.probability or "")
-    contacts = edges.read(Columns(table), ends, chosen)
-    for doubt in filter(None, contacts.doubts):
-        warn(f"In {table.name}: {doubt}")
+    parsed = parse_table(whole, dataclasses.replace(chosen, tie=chosen.tie or "", probability=""))
+    contacts, spec = parsed.contacts, parsed.spec
+    assert spec is not None and contacts.rows is not None
+    table, ends = spec.table, spec.columns
+    when, lasting = _time_columns(table, ends, time), _columns(table, "duration", duration, ends)
+    warn([*contacts.doubts, *check_options(chosen.given(), parsed.pins, "timed contacts")], table.name)
 
     kept = contacts.pairs[:, 0] != contacts.pairs[:, 1]
     if not kept.any():
         raise InputError(f"{table.name} has no row with two different people. Check which columns hold them.")
-    rows = np.searchsorted(table.rows, np.asarray(contacts.rows)[kept])
-    table = dataclasses.replace(table, cells=table.cells[rows], rows=table.rows[rows])
+    table = table.but(cells=table.cells[contacts.rows[kept]], rows=table.rows[contacts.rows[kept]])
     durations = None
     if lasting:
         name = table.header[lasting[0]].casefold() if table.header else ""
@@ -94,20 +90,20 @@ def read_timed_contacts(
     return TimedContacts(tuple(contacts.labels), contacts.pairs[kept], _times(table, when, day_first), durations)
 
 
-def _column(table: Table, names: re.Pattern[str], wanted: str | int | None, ends: tuple[int, ...]) -> list[int]:
+def _columns(table: Table, kind: str, wanted: str | int | None, ends: tuple[int, ...]) -> list[int]:
     if wanted is not None:
-        return [find_column(table, str(wanted))]
-    return [i for i, name in enumerate(table.header) if i not in ends and names.fullmatch(key(name))]
+        return [table.column(wanted)]
+    return [i for i, name in enumerate(table.header) if i not in ends and is_a(kind, name)]
 
 
 def _time_columns(table: Table, ends: tuple[int, ...], wanted: str | int | None) -> list[int]:
     """One column, or a date's and a time of day's."""
-    found = _column(table, _TIME, wanted, ends) if table.header or wanted else [min({0, 1, 2} - set(ends))]
-    is_split = len(found) == 2 and any(_CLOCK.match(table.cells[0, column]) for column in found)
+    found = _columns(table, "time", wanted, ends) if table.header or wanted else [min({0, 1, 2} - set(ends))]
+    is_split = len(found) == 2 and any(_TIME_OF_DAY.match(table.cells[0, column]) for column in found)
     if len(found) != 1 and not is_split:
         fault = "several columns that could be the time" if found else "no column named as the time"
         raise InputError(f"{table.name} has {fault}. Choose one of {listed(table.header, 12)} with time='NAME'.")
-    return sorted(found, key=lambda column: bool(_CLOCK.match(table.cells[0, column])))
+    return sorted(found, key=lambda column: bool(_TIME_OF_DAY.match(table.cells[0, column])))
 
 
 def _times(table: Table, columns: list[int], day_first: bool | None) -> Floats:
@@ -123,14 +119,9 @@ def _times(table: Table, columns: list[int], day_first: bool | None) -> Floats:
         fault = fault if "month first" in fault else "is not a time. Write numbers, or dates like 2024-01-31 09:30."
         return table.error(int(np.argmax(days[codes] == text)), column, fault)
 
-    ordinals = np.array([day.toordinal() for day in read_dates(texts, day_first, error)])
+    found = read_dates(texts, day_first, error)
+    warn(found.doubts, table.name)
     moments, clocks = factorize(table.cells[:, columns[-1]])
-    return (ordinals - ordinals.min())[days[codes]] * _DAY + np.array(list(map(_seconds, clocks)))[moments]
-
-
-def _seconds(text: str) -> float:
-    """The time since midnight, on the clock as it is written."""
-    if not (clock := _CLOCK.search(text)):
-        return 0.0
-    hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-    return 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
+    return (found.values - found.values.min())[days[codes]] * DAY + np.array([clock(text)[0] for text in clocks])[
+        moments
+    ]

@@ -115,7 +115,7 @@ def test_a_budget_of_nothing_gives_an_empty_list(plan):
         ("plan --graph graph.csv --quota 0.5", "Add a column 'group'"),
         ("plan --people people.csv --quota 2", "from 0 to 1"),
         ("plan --people people.csv --carry phon", "Unknown column to carry 'phon'"),
-        ("plan --people people.csv --eligible-column ok", "Unknown eligible column 'ok'"),
+        ("plan --people people.csv --eligible-column ok", "no column headed 'ok'"),
         ("plan --log log.csv --profile relapse", "Leave --profile out"),
         ("plan --config nowhere.toml", "nowhere.toml"),
         ("leaderboard --sheet one", "--graph FILE"),
@@ -166,7 +166,7 @@ def test_python_gives_the_commands_model_of_the_clinic(nrmab):
 
 
 def test_the_manual_lists_every_code():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "nrmab_agents").rglob("*.py"))
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("nrmab_*/**/*.py"))
     assert {"doubtful-file", *re.findall(r'Finding\(\s*"([^"]+)"', source)} == DOCUMENTED
 
 
@@ -186,7 +186,7 @@ def test_the_networks_sheet_is_not_forced_on_the_people():
 def test_the_leaderboard_reads_a_file_once_and_records_how_to_repeat_the_run(nrmab, monkeypatch):
     Path("my graph.txt").write_text("x;a;b\ny;b;c\nz;c;d\n")
     reads, read_graph = [], programme.read_graph
-    monkeypatch.setattr(programme, "read_graph", lambda *arguments: reads.append(1) or read_graph(*arguments))
+    monkeypatch.setattr(programme, "read_graph", lambda *given, **more: reads.append(1) or read_graph(*given, **more))
     flags = ["--graph", "my graph.txt", "--budget", "2", "--columns", "2,3", "--no-header"]
     done = nrmab("leaderboard", *flags, "--agents", "whittle", "--seeds", 2, "--episodes", 2, "--workers", 1)
     assert (done.code, len(reads)) == (0, 1)

@@ -49,8 +49,8 @@ def test_a_mistyped_year():
     log, today = records()
     log.loc[len(log) - 1, "date"] += timedelta(364)
     found = plan(log, today)
-    assert f"row {len(log) - 1}: round {log['date'].max()} has only 1 row, and is 52 rounds after" in message(
-        found, "doubtful-file"
+    assert f"{log['date'].max()}, in row {len(log) - 1}, has only 1 row, and is 52 rounds after" in message(
+        found, "round-stray"
     )
     assert "round-far-ahead" in codes(found)
 
@@ -85,7 +85,7 @@ def test_treatments_that_were_not_entered():
 def test_leading_zeros_that_were_lost_this_week():
     log, today = records()
     found = plan(pd.concat([log, today.assign(person=today["person"].str.lstrip("0"))]), None)
-    assert "leading zeros" in message(found, "doubtful-file") and "few-states" in codes(found)
+    assert "leading zeros" in message(found, "ids-alike") and "few-states" in codes(found)
 
 
 @pytest.mark.parametrize(

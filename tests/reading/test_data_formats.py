@@ -15,7 +15,7 @@ import scipy.io
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import ReadingWarning, read_network
-from nrmab_envs.reading.ids import canonical, match
+from nrmab_envs.reading.tables.ids import canonical, match
 
 SURVEY = pd.DataFrame({"id": [100000, 2, 3, 4], "friend1": [2, 3, 100000, np.nan], "friend2": [3, 4, np.nan, np.nan]})
 

@@ -110,7 +110,7 @@ def test_estimate_makes_a_finding_of_it(graph):
     log = pd.DataFrame(rows, columns=["round", "person", "active", "treated"])
     with warnings.catch_warnings(record=True, action="always") as caught:
         fitted, kept = nrmab_agents.estimate(graph, log), nrmab_agents.estimate(graph, log, directed=True)
-    assert [each.code for each in fitted.findings if DROPPED in each.message] == ["doubtful-file"]
+    assert [each.code for each in fitted.findings if DROPPED in each.message] == ["direction-dropped"]
     assert sum(DROPPED in str(each.message) for each in caught) == 1
     assert kept.instance.directed and not fitted.instance.directed
 

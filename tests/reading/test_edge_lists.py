@@ -178,7 +178,7 @@ def test_the_summary_accounts_for_every_row(file):
         "merged 1 repeated or reversed edge, keeping the highest probability",
         "dropped 1 self-loop",
         "kept 2 isolated nodes",
-        "took the ends from columns 'from' and 'to'",
+        "took the ends from columns 'from', 'to'",
         "found no pair in 1 of the rows",
         "took probabilities from column 'p'",
         "ignored column 'weight'",
@@ -251,5 +251,6 @@ def test_lookalikes_are_questioned(file, text, option):
 
 
 def test_doubtful_names_are_kept_and_mentioned(file):
-    summary = read_graph(file("Aa,Bb\nCc,N/A")).summary
-    assert "4 nodes, 2 edges" in summary and "not a header" in summary and "kept 'N/A'" in summary
+    reading = read_graph(file("Aa,Bb\nCc,N/A"))
+    assert "4 nodes, 2 edges" in reading.summary and "not a header" in reading.summary
+    assert [doubt.code for doubt in reading.doubts] == ["code-for-nobody"]

@@ -4,11 +4,12 @@ import random
 import tracemalloc
 import zipfile
 
+import pandas as pd
 import pytest
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import read_graph, read_log, read_people
-from nrmab_envs.reading.limits import LIMITS
+from nrmab_envs.reading.tables.limits import LIMITS
 
 TRILLION = 10**12
 
@@ -102,6 +103,15 @@ def test_a_file_past_a_limit_is_refused_before_it_is_built(file, monkeypatch, te
         assert tracemalloc.get_traced_memory()[1] < 6 * len(text) + 2**21
     finally:
         tracemalloc.stop()
+
+
+def test_a_compressed_spss_file_is_measured_before_it_is_read(tmp_path, monkeypatch):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    pyreadstat.write_sav(pd.DataFrame({"from": "a", "to": ["x" * 200] * 5000}), str(tmp_path / "big"), compress=True)
+    monkeypatch.setitem(LIMITS, "bytes", 500_000)
+    assert (tmp_path / "big").stat().st_size < 50_000
+    with pytest.raises(InputError, match="limit of 500,000 bytes"):
+        read_graph(tmp_path / "big")
 
 
 def test_an_endless_row_of_a_workbook(workbook, tmp_path):

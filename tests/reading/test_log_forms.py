@@ -164,7 +164,7 @@ def test_each_table_has_its_own_sheet(workbook):
     book = workbook(Old=[header, [1, "a", 0, 0]], New=[header, [1, "a", 1, 0]])
     with pytest.raises(InputError, match="--log-sheet"):
         read_log(book)
-    assert read_log(book, log_sheet="New", sheet="Old").active.tolist() == [[1]]
+    assert read_log(book, log_sheet="New").active.tolist() == [[1]]
 
 
 @pytest.mark.parametrize(

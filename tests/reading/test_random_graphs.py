@@ -11,7 +11,7 @@ import networkx as nx
 import pytest
 
 from nrmab_envs.errors import InputError
-from nrmab_envs.reading import read_network
+from nrmab_envs.reading import ReadOptions, read_graph
 
 FIRST_NAMES = [start + end for start in ("Ad", "El", "Kim", "Lu", "Rav", "Tam") for end in ("a", "i", "o", "en")]
 IDS = {
@@ -226,10 +226,14 @@ def test_the_same_graph_or_a_refusal(file, layout):
         written, content = random_file(layout, seed)
         try:
             with warnings.catch_warnings(action="ignore"):  # A warning does not excuse another graph.
-                graph = read_network(file(content))
+                found = read_graph(file(content))
+                pinned = read_graph(file(content), ReadOptions(**found.pins))
         except InputError:
             refusals += 1
             continue
+        graph = found.content.to_networkx()
+        assert nx.utils.graphs_equal(graph, pinned.content.to_networkx()), seed
+        assert {doubt.code for doubt in pinned.doubts} <= {doubt.code for doubt in found.doubts}, seed
         assert set(graph) == set(written), seed
         assert set(map(frozenset, graph.edges)) == set(map(frozenset, written.edges)), seed
     assert refusals <= 10

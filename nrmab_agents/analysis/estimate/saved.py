@@ -16,7 +16,7 @@ import pandas as pd
 
 from nrmab_agents.analysis.estimate.checks.replay import RULES
 from nrmab_agents.analysis.estimate.posterior import Interval, Posterior
-from nrmab_agents.analysis.findings import DOUBTFUL_FILE, UNPROVEN, Finding, Stamp
+from nrmab_agents.analysis.findings import UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.records.roster import NO_GROUP
 from nrmab_envs import InputError, Instance
 from nrmab_envs.checks import Floats
@@ -53,7 +53,7 @@ _CODES_OF_VERSION_1 = {
 
 def _with_codes(messages: Iterable[str]) -> list[list[str]]:
     return [
-        [next((code for words, code in _CODES_OF_VERSION_1.items() if words in message), DOUBTFUL_FILE), message]
+        [next((code for words, code in _CODES_OF_VERSION_1.items() if words in message), "doubtful-file"), message]
         for message in messages
     ]
 

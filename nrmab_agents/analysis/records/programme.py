@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nrmab_agents.analysis.findings import DOUBTFUL_FILE, Finding, Journal
+from nrmab_agents.analysis.findings import Finding, Journal
 from nrmab_agents.text import printable
 from nrmab_envs import InputError, Instance
 from nrmab_envs.errors import HarmWarning, unknown
@@ -29,9 +29,12 @@ from nrmab_envs.reading import (
     read_log,
     read_people,
 )
-from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.check.options import check_options
+from nrmab_envs.reading.check.records import nobody_in_both
+from nrmab_envs.reading.findings import warn
 from nrmab_envs.reading.formatting import listed
-from nrmab_envs.reading.options import option
+from nrmab_envs.reading.options import as_list, option
+from nrmab_envs.reading.records import open_records, own_options
 
 _NETWORK_OPTIONS = [field.name for field in dataclasses.fields(ReadOptions)]
 _RECORD_OPTIONS = [field.name for field in dataclasses.fields(RecordOptions)]
@@ -105,28 +108,37 @@ def read_programme(
         raise unknown("option", strays[0], dict.fromkeys((*_RECORD_OPTIONS, *_NETWORK_OPTIONS)))
     if graph is None and people is None and states is None and log is None:
         raise InputError("There is nobody to plan for. Name a file with --log FILE, --people FILE or --graph FILE.")
-    own = {name: options[name] for name in _RECORD_OPTIONS if name in options}
+    given = {name: value for name, value in options.items() if value is not None}
+    shared = RecordOptions(**{name: given[name] for name in _RECORD_OPTIONS if name in given})
+    sources = {kind: each for kind, each in (("people", people), ("states", states), ("log", log)) if each is not None}
     with _readers_doubts(journal):
-        network_options = {name: options[name] for name in _NETWORK_OPTIONS if name in options}
-        if log is not None or cascade_prob is not None:
-            network_options.setdefault("probability", "")
-        content = _read_content(graph, network_options, () if log is None else own.keys(), journal)
-        labels, sheets = content.labels, {}
-        for kind, source in (("people", people), ("states", states)):
-            if source is not None:
-                # Beside a log or a sheet of states, the people's own column may be anything: their state at intake.
-                with_states = kind == "states" or (states is None and log is None)
-                sheets[kind] = _respelt(read_people(source, labels, kind=kind, with_states=with_states, **own), labels)
-                journal.note(sheets[kind].summary)
-                labels = _joined(labels, sheets[kind])
-        records = None
+        is_shared = len(sources) + (graph is not None) > 1
+        tables = {kind: open_records(each, kind, shared, is_shared=is_shared) for kind, each in sources.items()}
+        own = {kind: own_options(table, tables.values(), shared) for kind, table in tables.items()}
+        quiet = ["option-unused", *(["chances-unread"] if log is not None or cascade_prob is not None else [])]
+        network_options = ReadOptions(**{name: given[name] for name in _NETWORK_OPTIONS if name in given})
+        content, pins = _read_content(graph, network_options, bool(tables), quiet, journal)
+        applied, nests = set(pins), as_list(pins.get("within"))
+        for name in as_list(shared.within) if tables else ():
+            if name not in nests and not any(name in each["within"] for each in own.values()):
+                next(iter(tables.values())).column(name)
+
+        labels, sheets, records = content.labels, {}, None
+        for kind in (kind for kind in tables if kind != "log"):
+            # Beside a log or a sheet of states, the people's own column may be anything: their state at intake.
+            with_states = kind == "states" or (states is None and log is None)
+            sheet = read_people(tables[kind], labels, kind=kind, with_states=with_states, **own[kind])
+            sheets[kind] = _respelt(sheet, labels)
+            journal.note(sheet.summary)
+            labels, applied = _joined(labels, sheets[kind]), applied | set(sheet.pins)
         if log is not None:
-            records = read_log(log, labels, newcomers=True, **own)
+            records = read_log(tables["log"], labels, newcomers=True, **own["log"])
             journal.note(records.summary)
-            labels = records.labels
+            labels, applied = records.labels, applied | set(records.pins)
+        warn(check_options(given, applied | ({"day_first"} if states is not None else set()), "any of the files"))
     if isinstance(content, Network) and len(content.labels) and (others := labels[len(content.labels) :]):
         journal.note(f"Not in the network, so kept with no contacts: {listed(others, 5)}.")
-    return Programme(content, labels, sheets.get("people"), sheets.get("states"), records, RecordOptions(**own))
+    return Programme(content, labels, sheets.get("people"), sheets.get("states"), records, shared)
 
 
 @contextmanager
@@ -140,22 +152,23 @@ def _readers_doubts(journal: Journal) -> Iterator[None]:
     finally:
         for each in caught:
             if issubclass(each.category, UserWarning):
-                journal.add([Finding(DOUBTFUL_FILE, str(each.message))])
+                journal.add([Finding(getattr(each.message, "code", "doubtful-file"), str(each.message))], of_files=True)
             else:
                 warnings.warn(each.message, stacklevel=1)
 
 
-def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], journal: Journal) -> Network | Instance:
-    """The network or instance that `graph` holds or names. `shared` are the options that a log was given."""
-    chosen = ReadOptions(**options)
+def _read_content(
+    graph: Any, options: ReadOptions, is_shared: bool, quiet: Collection[str], journal: Journal
+) -> tuple[Network | Instance, Mapping[str, Any]]:
+    """The network or instance that `graph` holds or names, and the options that had a part in reading it."""
     if graph is None:
-        return Network.from_pairs((), [])
+        return Network.from_pairs((), []), {}
     if isinstance(graph, Instance):
-        return oriented_instance(graph, chosen)
+        return oriented_instance(graph, options), {}
     if isinstance(graph, str | os.PathLike | pd.DataFrame):
-        found = _read_network(graph, chosen, {name: options[name] for name in options if name in shared})
+        found = _read_network(graph, options, is_shared, quiet)
         journal.note(found.summary)
-        return found.content
+        return found.content, found.pins
 
     import networkx as nx
 
@@ -163,21 +176,27 @@ def _read_content(graph: Any, options: dict[str, Any], shared: Collection[str], 
         raise InputError(
             f"The network must be a path, a DataFrame, a networkx graph or an Instance, not {type(graph).__name__}."
         )
-    return oriented(Network.from_networkx(graph, str(chosen.probability) if chosen.probability else None), chosen)
+    network = Network.from_networkx(graph, str(options.probability) if options.probability else None)
+    return oriented(network, options), {"probability": options.probability}
 
 
-def _read_network(graph: Any, options: ReadOptions, shared: dict[str, Any]) -> Reading:
-    """A network file. The `shared` options may be meant for the log alone."""
+def _read_network(graph: Any, options: ReadOptions, is_shared: bool, quiet: Collection[str]) -> Reading:
+    """A network file. If the options are shared, those that a table takes too may be meant for the tables alone."""
+    shared = {name: value for name, value in options.given().items() if is_shared and name in _RECORD_OPTIONS}
     if "encoding" in shared:
         with suppress(InputError):  # What is valid as UTF-8 is UTF-8.
-            return read_graph(graph, dataclasses.replace(options, encoding=None))
+            return read_graph(graph, dataclasses.replace(options, encoding=None), quiet=quiet)
     try:
-        return read_graph(graph, options)
+        return read_graph(graph, options, quiet=quiet)
     except InputError as error:
+        nests = [name for name in as_list(shared.get("within")) if name != getattr(error, "wanted", None)]
+        if 0 < len(nests) < len(as_list(options.within)):  # A table's own column for the household, say.
+            return _read_network(graph, dataclasses.replace(options, within=nests), is_shared, quiet)
         with suppress(InputError):
             if shared:
-                found = read_graph(graph, dataclasses.replace(options, **dict.fromkeys(shared)))
-                warn(f"The network was read without {option(**shared)}, taken to be for the log. With it: {error}")
+                found = read_graph(graph, dataclasses.replace(options, **dict.fromkeys(shared)), quiet=quiet)
+                said = f"The network was read without {option(**shared)}, taken to be for the tables. With it: {error}"
+                warn([Finding("option-unused", said)])
                 return found
         raise
 
@@ -197,8 +216,5 @@ def _joined(labels: Sequence[Hashable], sheet: People) -> Sequence[Hashable]:
     known = set(labels)
     others = [label for label in sheet.labels if label not in known]
     if known and len(others) == len(sheet.labels):
-        raise InputError(
-            f"{sheet.name} names {listed(others, 3)}, but the other files name {listed(labels, 3)}: nobody is in both. "
-            f"Use the same ids throughout, or name their column, as in {option('person_column', 'NAME')}."
-        )
+        raise nobody_in_both(sheet.name, others, labels)
     return (*labels, *others) if others else labels

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nrmab_agents.analysis.records.programme import Programme
-from nrmab_envs import InputError, Instance
+from nrmab_envs import Instance
 from nrmab_envs.checks import Flags
 from nrmab_envs.errors import unknown
 from nrmab_envs.reading import Details
@@ -41,7 +41,6 @@ class Roster:
     def marked_as_left(self, day: date) -> Flags:
         """Who has left by `day`, as far as the column `left` goes."""
         found = [(nodes, gone) for details, nodes in self.sources if (gone := details.left(day)) is not None]
-        self._check_named("left", found)
         left = np.zeros(self._n, bool) if self.programme.people else self._saved("left")
         for nodes, _ in found:
             left[nodes] = False
@@ -65,7 +64,6 @@ class Roster:
     def eligible(self) -> Flags:
         """Who may be treated, as far as the column `eligible` goes."""
         found = [(nodes, answers[0]) for details, nodes in self.sources if (answers := details.eligible())]
-        self._check_named("eligible", found)
         eligible = np.ones(self._n, bool) if found else ~self._saved("ineligible")
         for nodes, allowed in found:
             eligible[nodes] &= allowed
@@ -75,7 +73,6 @@ class Roster:
         """Everyone's group, or None if no file has any."""
         saved = self.programme.content.groups
         found = [(nodes, names) for details, nodes in self.sources if (names := details.groups()) is not None]
-        self._check_named("group", found)
         groups = self._merged(found, [str(name) for name in saved or ()])
         return [name or NO_GROUP for name in groups] if any(groups) else None
 
@@ -86,7 +83,8 @@ class Roster:
             if found := [(nodes, cells) for details, nodes in self.sources if (cells := details.text(heading))]:
                 columns[heading] = self._merged(found)
             elif headings is not None:
-                raise self._no_column("column to carry", heading)
+                known = dict.fromkeys(name for details, _ in self.sources for name in details.table.header if name)
+                raise unknown("column to carry", heading, known)
         pairs = zip(columns.get("name", ()), self.programme.labels, strict=False)
         return {} if headings is None and all(name in ("", str(label)) for name, label in pairs) else columns
 
@@ -105,14 +103,6 @@ class Roster:
             filled = np.array(cells, object)
             merged[nodes[filled != ""]] = filled[filled != ""]
         return merged.tolist()
-
-    def _check_named(self, meaning: str, found: Sequence[object]) -> None:
-        if not found and (heading := self.programme.options.heading(meaning)):
-            raise self._no_column(f"{meaning} column", heading)
-
-    def _no_column(self, kind: str, heading: str) -> InputError:
-        known = dict.fromkeys(name for details, _ in self.sources for name in details.table.header if name)
-        return unknown(kind, heading, known)
 
 
 def saved_columns(instance: Instance) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from nrmab_agents.plotting.canvas import CAUTION
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log, read_people
-from nrmab_envs.reading.doubts import warn
+from nrmab_envs.reading.findings import Finding, warn
 from nrmab_envs.reading.formatting import counted, listed, size
-from nrmab_envs.reading.ids import match
+from nrmab_envs.reading.tables.ids import match
 from nrmab_envs.rendering import can_draw, draw_network, font_families
 
 _HUBS = 5
@@ -46,10 +46,11 @@ def compare_with_sheet(labels: Sequence[Hashable], path: Path, options: dict[str
     people = read_people(path, labels, **options)
     rows = match(list(map(str, labels)), people.labels)
     if absent := [label for label, row in zip(labels, rows, strict=True) if row < 0]:
-        warn(
+        said = (
             f"The file names {len(labels):,} people and {people.name} has {len(people.labels):,}. It has no row for "
             f"{listed(absent, 5)}. If those are not people, check the layout and the columns."
         )
+        warn([Finding("not-in-people", said)])
 
 
 def network_figure(network: Network | Instance, title: str, doubts: int) -> Figure:

@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from nrmab_agents.analysis.findings import DOUBTFUL_FILE, Finding
+from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.programme import Programme
 from nrmab_agents.analysis.records.roster import Roster
 from nrmab_envs import Instance
@@ -37,7 +37,7 @@ def check_roster(roster: Roster, day: date) -> Iterator[Finding]:
         )
     for details, _ in roster.sources:
         _, doubts = details.eligible() or (None, [])
-        yield from (Finding(DOUBTFUL_FILE, doubt) for doubt in doubts)
+        yield from (Finding("cells-filled", doubt) for doubt in doubts)
 
 
 def check_groups(groups: Sequence[Hashable] | None) -> Iterator[Finding]:
