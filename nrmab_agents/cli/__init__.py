@@ -65,9 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 @contextmanager
 def _printing_notes() -> Iterator[None]:
-    """Print what the library logs about the files that it reads."""
+    """Print what the library logs, such as how it read a file."""
     logger, handler = logging.getLogger("nrmab"), logging.Handler()
-    handler.emit = lambda record: say(record.getMessage())  # type: ignore[method-assign]
+    handler.emit = _show_record  # type: ignore[method-assign]
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -100,6 +100,10 @@ def _general_options(
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     note(f"Warning: {message}")
+
+
+def _show_record(record: logging.LogRecord) -> None:
+    (_show_warning if record.levelno >= logging.WARNING else say)(record.getMessage())
 
 
 def _in_words(error: Exception) -> str:

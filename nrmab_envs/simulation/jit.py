@@ -1,26 +1,53 @@
-"""How this project compiles functions, and keeps the machine code from going stale."""
+"""How this project compiles functions, and keeps the machine code. Whatever befalls the cache costs only time."""
 
-import contextlib
 import hashlib
+import logging
+import pickle
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
 
+from nrmab_envs.atomic import write_atomically
+from nrmab_envs.errors import InputError
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+if numba.config.DISABLE_JIT:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but NRMAB's simulator is written in vector instructions that only run compiled. "
+        "Unset it. To step through a numba function of your own, call its .py_func."
+    )
+
+# Not a warning, which a filter could turn into an error, or swallow on the one occasion that it is given.
+CACHE_LOG = logging.getLogger("nrmab.cache")
+cache_trouble = ""  # Why compiled code is not being kept, once that has been said.
+
+
+def report_cache_trouble(message: str) -> None:
+    """Say why compiled code is not being kept, unless this process has said so already."""
+    global cache_trouble
+    if message and not cache_trouble:
+        cache_trouble = message
+        CACHE_LOG.warning(message)
 
 
 def jit(function: F) -> F:
     """Compile on first use, free of the GIL, and keep the machine code if there is anywhere to write it."""
     compiled = numba.njit(function, nogil=True, error_model="numpy")
-    with contextlib.suppress(RuntimeError):  # A read-only install with no home folder.
+    try:
         compiled._cache = _Cache(function)
+    except (RuntimeError, OSError):  # A read-only install with no home folder.
+        compiled._cache = _NoCache()
     return compiled
 
 
@@ -35,11 +62,70 @@ def inlined(function: F) -> F:
 
 
 class _Cache(FunctionCache):
-    """numba's cache watches only a function's own file. This one also covers all that is compiled into the function."""
+    """A file for each signature and processor, in the folder that numba chooses.
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        ingredients = repr(list(_ingredients([self._py_func, jit], set())))  # `jit` holds the compiler's options.
-        return *super()._index_key(signature, codegen), hashlib.sha256(ingredients.encode()).hexdigest()
+    numba's own cache watches only a function's own file. It also keeps an index apart from the code, so a failed write
+    or two writers at once can leave an entry that points to other code. Here there is no index. A file is written
+    whole, and opens with a checksum of its content and of all that was compiled into it. One that is stale, damaged or
+    another function's fails that check, and is replaced.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._source_stamp = self._impl.locator.get_source_stamp()  # Now, as the file may be edited before it is used.
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path, key = self._path_and_key(signature, context.codegen())
+        try:
+            checksum, _, code = path.read_bytes().partition(b"\n")
+            return self._impl.rebuild(context, pickle.loads(code)) if checksum == _checksum(key, code) else None
+        except Exception:  # Even a sound file may name a class that has moved since.
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not self._impl.check_cachable(compiled):
+            return
+        path, key = self._path_and_key(signature, compiled.codegen)
+        code = serialize.dumps(self._impl.reduce(compiled))
+        try:
+            write_atomically(path, _checksum(key, code) + b"\n" + code)
+        except OSError as error:
+            _report_not_kept(f"{path.parent}: {error.strerror}")
+
+    def _path_and_key(self, signature: Any, codegen: Any) -> tuple[Path, str]:
+        """The name leaves out what an edit or an upgrade changes, so that new code takes the place of the old."""
+        target = repr([list(_type_ingredients(signature)), codegen.magic_tuple()])
+        name = f"{self._impl.filename_base}.{hashlib.sha256(target.encode()).hexdigest()[:16]}.nbc"
+        ingredients = list(_ingredients([self._py_func, jit], set()))  # `jit` holds the compiler's options.
+        key = repr([target, numba.__version__, llvmlite.__version__, self._source_stamp, ingredients])
+        return Path(self.cache_path, name), key
+
+
+class _NoCache(NullCache):
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        _report_not_kept("no folder for it is writable")
+
+
+def _report_not_kept(cause: str) -> None:
+    report_cache_trouble(
+        f"Compiled code cannot be kept ({cause}), so every process and every leaderboard job compiles it again, which "
+        "takes seconds. Set NUMBA_CACHE_DIR to a writable folder that has room."
+    )
+
+
+def _checksum(key: str, code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + code).hexdigest().encode()
+
+
+def _type_ingredients(types: Any) -> Iterator[Any]:
+    """What tells these numba types from others. A named tuple's name says nothing of its module or its fields."""
+    for each in types:
+        yield str(each)
+        if isinstance(each, numba.types.BaseNamedTuple):
+            yield each.instance_class.__module__, each.fields
+        if isinstance(each, numba.types.BaseTuple):
+            yield from _type_ingredients(each.types)
 
 
 def _ingredients(value: Any, visited: set[int]) -> Iterator[Any]:

@@ -1,12 +1,18 @@
-"""Machine code that numba has stored is never stale, and is reused whenever it can be."""
+"""Machine code that numba has stored is never stale, is reused whenever it can be, and costs at worst time."""
 
+import errno
 import os
 import re
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
+import numba
+import pytest
+
 import nrmab_envs
+from nrmab_envs.simulation import jit
 
 ROOT = Path(nrmab_envs.__file__).parents[1]
 FILES = {
@@ -61,3 +67,99 @@ def test_nothing_uses_numbas_own_cache():
     sources = [file for package in ("nrmab_envs", "nrmab_agents") for file in (ROOT / package).rglob("*.py")]
     assert len(sources) > 100
     assert [file for file in sources if re.search(r"\bcache\s*=\s*True", file.read_text("utf-8"))] == []
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """An empty cache folder, in a process that has not complained of any."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(jit, "cache_trouble", "")
+    return tmp_path / "cache"
+
+
+def adding(amount):
+    """The same function as a new process would find it, after an edit if the amount is another."""
+
+    def nrmab_add(x):
+        return x + amount
+
+    nrmab_add.__module__ = "nrmab_probe"
+    return jit.jit(nrmab_add)
+
+
+def outcome(function, argument=0):
+    return function(argument), "reused" if function.stats.cache_hits else "compiled"
+
+
+def complaints(caplog):
+    return [record.getMessage() for record in caplog.records if record.name == "nrmab.cache"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_full_quota_is_told_once_and_leaves_no_old_code_in_use(cache, monkeypatch, caplog):
+    def over_quota(descriptor):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    assert outcome(adding(1)) == (1, "compiled")
+    with monkeypatch.context() as full:
+        full.setattr(os, "fsync", over_quota)
+        assert [outcome(adding(2)) for _ in range(2)] == [(2, "compiled")] * 2
+    (complaint,) = complaints(caplog)
+    assert all(part in complaint for part in (str(cache), "Disk quota exceeded", "NUMBA_CACHE_DIR"))
+    assert [outcome(adding(2)) for _ in range(2)] == [(2, "compiled"), (2, "reused")]
+    assert len(list(cache.glob("*/*"))) == 1
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda old: b"",
+        lambda old: old[: len(old) // 2],
+        lambda old: old[::-1],
+        lambda old: old[:400] + b"?" + old[401:],
+    ],
+    ids=["empty", "cut short", "garbage", "one byte"],
+)
+def test_a_damaged_file_is_replaced(damage, cache, caplog):
+    adding(1)(0)
+    (file,) = cache.glob("*/*")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [outcome(adding(1)) for _ in range(2)] == [(1, "compiled"), (1, "reused")]
+    assert complaints(caplog) == []
+
+
+def test_writers_keep_each_others_signatures_and_cannot_mix_them_up(cache):
+    one, other = adding(1), adding(1)
+    assert (one(1), other(0.5)) == (2, 1.5)
+    assert [outcome(adding(1), x) for x in (1, 0.5)] == [(2, "reused"), (1.5, "reused")]
+    files = list(cache.glob("*/*"))
+    for file, content in zip(files, [file.read_bytes() for file in reversed(files)], strict=True):
+        file.write_bytes(content)
+    assert [outcome(adding(1), x) for x in (1, 0.5)] == [(2, "compiled"), (1.5, "compiled")]
+
+
+def test_the_order_of_an_arguments_fields_counts(cache):
+    def first(pair):
+        return pair.a
+
+    assert [jit.jit(first)(namedtuple("Pair", fields)(a=1, b=2)) for fields in ("a b", "b a")] == [1, 1]
+
+
+def test_having_no_folder_is_told_once_and_only_on_compiling(cache, monkeypatch, caplog):
+    def read_only(locator):
+        raise PermissionError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
+    functions = [adding(1), adding(2)]
+    assert complaints(caplog) == []
+    assert [function(0) for function in functions] == [1, 2]
+    (complaint,) = complaints(caplog)
+    assert "NUMBA_CACHE_DIR" in complaint
+
+
+def test_running_uncompiled_is_refused_in_one_line(tmp_path):
+    command = [sys.executable, "-m", "nrmab_agents.cli", "leaderboard", "--env", "NRMAB-Tiny-v0", "--agents", "none"]
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith("Error: NUMBA_DISABLE_JIT is set") and done.stderr.count("\n") == 1

@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 from unruly import First
 
-from nrmab_agents import Task, evaluate
+from nrmab_agents import Task, cli, evaluate
 from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running import process
 from nrmab_agents.evaluation.running.process import run_locally
 from nrmab_agents.evaluation.running.scoring import score
 from nrmab_envs import make_instance
+from nrmab_envs.simulation import jit
 
 TINY = "NRMAB-Tiny-v0"
 
@@ -107,3 +108,21 @@ def test_an_agent_that_replays_the_coins_is_flagged():
         summary = evaluate(TINY, [Seer, "optimal"], 1, 20, workers=1).summary()
     assert summary["above_bound"].tolist() == [True, False]
     assert summary["max_percent_below_optimal"].isna().tolist() == [True, False]
+
+
+class CompilesOnAFullDisk(First):
+    def fit(self, task):
+        def no_room(path, content):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+        super().fit(task)
+        jit.write_atomically = no_room
+        assert jit.jit(lambda x: x + 1)(1) == 2
+
+
+def test_jobs_that_cannot_keep_compiled_code_are_told_of_once_and_not_in_their_rows(monkeypatch, capsys):
+    monkeypatch.setattr(jit, "cache_trouble", "")
+    with cli._printing_notes():
+        results = run_alone(CompilesOnAFullDisk, seeds=2)
+    assert [(result.status, result.warnings) for result in results] == [("ok", [])] * 2
+    assert capsys.readouterr().err.count("NUMBA_CACHE_DIR") == 1

@@ -8,6 +8,7 @@ from nrmab_agents.evaluation.jobs.dependencies import versions_of
 from nrmab_agents.evaluation.jobs.job import Job, JobResult
 from nrmab_agents.evaluation.running.process import WorkerProcess
 from nrmab_envs import InputError, NRMABError
+from nrmab_envs.simulation import jit
 
 CONNECT_SECONDS = 10
 
@@ -48,7 +49,8 @@ def run_on_dask(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, JobRes
         for future in as_completed(futures, loop=client.loop):
             with _explained():
                 try:
-                    result = future.result()
+                    result, cache_trouble = future.result()
+                    jit.report_cache_trouble(cache_trouble)
                 except KilledWorker:
                     result = JobResult("failed", "every Dask worker that took it died")
             yield futures[future], result
@@ -68,11 +70,14 @@ def _explained() -> Iterator[None]:
         ) from error
 
 
-def _run(job: Job) -> JobResult:
-    """On a Dask worker. Each job gets a new process, so that none is left behind on a cluster that outlives the run."""
+def _run(job: Job) -> tuple[JobResult, str]:
+    """On a Dask worker: the job's result, and why compiled code is not kept there, if it is not.
+
+    Each job gets a new process, so that none is left behind on a cluster that outlives the run.
+    """
     from distributed import get_worker
 
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     with contextlib.closing(WorkerProcess(cancelled=lambda: task.state == "cancelled")) as process:
-        return process.run(job)
+        return process.run(job), jit.cache_trouble

@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from nrmab_agents.evaluation.jobs.job import Job, JobResult
 from nrmab_envs import InputError
+from nrmab_envs.simulation import jit
 
 # On macOS the system's libraries may crash after a fork, and Windows has none. There each job has a new worker.
 CAN_FORK = sys.platform == "linux"
@@ -81,6 +82,8 @@ class WorkerProcess:
             match self._next_message(deadline, job):
                 case {"started": _}:
                     deadline = None if job.timeout is None else time.monotonic() + job.timeout
+                case {"cache_trouble": message}:
+                    jit.report_cache_trouble(message)
                 case {"result": text}:
                     try:
                         result = JobResult.from_json(text, job.key)

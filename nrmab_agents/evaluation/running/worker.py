@@ -8,6 +8,7 @@ import contextlib
 import gc
 import importlib
 import json
+import logging
 import os
 import pickle
 import signal
@@ -18,6 +19,7 @@ from collections.abc import Iterable
 from typing import IO, Any, NoReturn
 
 from nrmab_agents.evaluation.running import execution, tracing
+from nrmab_envs.simulation import jit
 
 # Slow to import, and safe to fork afterwards. What one job imports of these is loaded here for the next.
 SHARED_LIBRARIES = frozenset(
@@ -32,6 +34,7 @@ def main(lifeline: int, forking: bool) -> None:
     # Agents may print and prompt as they like, without touching the conversation with the harness.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _forward_cache_trouble(answers)
     execution.warm_up()
     imported: list[str] = []
     while jobs.peek(1):
@@ -51,6 +54,14 @@ def main(lifeline: int, forking: bool) -> None:
             imports.seek(0)
             imported = imports.read().split()
         _send(answers, exit_code=os.waitstatus_to_exitcode(status))
+
+
+def _forward_cache_trouble(answers: IO[str]) -> None:
+    """Leave it to the harness, which says it once and not for every worker or job."""
+    handler = logging.Handler()
+    handler.emit = lambda record: _send(answers, cache_trouble=record.getMessage())  # type: ignore[method-assign]
+    jit.CACHE_LOG.addHandler(handler)
+    jit.CACHE_LOG.propagate = False
 
 
 def _preload(modules: Iterable[str]) -> None:
