@@ -1,7 +1,9 @@
 """A results folder: run.json, the tables and figures, and in jobs/ a file for each result, named by its job's key."""
 
 import contextlib
+import errno
 import hashlib
+import logging
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,6 +21,10 @@ from nrmab_envs.atomic import write_atomically
 MANIFEST = "run.json"
 OUTPUTS = ("summary.csv", "episodes.csv", "groups.csv", "activation.png", "report.html", "failures.txt")
 
+LEASE_SECONDS = 30.0  # Without locks, a run that has given no sign of life for this long is taken to be dead.
+WAIT_SECONDS = 45.0  # Long enough to see that happen.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # As from Lustre without flock, and NFS without its daemon.
+
 T = TypeVar("T")
 
 
@@ -34,9 +40,7 @@ class Store:
         (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
             try:
-                # The system frees the lock when its holder dies. Some network file systems have no locks at all.
-                with contextlib.suppress(NotImplementedError):
-                    stack.enter_context(filelock.FileLock(self.folder / ".lock", timeout=0))
+                stack.enter_context(self._lock())
             except filelock.Timeout:
                 raise InputError(
                     f"Another run is writing to {self.folder}. Wait until it ends, or use another folder."
@@ -98,6 +102,19 @@ class Store:
             write_atomically(self.folder / name, content)
         else:
             (self.folder / name).unlink(missing_ok=True)
+
+    def _lock(self) -> filelock.AcquireReturnProxy:
+        """Take a lock that ends with its holder, which filelock's own stand-in for a missing `flock` does not."""
+        try:
+            return filelock.FileLock(self.folder / ".lock", fallback_to_soft=False).acquire(timeout=0)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        lease = filelock.SoftFileLease(self.folder / ".lease", lease_duration=LEASE_SECONDS)
+        with contextlib.suppress(filelock.Timeout):
+            return lease.acquire(timeout=0)
+        logging.getLogger("nrmab").info(f"Waiting up to {WAIT_SECONDS:g} s to see if a run in {self.folder} is alive.")
+        return lease.acquire(timeout=WAIT_SECONDS)
 
     def _current(self) -> RunManifest | None:
         return self.manifest() if (self.folder / MANIFEST).exists() else None
