@@ -14,6 +14,7 @@ import nrmab_agents
 from nrmab_agents import Results, evaluate
 from nrmab_agents.evaluation import harness
 from nrmab_agents.evaluation.jobs.agent_source import agent_source
+from nrmab_agents.evaluation.running import tracing
 
 TINY = "NRMAB-Tiny-v0"
 
@@ -184,3 +185,18 @@ print(agent_source(Mine()).identity)
     environments = [{**os.environ, "PYTHONHASHSEED": seed} for seed in "12"]
     one, other = (subprocess.check_output([sys.executable, "-c", script], env=env) for env in environments)
     assert one == other
+
+
+@pytest.mark.parametrize(("installer", "files"), [("conda", []), ("pip", ["module:built.py"])])
+def test_a_library_built_in_a_folder_has_its_version_and_unless_from_conda_its_files(
+    installer, files, install, monkeypatch
+):
+    info = install("built", "")
+    (info / "entry_points.txt").unlink()
+    (info / "INSTALLER").write_text(f"{installer}\n")
+    (info / "direct_url.json").write_text('{"url": "file:///build/work", "dir_info": {}}')
+    monkeypatch.setattr(tracing, "_PACKAGES", (f"{info.parent}{os.sep}",))
+    monkeypatch.setattr(tracing, "_IMPORT_FOLDERS", {str(info.parent)})
+    tracing._is_from_an_index.cache_clear()
+    found = tracing._dependency("built", str(info.parent / "built.py"), float("inf"))
+    assert found.pop("library:built") == "1.2" and list(found) == files

@@ -15,6 +15,7 @@ from typing import Any
 
 from nrmab_agents.evaluation.jobs.agent_source import OWN_FOLDERS, installed_folders
 from nrmab_agents.evaluation.jobs.dependencies import (
+    ABSENT,
     file_hash,
     import_folders,
     module_file,
@@ -93,27 +94,29 @@ _version = cache(version_of)
 def _dependency(name: str, file: str, since: float) -> dict[str, str]:
     if not file.startswith(_PACKAGES) and file.startswith(_STANDARD_LIBRARY):
         return {}
+    library = {}
     if folder := next((folder for folder in _PACKAGES if file.startswith(folder)), None):
         package = file.removeprefix(folder).partition(os.sep)[0].removesuffix(".py")
-        if _is_from_an_index(package):
-            return {f"library:{package}": _version(f"library:{package}")}
+        if (release := _version(f"library:{package}")) != ABSENT:
+            library = {f"library:{package}": release}  # Wherever it came from, so that run.json can name it.
+            if _is_from_an_index(package):
+                return library
     try:
         version = _UNKNOWN if since <= Path(file).stat().st_mtime <= time.time() else file_hash(file)
     except OSError:
-        return {}
+        return library
     relative = path_from_import_folder(name, file, _IMPORT_FOLDERS)
-    return {f"module:{relative}" if relative else f"file:{file}": version}
+    return library | {f"module:{relative}" if relative else f"file:{file}": version}
 
 
 @cache
 def _is_from_an_index(package: str) -> bool:
     """Whether its version stands for its code. What came from a folder or a URL may change under one version."""
-    try:
-        distribution = metadata.distribution(package)
-    except (metadata.PackageNotFoundError, ValueError):
-        return False
+    distribution = metadata.distribution(package)
     is_plugin = any(entry.group == "nrmab" for entry in distribution.entry_points)
-    return not is_plugin and distribution.read_text("direct_url.json") is None
+    # conda's packages keep the URL of the folder in which they were built.
+    is_from_conda = (distribution.read_text("INSTALLER") or "").strip() == "conda"
+    return not is_plugin and (is_from_conda or distribution.read_text("direct_url.json") is None)
 
 
 def _files_at(path: str) -> list[str]:
