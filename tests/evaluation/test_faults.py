@@ -1,3 +1,5 @@
+import signal
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -5,6 +7,9 @@ import pytest
 from unruly import is_gone, scores, wait_until
 
 from nrmab_agents import evaluate
+from nrmab_agents.evaluation.jobs.agent_source import agent_source
+from nrmab_agents.evaluation.jobs.build import build_jobs
+from nrmab_agents.evaluation.running import process
 
 TINY = "NRMAB-Tiny-v0"
 REASONS = {
@@ -52,3 +57,26 @@ def test_a_hang_is_killed_with_its_children(tmp_path):
     assert "timed out after 3 s" in results.summary()["reason"][1]
     for pid in (tmp_path / "pids").read_text().split()[1:]:
         wait_until(lambda pid=pid: is_gone(int(pid)), 10)
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        ("planner:effort=100:quota=0.5", {"effort": 1, "quota": 0.5}),
+        ("planner:effort=0.1", {"effort": 0.1}),
+        ("lookahead:depth=1000", {"depth": 2}),
+        ("bayes:sweeps=10000", {"sweeps": 2}),
+        ("tabular:steps=1000000", {"steps": 1}),
+    ],
+)
+def test_options_cannot_lengthen_the_rehearsal_that_comes_before_the_clock(spec, expected):
+    agent = agent_source(spec).rehearsal()
+    assert {name: getattr(agent, name) for name in expected} == expected
+
+
+def test_a_hang_before_the_clock_starts_times_out_too(monkeypatch):
+    monkeypatch.setattr(process, "LOADING_SECONDS", 0.2)
+    job = build_jobs(TINY, "none", 1, 1, timeout=1000)[1][-1]
+    stuck = replace(job, agent=replace(job.agent, rehearsal=signal.pause))
+    ((_, result),) = process.run_locally([stuck], 1)
+    assert result.status == "failed" and "timed out after 0.2 s of loading code" in result.reason

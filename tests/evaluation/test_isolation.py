@@ -5,6 +5,8 @@ import io
 import os
 import queue
 import sys
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,9 +122,37 @@ class CompilesOnAFullDisk(First):
         assert jit.jit(lambda x: x + 1)(1) == 2
 
 
+@pytest.mark.slow
 def test_jobs_that_cannot_keep_compiled_code_are_told_of_once_and_not_in_their_rows(monkeypatch, capsys):
     monkeypatch.setattr(jit, "cache_trouble", "")
     with cli._printing_notes():
         results = run_alone(CompilesOnAFullDisk, seeds=2)
     assert [(result.status, result.warnings) for result in results] == [("ok", [])] * 2
     assert capsys.readouterr().err.count("NUMBA_CACHE_DIR") == 1
+
+
+class TellsOfItsParent(First):
+    def fit(self, task):
+        import pandas  # noqa: F401 - The worker then loads it for the next job.
+
+        super().fit(task)
+        warnings.warn(f"{os.getppid()} {len(list(Path(f'/proc/{os.getppid()}/task').iterdir()))}", stacklevel=1)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not process.CAN_FORK, reason="Nothing is forked here.")
+def test_a_worker_that_has_loaded_pandas_still_forks_and_has_one_thread():
+    first, second = (result.warnings[0].split() for result in run_alone(TellsOfItsParent, seeds=2))
+    assert first == second and int(first[0]) != os.getpid() and first[1] == "1"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not process.CAN_FORK, reason="Nothing is forked here.")
+def test_a_worker_in_which_a_library_has_started_a_thread_runs_one_job_itself(tmp_path, monkeypatch):
+    (tmp_path / "sb3_contrib.py").write_text("import _thread, time\n_thread.start_new_thread(time.sleep, (100,))")
+    monkeypatch.syspath_prepend(tmp_path)
+    jobs = build_jobs(TINY, [Meddles, TellsOfItsParent], 2, 1)[1]
+    threaded = [replace(job, agent=replace(job.agent, libraries=("sb3_contrib",))) for job in jobs[-4:-1]]
+    *meddled, told = (result for _, result in run_locally(threaded, 1))
+    assert [result.status for result in meddled] == ["ok", "ok"]
+    assert int(told.warnings[0].split()[0]) == os.getpid()

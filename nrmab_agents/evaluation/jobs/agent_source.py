@@ -26,6 +26,9 @@ AgentLike = str | os.PathLike[str] | type[Agent] | Agent
 
 OWN_FOLDERS = tuple(f"{Path(sys.modules[name].__path__[0])}{os.sep}" for name in ("nrmab_agents", "nrmab_envs"))
 
+# The options that multiply a built-in agent's work, and the most of each that a rehearsal needs to reach all its code.
+_MOST_IN_REHEARSAL = {"effort": 1, "depth": 2, "sweeps": 2}
+
 
 @dataclass(frozen=True)
 class AgentSource:
@@ -108,9 +111,17 @@ def _source(agent: Agent | type[Agent], options: dict[str, Any], spec: str | Non
 
     learns = any(base.__name__ == "Learner" and base.__module__.startswith("nrmab_agents.") for base in cls.__mro__)
     libraries = tuple(getattr(cls, "requires", ())) if learns else ()
-    rehearsal = partial(cls, **{"steps": 1} if learns else options) if is_built_in else None
+    rehearsal = partial(cls, **{"steps": 1} if learns else _quick(options)) if is_built_in else None
     label = spec or name or cls.__name__
     return AgentSource(label, recipes, identity, spec, tuple(sorted(paths)), learns, libraries, rehearsal)
+
+
+def _quick(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {
+        name: min(options[name], most)
+        for name, most in _MOST_IN_REHEARSAL.items()
+        if isinstance(options.get(name), int | float)
+    }
 
 
 def _same(agent: Agent) -> Agent:

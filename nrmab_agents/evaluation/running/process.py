@@ -23,12 +23,16 @@ from nrmab_envs.simulation import jit
 # On macOS the system's libraries may crash after a fork, and Windows has none. There each job has a new worker.
 CAN_FORK = sys.platform == "linux"
 
+# Under a timeout, a job has this long to load and compile code before its own time begins. That takes under a minute.
+LOADING_SECONDS = 600
+
 # One thread a worker: the cores are not oversubscribed, and sums do not depend on the number of workers.
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS")
 _ENVIRONMENT = {
     **dict.fromkeys(_THREADS, "1"),
     "PYTHONHASHSEED": "0",  # The order of a set of strings is then the same in every worker.
     "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # Asking whether there is a GPU must not start CUDA before a fork.
+    "JE_ARROW_MALLOC_CONF": "background_thread:false",  # Or pandas, through pyarrow, starts a thread as it is imported.
 }
 
 
@@ -53,13 +57,10 @@ class WorkerProcess:
     def run(self, job: Job) -> JobResult:
         """The job's result, whatever the agent does."""
         try:
-            result = self._exchange(job)
+            return self._exchange(job)
         except _NoAnswerError as error:
             self.close()
             return JobResult("failed", str(error))
-        if not CAN_FORK:
-            self.close()
-        return result
 
     def close(self) -> None:
         """Kill the worker, its job, and any process that the agent started."""
@@ -77,11 +78,14 @@ class WorkerProcess:
             self.close()
             self._start()
         self._outbox.put(pickle.dumps((job.agent.libraries if job.agent else (), pickle.dumps(job))))
-        result, deadline = None, None
+        result = None
+        deadline = math.inf if job.timeout is None else time.monotonic() + LOADING_SECONDS
+        if_late = f"it timed out after {LOADING_SECONDS:g} s of loading code. Check that the machine is not overloaded"
         while True:
-            match self._next_message(deadline, job):
-                case {"started": _}:
-                    deadline = None if job.timeout is None else time.monotonic() + job.timeout
+            match self._next_message(deadline, if_late):
+                case {"started": _} if job.timeout is not None:
+                    deadline = time.monotonic() + job.timeout
+                    if_late = f"it timed out after {job.timeout:g} s. Raise the timeout if it needs longer"
                 case {"cache_trouble": message}:
                     jit.report_cache_trouble(message)
                 case {"result": text}:
@@ -89,7 +93,9 @@ class WorkerProcess:
                         result = JobResult.from_json(text, job.key)
                     except InputError:
                         raise _NoAnswerError("its process gave an answer that cannot be read") from None
-                case {"exit_code": code}:
+                case {"exit_code": code, "reusable": reusable}:
+                    if not reusable:
+                        self.close()
                     return result or JobResult("failed", _death(code))
 
     def _start(self) -> None:
@@ -116,7 +122,7 @@ class WorkerProcess:
         threading.Thread(target=_relay, args=(process.stdout, self._inbox.put), daemon=True).start()
         threading.Thread(target=_relay, args=(process.stderr, _pass_on), daemon=True).start()
 
-    def _next_message(self, deadline: float | None, job: Job) -> Any:
+    def _next_message(self, deadline: float, if_late: str) -> Any:
         assert self._process
         while not self._cancelled():
             code = self._process.poll()
@@ -124,8 +130,8 @@ class WorkerProcess:
                 return json.loads(self._inbox.get(timeout=0.05))
             if code is not None and self._inbox.empty():
                 raise _NoAnswerError(_death(code))
-            if deadline is not None and time.monotonic() > deadline:
-                raise _NoAnswerError(f"it timed out after {job.timeout:g} s. Raise the timeout if it needs longer")
+            if time.monotonic() > deadline:
+                raise _NoAnswerError(if_late)
         raise _NoAnswerError("the run was stopped")
 
 

@@ -1,7 +1,8 @@
 """The worker process. It takes pickled jobs on standard input, and answers with lines of JSON.
 
 It runs no agent's code itself. It loads libraries and forks for each job, so that a job starts in milliseconds and
-whatever its agent changes dies with it. Where forking is unsafe, it runs one job and is replaced.
+whatever its agent changes dies with it. Where forking is unsafe, as it is once a library has started a thread, it runs
+one job and is replaced.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Iterable
+from pathlib import Path
 from typing import IO, Any, NoReturn
 
 from nrmab_agents.evaluation.running import execution, tracing
@@ -34,16 +36,18 @@ def main(lifeline: int, forking: bool) -> None:
     # Agents may print and prompt as they like, without touching the conversation with the harness.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _die_with_harness(lifeline)
     _forward_cache_trouble(answers)
     execution.warm_up()
     imported: list[str] = []
     while jobs.peek(1):
         libraries, job = pickle.load(jobs)
-        if not forking:
-            _run(job, answers, lifeline)
-            _send(answers, exit_code=0)
+        if forking:
+            _preload([*libraries, *imported])
+        if not forking or _has_threads():
+            _run(job, answers)
+            _send(answers, exit_code=0, reusable=False)
             continue
-        _preload([*libraries, *imported])
         with tempfile.TemporaryFile("w+") as imports:
             if (child := os.fork()) == 0:
                 jobs.close()
@@ -53,7 +57,7 @@ def main(lifeline: int, forking: bool) -> None:
                 os.killpg(child, signal.SIGKILL)  # Its guard, and whatever the agent left running.
             imports.seek(0)
             imported = imports.read().split()
-        _send(answers, exit_code=os.waitstatus_to_exitcode(status))
+        _send(answers, exit_code=os.waitstatus_to_exitcode(status), reusable=True)
 
 
 def _forward_cache_trouble(answers: IO[str]) -> None:
@@ -73,12 +77,18 @@ def _preload(modules: Iterable[str]) -> None:
     gc.freeze()  # Or each job's garbage collector would touch, and so copy, all of this memory.
 
 
+def _has_threads() -> bool:
+    """Whether a fork could inherit a lock that nobody will release. `threading` knows nothing of libraries' threads."""
+    return len(list(Path("/proc/self/task").glob("*"))) > 1
+
+
 def _run_and_exit(job: bytes, answers: IO[str], lifeline: int, imports: IO[str]) -> NoReturn:
     code = 1
     try:
         os.setpgid(0, 0)
+        _die_with_harness(lifeline)
         before = set(sys.modules)
-        _run(job, answers, lifeline)
+        _run(job, answers)
         code = 0
         with contextlib.suppress(OSError):
             print(*(name for name in list(sys.modules) if name not in before), file=imports, flush=True)
@@ -88,8 +98,7 @@ def _run_and_exit(job: bytes, answers: IO[str], lifeline: int, imports: IO[str])
         os._exit(code)
 
 
-def _run(pickled: bytes, answers: IO[str], lifeline: int) -> None:
-    _die_with_harness(lifeline)
+def _run(pickled: bytes, answers: IO[str]) -> None:
     job = pickle.loads(pickled)
     key = job.key
     result = execution.run_job(job, starting=lambda: _send(answers, started=True))
