@@ -11,6 +11,7 @@ import pettingzoo
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
+from nrmab_envs.portable_spec import PortableSpec
 from nrmab_envs.rules import NO_RULES, Rules
 
 HORIZON = 30
@@ -97,5 +98,8 @@ def _register_with_clients(id: str) -> None:
         )
     except gymnasium.error.Error as error:
         raise InputError(f"Gymnasium refuses the id {id!r}: {error}") from None
+    # Gymnasium's own sync and async vector envs get a copy of the registered spec, and pass through no code of ours.
+    if spec := gymnasium.registry.get(id):  # Inside `gymnasium.namespace`, it has another id.
+        gymnasium.registry[id] = PortableSpec.of(spec)
     pettingzoo.register("parallel", id, "nrmab_envs.multiagent:parallel_env", kwargs={"scenario": id})
     pettingzoo.register("aec", id, "nrmab_envs.multiagent:aec_env", kwargs={"scenario": id})

@@ -1,7 +1,6 @@
 """Lets an env's `spec` be written as JSON and read back, even when its arguments hold a graph or an instance."""
 
 import base64
-import dataclasses
 import enum
 import os
 from typing import Any
@@ -13,24 +12,16 @@ from nrmab_envs.build import make_instance
 from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance, from_bytes, to_bytes
 from nrmab_envs.networks.network import Network
+from nrmab_envs.portable_spec import PortableSpec
 from nrmab_envs.recipes import GRAPH_ARGUMENTS, READING_OPTIONS
 
 Arguments = dict[str, Any]
 
-_PLAIN = (str, int, float, bool, type(None))
 _RANGE, _INSTANCE, _NETWORK = "nrmab:range", "nrmab:instance", "nrmab:network"
 
 
-class PortableSpec(EnvSpec):
-    """A spec whose arguments stay as they were given, and are converted only when JSON is asked for."""
-
-    def to_json(self) -> str:
-        """The spec as JSON, from which `EnvSpec.from_json` and `gymnasium.make` rebuild the same env."""
-        return EnvSpec.to_json(dataclasses.replace(self, kwargs=_json_form(self.kwargs)))
-
-
 class KeepsPortableSpec:
-    """For envs: the spec that Gymnasium assigns becomes a `PortableSpec`, if its arguments need that."""
+    """For envs: the spec that Gymnasium assigns becomes a `PortableSpec`."""
 
     _spec: EnvSpec | None = None
 
@@ -41,12 +32,7 @@ class KeepsPortableSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None and not all(type(value) in _PLAIN for value in spec.kwargs.values()):
-            spec = PortableSpec(**{field.name: getattr(spec, field.name) for field in _FIELDS})
-        self._spec = spec
-
-
-_FIELDS = [field for field in dataclasses.fields(EnvSpec) if field.init]
+        self._spec = None if spec is None else PortableSpec.of(spec)
 
 
 def from_json_form(arguments: Arguments) -> Arguments:
@@ -54,7 +40,8 @@ def from_json_form(arguments: Arguments) -> Arguments:
     return {name: _decoded(name, value) for name, value in arguments.items()}
 
 
-def _json_form(arguments: Arguments) -> Arguments:
+def json_form(arguments: Arguments) -> Arguments:
+    """The arguments as JSON can hold them, for `PortableSpec.to_json`."""
     import networkx as nx
 
     arguments = dict(arguments)
@@ -82,8 +69,12 @@ def _encoded(name: str, value: Any) -> Any:
             return value.tolist()
         case list() | tuple():
             return [_encoded(name, each) for each in value]
+        case dict() if name == "vector_kwargs":
+            return {key: _encoded(key, each) for key, each in value.items()}
         case enum.Enum():
             return value.value
+    if name == "wrappers":
+        raise InputError("Its wrappers are code. Write the spec of an env without them, and pass them to make_vec.")
     if callable(value):
         raise InputError(f"{name} is a function. Make the env as NRMAB-v0 with instance=make_instance(...) instead.")
     return value

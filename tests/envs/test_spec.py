@@ -59,6 +59,20 @@ def test_a_spec_makes_vector_envs_and_takes_other_arguments():
         assert str(episode(gymnasium.make_vec(through_json(envs.spec)))) == str(episode(envs))
 
 
+@pytest.mark.parametrize("source", [lambda: "NRMAB-v0", lambda: gymnasium.make("NRMAB-v0").spec], ids=["id", "spec"])
+def test_the_spec_of_gymnasiums_own_vector_env_goes_through_json(source):
+    arguments = {"graph": GRAPH, "instance_seed": range(9), "horizon": 2}
+    envs = gymnasium.make_vec(source(), 2, "sync", {"autoreset_mode": AutoresetMode.SAME_STEP}, **arguments)
+    twin = gymnasium.make_vec(through_json(envs.spec))
+    assert type(twin) is gymnasium.vector.SyncVectorEnv and twin.autoreset_mode is AutoresetMode.SAME_STEP
+    assert str(episode(twin)) == str(episode(envs))
+
+
+def test_a_spec_of_plain_arguments_equals_what_json_gives_back():
+    for spec in (gymnasium.spec(TINY), gymnasium.make(TINY, rest=1).spec):
+        assert spec == through_json(spec) == spec != gymnasium.make(TINY, rest=2).spec
+
+
 def test_a_path_stays_a_path(tmp_path):
     make_instance(TINY).save(tmp_path / "tiny.nrmab")
     spec = through_json(gymnasium.make("NRMAB-v0", graph=tmp_path / "tiny.nrmab").spec)
@@ -78,6 +92,8 @@ def test_a_spec_that_lists_budget_k_as_release_0_1_did():
 def test_what_json_cannot_hold_is_named():
     with pytest.raises(TypeError, match="profile is a function"):
         gymnasium.make(TINY, profile=lambda n, rng: np.full((n, 2, 2), 0.5)).spec.to_json()
+    with pytest.raises(TypeError, match="wrappers are code"):
+        gymnasium.make_vec(TINY, 1, "sync", wrappers=[OrderEnforcing]).spec.to_json()
     with pytest.raises(TypeError, match="frozenset"):
         gymnasium.make("NRMAB-v0", graph=nx.Graph([(frozenset(), 1)])).spec.to_json()
 
