@@ -51,7 +51,12 @@ def leaderboard(
     timeout: Annotated[
         float | None, Option(help="Seconds for an agent to fit and play one instance.", rich_help_panel=RUNNING)
     ] = None,
-    device: Annotated[str, Option(help="auto, cpu, cuda or mps.", rich_help_panel=RUNNING)] = "auto",
+    device: Annotated[
+        str, Option(help="auto, or torch's name for one: cpu, cuda, cuda:1 or mps.", rich_help_panel=RUNNING)
+    ] = "auto",
+    gpu_jobs: Annotated[
+        int, Option(help="The most local jobs that may use the GPU at once.", rich_help_panel=RUNNING)
+    ] = 4,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.", rich_help_panel=RUNNING)
     ] = None,
@@ -72,6 +77,7 @@ def leaderboard(
             workers=workers,
             timeout=timeout,
             device=device,
+            gpu_jobs=gpu_jobs,
             client=scheduler,
             progress=True,
         )

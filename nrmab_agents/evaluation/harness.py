@@ -1,7 +1,6 @@
 """`evaluate`: list a run's jobs, reuse those that are stored, run the rest, and keep it all."""
 
 import contextlib
-import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,11 +10,10 @@ from typing import Any
 from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.jobs.dependencies import ABSENT, versions_of
 from nrmab_agents.evaluation.jobs.job import Job, JobResult
-from nrmab_agents.evaluation.jobs.manifest import versions_used
 from nrmab_agents.evaluation.presenting.console import live_rows
 from nrmab_agents.evaluation.presenting.tables import Run
 from nrmab_agents.evaluation.results import Results, write_run
-from nrmab_agents.evaluation.running import cluster
+from nrmab_agents.evaluation.running import cluster, devices
 from nrmab_agents.evaluation.running.process import run_locally, usable_cores
 from nrmab_agents.evaluation.store import Store
 from nrmab_envs import checks
@@ -35,6 +33,7 @@ def evaluate(
     workers: int | None = None,
     timeout: float | None = None,
     device: str = "auto",
+    gpu_jobs: int = 4,
     client: Any = None,
     progress: bool = False,
 ) -> Results:
@@ -57,21 +56,25 @@ def evaluate(
         out: a folder for the results. A job that is stored there is run again only if its code or files have changed.
         workers: local processes; by default one for each core. Scores do not depend on it.
         timeout: the seconds that an agent has to fit and play one instance.
-        device: for agents that use torch.
+        device: for agents that use torch: "auto", or torch's name for one, such as "cpu", "cuda:1" or "mps".
+        gpu_jobs: the most local jobs that may use the GPU at once.
         client: a Dask client or a scheduler's address, to run there instead.
         progress: whether to show a bar, and each row as it is finished.
     """
     workers = usable_cores() if workers is None else checks.whole_number("workers", workers, 1, 4096)
+    gpu_jobs = checks.whole_number("gpu_jobs", gpu_jobs, 1, 4096)
     reading = {"directed": directed, "reverse": reverse, "probability": probability}
     manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout, client is not None, **reading)
     with contextlib.ExitStack() as stack:
-        store = None if out is None else stack.enter_context(Store(out).writing())
         dask = None if client is None else stack.enter_context(cluster.connected(client))
+        require = devices.require_here if dask is None else partial(cluster.require_on_dask, dask)
+        require(manifest.device)
+        store = None if out is None else stack.enter_context(Store(out).writing())
         look_up = versions_of if dask is None else partial(cluster.versions_on_dask, dask)
         done = _reusable(store, jobs, look_up) if store else {}
 
         to_do = [job for job in jobs if job.key not in done]
-        finishing = run_locally(to_do, workers) if dask is None else cluster.run_on_dask(to_do, dask)
+        finishing = run_locally(to_do, workers, gpu_jobs) if dask is None else cluster.run_on_dask(to_do, dask)
         display = live_rows(Run(manifest, done)) if progress else contextlib.nullcontext(lambda: None)
         with contextlib.closing(finishing), display as update:
             for job, result in finishing:
@@ -80,7 +83,7 @@ def evaluate(
                 done[job.key] = result
                 update()
 
-        run = Run(dataclasses.replace(manifest, versions=versions_used(done.values())), done)
+        run = Run(manifest.completed(done), done)
         if store:
             write_run(run, store)
     results = Results(run)

@@ -12,6 +12,7 @@ from unruly import is_gone, scores, wait_until
 from nrmab_agents import Results, evaluate
 from nrmab_agents.evaluation.jobs.build import build_jobs
 from nrmab_agents.evaluation.running import cluster
+from nrmab_envs import InputError
 
 distributed = pytest.importorskip("distributed")
 
@@ -66,6 +67,17 @@ def test_a_scenario_and_an_agent_that_workers_lack_are_scored_as_they_are_in_mem
     importlib.reload(module)
     with pytest.warns(UserWarning, match="held a run"):
         assert run() >= 1
+
+
+@pytest.mark.slow
+def test_a_device_is_sought_on_the_workers_and_not_here(client, monkeypatch, tmp_path):
+    torch = pytest.importorskip("torch")
+    if torch.cuda.is_available():
+        pytest.skip("The workers have a GPU.")
+    monkeypatch.setattr("nrmab_agents.learners.devices.find_device", torch.device)
+    with pytest.raises(InputError, match=r"On the Dask worker at tcp://127.*'cuda'"):
+        evaluate(TINY, "none", 1, 1, device="cuda", client=client, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
 
 
 def test_an_absent_scheduler_is_explained(nrmab, monkeypatch):

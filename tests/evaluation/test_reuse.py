@@ -61,9 +61,9 @@ def ran(monkeypatch, tmp_path):
         monkeypatch.setattr(f"nrmab_agents.evaluation.presenting.{figure}", lambda run: "")
     labels, run_locally = set(), harness.run_locally
 
-    def watched(jobs, workers):
+    def watched(jobs, *limits):
         labels.update(job.agent.label if job.agent else "bound" for job in jobs)
-        return run_locally(jobs, workers)
+        return run_locally(jobs, *limits)
 
     def run(agents):
         labels.clear()

@@ -129,6 +129,7 @@ def test_india_matches_the_known_figures():
         ({"seeds": 0}, "seeds must be"),
         ({"seeds": [1, 1]}, "distinct"),
         ({"episodes": 0}, "episodes must be"),
+        ({"gpu_jobs": 0}, "gpu_jobs must be"),
         ({"timeout": float("nan")}, "timeout must be"),
         ({"device": "gpu"}, "Unknown device"),
     ],

@@ -42,6 +42,7 @@ class AgentSource:
         paths: text in its options or attributes that may name a file or a folder.
         learns: whether it trains, and so is slow and goes last.
         libraries: modules that a worker should import before it forks for this agent.
+        uses_device: whether the task's device may matter to it. That cannot be ruled out for anyone else's code.
         rehearsal: for a built-in agent, makes one that is quick to fit.
     """
 
@@ -52,6 +53,7 @@ class AgentSource:
     paths: tuple[str, ...]
     learns: bool
     libraries: tuple[str, ...]
+    uses_device: bool
     rehearsal: Callable[[], Agent] | None
 
     def builder(self) -> Callable[[], Agent]:
@@ -96,7 +98,7 @@ def _source(agent: Agent | type[Agent], options: dict[str, Any], spec: str | Non
     identity: dict[str, Any] = {"class": f"{cls.__module__}:{cls.__qualname__}"}
     if name:
         identity["distribution"] = f"{registry().agents[name].distribution} {registry().agents[name].version}"
-    is_built_in = cls.__module__.startswith("nrmab_agents.")
+    is_built_in = _is_built_in(cls)
     paths: set[str] = set()
     with by_value(module for module in copied if remote or not _is_importable(module)):
         if not is_built_in:
@@ -109,11 +111,24 @@ def _source(agent: Agent | type[Agent], options: dict[str, Any], spec: str | Non
             paths = {text for text in strings if ("." in text or os.sep in text) and os.path.exists(text)}  # noqa: PTH110
             paths -= {dependencies.module_file(module) for module in list(sys.modules.values())}
 
-    learns = any(base.__name__ == "Learner" and base.__module__.startswith("nrmab_agents.") for base in cls.__mro__)
+    learns = any(base.__name__ == "Learner" and _is_built_in(base) for base in cls.__mro__)
     libraries = tuple(getattr(cls, "requires", ())) if learns else ()
     rehearsal = partial(cls, **{"steps": 1} if learns else _quick(options)) if is_built_in else None
     label = spec or name or cls.__name__
-    return AgentSource(label, recipes, identity, spec, tuple(sorted(paths)), learns, libraries, rehearsal)
+    files = tuple(sorted(paths))
+    return AgentSource(label, recipes, identity, spec, files, learns, libraries, _uses_device(agent), rehearsal)
+
+
+def _is_built_in(cls: type) -> bool:
+    return cls.__module__.startswith("nrmab_agents.")
+
+
+def _uses_device(agent: Agent | type[Agent]) -> bool:
+    if not _is_built_in(agent if isinstance(agent, type) else type(agent)):
+        return True
+    if learner := getattr(agent, "learner", None):  # A checkpoint.
+        return _uses_device(learner)
+    return "torch" in getattr(agent, "requires", ())
 
 
 def _quick(options: dict[str, Any]) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def build_jobs(
     """
     reading = {name: value for name, value in reading.items() if value is not None}
     seeds, episodes = _seed_list(seeds), checks.whole_number("episodes", episodes, 1, MOST_EPISODES)
+    device = str(device)  # A `torch.device` gives its name.
     horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")

@@ -46,6 +46,7 @@ class JobResult:
         informed: whether the agent was given a model that the rules hide.
         policy: if it was asked for, the mask for each state, both as binary numbers.
         dependencies: the version of all the code and files that the job used.
+        ran_on: the device, such as "cpu" or "cuda:1". Empty if the job has no scores, or its release did not record it.
     """
 
     status: Status = "ok"
@@ -60,6 +61,7 @@ class JobResult:
     informed: bool = False
     policy: list[int] = field(default_factory=list)
     dependencies: dict[str, str] = field(default_factory=dict)
+    ran_on: str = ""
 
     def to_json(self, key: str) -> str:
         """One line, from which floats come back exactly. Its checksum also ties it to its job's key."""
@@ -130,7 +132,8 @@ class Job:
     def key(self) -> str:
         """A hash of what is asked for. The code and files that it turns out to need are in its result."""
         task = self.task
-        play = self.agent and [self.agent.identity, self.episodes, task.device, task.rules.in_force, self.keep_policy]
+        device = task.device if self.agent and self.agent.uses_device else "auto"
+        play = self.agent and [self.agent.identity, self.episodes, device, task.rules.in_force, self.keep_policy]
         facts = [FORMAT_VERSION, instance_hash(task.instance), task.seed, task.horizon, play]
         return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()[:24]
 

@@ -1,8 +1,8 @@
 """What was run: the content of run.json."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from nrmab_agents.evaluation.jobs.job import Fields, JobResult
@@ -53,8 +53,10 @@ class RunManifest:
 
     Attributes:
         first_episode_seeds: one for each seed. The other episodes' seeds count up from it.
+        device: as it was asked for.
         agents: the identities of the agents asked for, by label.
         versions: of Python, the system and the main libraries, as the jobs found them.
+        ran_on: the device on which each job really ran, by its key, where that is known.
     """
 
     command: str
@@ -65,6 +67,12 @@ class RunManifest:
     agents: dict[str, dict[str, Any]]
     envs: dict[str, EnvManifest]
     versions: dict[str, str] = field(default_factory=dict)
+    ran_on: dict[str, str] = field(default_factory=dict)
+
+    def completed(self, results: Mapping[str, JobResult]) -> "RunManifest":
+        """With what is known only once the jobs have run."""
+        ran_on = {key: results[key].ran_on for key in sorted(results) if results[key].ran_on}
+        return replace(self, versions=_versions_used(results.values()), ran_on=ran_on)
 
     def job_keys(self) -> set[str]:
         """All the jobs behind this run."""
@@ -99,7 +107,7 @@ class RunManifest:
         return bool(self.rows()) and is_even and all(key.isalnum() for key in self.job_keys())
 
 
-def versions_used(results: Iterable[JobResult]) -> dict[str, str]:
+def _versions_used(results: Iterable[JobResult]) -> dict[str, str]:
     """The versions that these jobs ran with. Where workers differed, all are named."""
     found: dict[str, set[str]] = {name: set() for name in ("python", "system", *_LIBRARIES)}
     for used in (result.dependencies for result in results if result.dependencies):

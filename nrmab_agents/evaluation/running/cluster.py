@@ -6,6 +6,7 @@ from typing import Any
 
 from nrmab_agents.evaluation.jobs.dependencies import versions_of
 from nrmab_agents.evaluation.jobs.job import Job, JobResult
+from nrmab_agents.evaluation.running.devices import ALWAYS_PRESENT, why_absent
 from nrmab_agents.evaluation.running.process import WorkerProcess
 from nrmab_envs import InputError, NRMABError
 from nrmab_envs.simulation import jit
@@ -38,6 +39,18 @@ def versions_on_dask(client: Any, names: Iterable[str]) -> dict[str, str]:
     """The versions of these dependencies on a worker, which is where a job would meet them."""
     with _explained():
         return dict(client.submit(versions_of, sorted(names), pure=False).result())
+
+
+def require_on_dask(client: Any, device: str) -> None:
+    """Refuse a device that any worker lacks, since a job may go to any. This machine need not have it."""
+    if device in ALWAYS_PRESENT:
+        return
+    with _explained():
+        client.submit(why_absent, device, pure=False).result()  # This waits for a first worker, or has one started.
+        reasons = client.run(why_absent, device)
+    for address, reason in reasons.items():
+        if reason:
+            raise InputError(f"On the Dask worker at {address}: {reason}")
 
 
 def run_on_dask(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, JobResult], None, None]:

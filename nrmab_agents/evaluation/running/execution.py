@@ -16,6 +16,7 @@ from nrmab_agents.agent import Agent, Task, UnsupportedError
 from nrmab_agents.contract import hide_model
 from nrmab_agents.evaluation.jobs.agent_source import AgentSource
 from nrmab_agents.evaluation.jobs.job import Job, JobResult, storable
+from nrmab_agents.evaluation.running.devices import device_used
 from nrmab_agents.evaluation.running.scoring import score, whole_policy
 from nrmab_agents.evaluation.running.tracing import Trace
 from nrmab_envs import Instance
@@ -54,7 +55,7 @@ def run_job(job: Job, starting: Callable[[], None]) -> JobResult:
 def _bound(task: Task) -> JobResult:
     from nrmab_agents.planners.bound import upper_bound
 
-    return JobResult(measures={"upper_bound": upper_bound(task.instance, task.horizon, task.seed)})
+    return JobResult(measures={"upper_bound": upper_bound(task.instance, task.horizon, task.seed)}, ran_on="cpu")
 
 
 def _score(source: AgentSource, job: Job) -> JobResult:
@@ -64,6 +65,7 @@ def _score(source: AgentSource, job: Job) -> JobResult:
     _seed_globals(seed)
     agent = build()
     result = score(agent, job.task, job.episodes)
+    result = replace(result, ran_on=device_used(agent))
     return replace(result, policy=whole_policy(agent, job.task.instance.n)) if job.keep_policy else result
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from nrmab_agents.evaluation.jobs.job import Job, JobResult
+from nrmab_agents.evaluation.running.devices import gpu_takers
 from nrmab_envs import InputError
 from nrmab_envs.simulation import jit
 
@@ -159,8 +160,15 @@ def _pass_on(line: bytes) -> None:
         sys.stderr.write(line.decode(errors="replace"))
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobResult], None, None]:
-    """Start the jobs in order, and yield each as it ends. Closing the generator kills the workers."""
+def run_locally(
+    jobs: Sequence[Job], workers: int, gpu_jobs: int | None = None
+) -> Generator[tuple[Job, JobResult], None, None]:
+    """Start the jobs in order, and yield each as it ends. Closing the generator kills the workers.
+
+    Each process that uses a GPU holds a context in its memory, so at most `gpu_jobs` such jobs run at once. They wait
+    in a line of their own, which holds up no other job.
+    """
+    on_gpu = gpu_takers(jobs) if gpu_jobs and gpu_jobs < min(workers, len(jobs)) else set()
     stop = threading.Event()
     processes = [WorkerProcess(stop.is_set) for _ in range(workers)]
     idle: queue.LifoQueue[WorkerProcess] = queue.LifoQueue()
@@ -174,13 +182,15 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, JobRe
         finally:
             idle.put(process)
 
-    threads = ThreadPoolExecutor(workers)
+    line, gpu_line = ThreadPoolExecutor(workers), ThreadPoolExecutor(gpu_jobs)
     try:
-        for future in as_completed([threads.submit(run, job) for job in jobs]):
+        for future in as_completed([(gpu_line if job.key in on_gpu else line).submit(run, job) for job in jobs]):
             yield future.result()
     finally:
         stop.set()
-        threads.shutdown(cancel_futures=True)
+        gpu_line.shutdown(wait=False, cancel_futures=True)  # Or it would start jobs while the other line is ending.
+        line.shutdown(cancel_futures=True)
+        gpu_line.shutdown()
         for process in processes:
             process.close()
 
