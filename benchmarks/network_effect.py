@@ -6,7 +6,6 @@ The Whittle index ignores the network and has a relative gain of 1, so all above
 """
 
 import argparse
-import itertools
 from pathlib import Path
 
 import pandas as pd
@@ -28,10 +27,8 @@ BUDGETS = {2: ("#7F2704", "o"), 8: ("#D55E00", "D"), 30: ("#F5A962", "s")}  # Sh
 def measure(seeds: int, episodes: int, workers: int | None) -> pd.DataFrame:
     """The planner's summary row for each `scenario`, `budget` and `cascade_prob`."""
     scenarios = (default_envs()[0], "NRMAB-ScaleFree-v0", "NRMAB-Relapse-v0")  # The first is India, or its stand-in.
-    grid = list(itertools.product(scenarios, BUDGETS, CASCADE_PROBS))
-    envs = [f"{scenario}:budget={budget}:cascade_prob={prob}" for scenario, budget, prob in grid]
-    summary = nrmab_agents.evaluate(envs, "planner", seeds, episodes, workers=workers).summary()
-    return pd.DataFrame(grid, envs, ["scenario", "budget", "cascade_prob"]).join(summary.set_index("env"))
+    sweep = {"budget": list(BUDGETS), "cascade_prob": CASCADE_PROBS}
+    return nrmab_agents.evaluate(scenarios, "planner", seeds, episodes, sweep=sweep, workers=workers).summary()
 
 
 def draw(table: pd.DataFrame) -> Figure:
@@ -62,7 +59,7 @@ def main() -> None:
 
     table = measure(options.seeds, options.episodes, options.workers)
     for row in table[table["status"] != "ok"].itertuples():
-        parser.exit(1, f"The planner has no score on {row.Index}: {row.reason}\n")
+        parser.exit(1, f"The planner has no score on {row.env}: {row.reason}\n")
     runs = f"{options.seeds} instances × {options.episodes} episodes"
     heading = f"The planner's relative gain, with its 95% interval: 0 is treating nobody and 1 is Whittle ({runs})"
     cells = table.assign(gain=table.apply(formatting.gain, axis="columns"))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from nrmab_agents.learners.learner import Learner
     from nrmab_agents.learners.sb3 import SB3VecEnv as SB3VecEnv
     from nrmab_agents.planners.bound import upper_bound
+    from nrmab_agents.planners.whittle import whittle_indices
 
 # SB3VecEnv is public too. It needs the learn extra, which `import *` must not.
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "plan",
     "top_k",
     "upper_bound",
+    "whittle_indices",
 ]
 
 __getattr__, __dir__ = lazy_names(__name__)

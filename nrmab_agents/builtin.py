@@ -12,6 +12,7 @@ def nrmab_register_agents() -> dict[str, str]:
         "degree": "nrmab_agents.planners.simple:Degree",
         "lrie": "nrmab_agents.planners.simple:LRIE",
         "whittle": "nrmab_agents.planners.whittle:Whittle",
+        "onehop": "nrmab_agents.planners.onehop:OneHop",
         "lookahead": "nrmab_agents.planners.planner:Lookahead",
         "planner": "nrmab_agents.planners.planner:Planner",
         "greedy-vi": "nrmab_agents.planners.exact:GreedyValueIteration",

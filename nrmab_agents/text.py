@@ -20,7 +20,9 @@ def csv_text(table: "pd.DataFrame") -> str:
     safe = table.copy()
     for column in table.select_dtypes(exclude="number"):
         safe[column] = table[column].map(_defused)
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.to_csv(
+        index=False, header=[str(_defused(printable(name))) for name in table.columns], lineterminator="\n"
+    )
 
 
 def _defused(cell: object) -> object:

@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.report import Compare
 from nrmab_agents.terminal import note, say
 from nrmab_envs import InputError, checks
 
@@ -41,6 +42,13 @@ def leaderboard(
         str, Option(metavar="N", help="How many instances of each env, from seed 0. Or which, as in 100-109 or 3,7.")
     ] = "5",
     episodes: Annotated[int, Option(help="How many episodes on each instance.")] = 50,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=A,B", help="Values for an argument of the envs, such as budget=2,8. Repeat it for a grid."
+        ),
+    ] = None,
+    compare: Compare = None,
     horizon: Annotated[
         int | None, Option(help="The rounds in an episode.", show_default="the scenario's own, mostly 30")
     ] = None,
@@ -63,7 +71,10 @@ def leaderboard(
 ) -> None:
     """Score agents on the same instances and coins. The exit code is 1 if any of them failed."""
     from nrmab_agents.evaluation.harness import evaluate
+    from nrmab_agents.evaluation.jobs.sweep import parse_sweep
 
+    if twice := files.given().keys() & parse_sweep(sweep or ()):
+        raise InputError(f"{min(twice)} is swept, but a flag also sets it. Give it in only one place.")
     if files.source:
         check_outputs(out, ("summary.csv", "episodes.csv", "groups.csv"), (files.graph, files.people))
     try:
@@ -72,6 +83,8 @@ def leaderboard(
             None if not agents else [name.strip() for name in ",".join(agents).split(",") if name.strip()],
             _seeds(seeds),
             episodes,
+            sweep=parse_sweep(sweep or ()),
+            compare=compare,
             horizon=horizon,
             out=out,
             workers=workers,

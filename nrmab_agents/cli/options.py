@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -250,7 +251,7 @@ def _parsed(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
     try:
         return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+    except (ValueError, RecursionError) as error:  # Among them its own error, and numbers of thousands of digits.
         raise InputError(
             f"{str(path)!r} is not TOML in UTF-8: {error}. Write lines such as budget = 5 and log = 'log.csv', with "
             "single quotes around text and paths."
@@ -265,6 +266,11 @@ def _defaults(path: Path, settings: dict[str, Any], flags: set[str]) -> dict[str
             raise unknown(f"setting in {str(path)!r}:", key, sorted(flags))
         if isinstance(value, dict):
             raise InputError(f"{str(path)!r} has a section [{key}]. Write {key} = ... on one line instead.")
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        defaults[name] = str(path.parent / Path(text).expanduser()) if name in _PATHS else text
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, list | dict) or (isinstance(item, int) and item.bit_length() > 64) for item in items):
+            raise InputError(f"{key} in {str(path)!r} is too long or too deep. Give it as you would give its flag.")
+        if "\0" in (text := ",".join(map(str, items))):
+            raise InputError(f"{key} in {str(path)!r} holds a NUL character. Put single quotes around text and paths.")
+        # Unlike Path's, this leaves a name such as Excel's "~$log.xlsx" as it is.
+        defaults[name] = str(path.parent / os.path.expanduser(text)) if name in _PATHS else text  # noqa: PTH111
     return defaults

@@ -3,16 +3,26 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from nrmab_agents.terminal import say
 
+Compare = Annotated[str | None, Option(metavar="AGENT", help="Show its paired difference from each other agent.")]
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a leaderboard run.")]) -> None:
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a leaderboard run.")],
+    compare: Compare = None,
+    table: Annotated[str | None, Option(metavar="FORMAT", help="Only print the gains, in latex or markdown.")] = None,
+) -> None:
     """Redraw a run's tables, figure and HTML report without running anything."""
     from nrmab_agents.evaluation.results import Results
 
     results = Results.load(folder)
-    results.save(folder)
-    results.show()
+    if table is not None:
+        for line in results.table(table).splitlines():
+            say(line)
+        return
+    results.save(folder, compare)
+    results.show(compare)
     say(f"The report is {folder / 'report.html'}.")

@@ -25,6 +25,8 @@ def evaluate(
     seeds: int | Iterable[int] = 10,
     episodes: int = 50,
     *,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    compare: str | None = None,
     horizon: int | None = None,
     directed: bool | None = None,
     reverse: bool | None = None,
@@ -51,6 +53,9 @@ def evaluate(
             By default the baselines, the planner, and dqn and gnn.
         seeds: how many, or which. Each draws a new instance and seeds its agents.
         episodes: for each instance.
+        sweep: values for any arguments of the envs, as in {"cascade_prob": [0.02, 0.05]}. Every env is run in every
+            combination, and each argument becomes a column of the summary.
+        compare: an agent whose paired difference from each other one the report is to show.
         horizon: the rounds in an episode. By default each scenario's own, which is 30 for most.
         directed, reverse, probability: as in `make_instance`, for every env.
         out: a folder for the results. A job that is stored there is run again only if its code or files have changed.
@@ -64,7 +69,9 @@ def evaluate(
     workers = usable_cores() if workers is None else checks.whole_number("workers", workers, 1, 4096)
     gpu_jobs = checks.whole_number("gpu_jobs", gpu_jobs, 1, 4096)
     reading = {"directed": directed, "reverse": reverse, "probability": probability}
-    manifest, jobs = build_jobs(envs, agents, seeds, episodes, horizon, device, timeout, client is not None, **reading)
+    manifest, jobs = build_jobs(
+        envs, agents, seeds, episodes, horizon, device, timeout, client is not None, sweep, compare, **reading
+    )
     with contextlib.ExitStack() as stack:
         dask = None if client is None else stack.enter_context(cluster.connected(client))
         require = devices.require_here if dask is None else partial(cluster.require_on_dask, dask)

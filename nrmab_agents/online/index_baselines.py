@@ -6,7 +6,7 @@ import numpy as np
 
 from nrmab_agents.agent import Task
 from nrmab_agents.online.base import EpisodeLearner, OnlineAgent, Row
-from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_agents.planners.whittle import two_state_indices
 from nrmab_envs import checks
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
@@ -78,7 +78,7 @@ class Optimist(IndexLearner):
         low, high = np.maximum(means - radii, 0), np.minimum(means + radii, 1)
         # Ending a round active is never worse, at any price, so the value is highest at the top of every interval.
         transitions = high if self._optimism == "value" else highest_index_transitions(low, high, states)
-        return whittle_indices(transitions, self.values, self.discount)[self.nodes, states]
+        return two_state_indices(transitions, self.values, self.discount)[self.nodes, states]
 
 
 def highest_index_transitions(low: Floats, high: Floats, states: Bits) -> Floats:
@@ -108,7 +108,7 @@ class PosteriorSampler(IndexLearner):
 
     def indices(self, round: int, states: Bits, rng: np.random.Generator) -> Floats:
         draw = rng.beta(1 + self.successes, 1 + self.trials - self.successes)
-        return whittle_indices(draw, self.values, self.discount)[self.nodes, states]
+        return two_state_indices(draw, self.values, self.discount)[self.nodes, states]
 
 
 class WIQL(OnlineAgent):

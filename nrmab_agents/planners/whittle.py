@@ -4,7 +4,7 @@ import numpy as np
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view, known_streaks
 from nrmab_agents.planners.belief_index import belief_indices
-from nrmab_envs import Instance
+from nrmab_envs import InputError, Instance
 from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
 from nrmab_envs.gym.actions import top_k
@@ -46,7 +46,7 @@ class WhittleIndex:
 
     def __init__(self, instance: Instance, report_prob: float | None) -> None:
         self._instance, self._report_prob = instance, report_prob
-        self._typical = whittle_indices(instance.transitions, instance.values, instance.discount)
+        self._typical = two_state_indices(instance.transitions, instance.values, instance.discount)
         self._by_streak = None if instance.streaks is None else streak_indices(instance)
 
     def choose(self, belief: Belief, eligible: Flags | bool, all_seen: bool | np.bool_) -> Bits:
@@ -63,7 +63,24 @@ class WhittleIndex:
         return top_k(indices, instance.budget, eligible & (indices >= 0))  # Below 0, treatment harms.
 
 
-def whittle_indices(transitions: Floats, values: Floats, discount: float) -> Floats:
+def whittle_indices(instance: Instance) -> Floats:
+    """The exact Whittle index of each node: the price of a treatment at which it is just worth paying.
+
+    It ignores the network. The `whittle` agent treats the nodes whose indices are highest, unless they are below 0.
+
+    Returns:
+        (n, 2) [node, state], or with streaks (n, 2, L) [node, state, streak − 1].
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"whittle_indices takes an Instance, such as env.unwrapped.instance, not {type(instance).__name__}."
+        )
+    if instance.streaks is None:
+        return two_state_indices(instance.transitions, instance.values, instance.discount)
+    return streak_indices(instance)
+
+
+def two_state_indices(transitions: Floats, values: Floats, discount: float) -> Floats:
     """(n, 2) for each node and state, the price of treatment at which it is just worth paying.
 
     Let lift[s] be what treatment adds to the chance of being active from state s, and worth what ending a round active

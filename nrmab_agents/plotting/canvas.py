@@ -82,6 +82,7 @@ BUILT_IN = {
     "ucwhittle": Style("#997700", (3, 1, 0), DASH_DOT),
     "thompson": Style("#AA4499", (6, 1, 0), DASHED),
     "bayes": Style("#117733", (4, 1, 0), SOLID),
+    "onehop": Style("#6699CC", (5, 1, 0), DOTTED),
     "lrie": Style("#661100", "H", DASHED),
 }
 _COLOURS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")

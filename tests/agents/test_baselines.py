@@ -8,7 +8,7 @@ from oracles import WAYS, all_states, each_way, random_instance, with_way
 
 import nrmab_agents
 from nrmab_agents import Task, View
-from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_agents.planners.whittle import two_state_indices
 from nrmab_envs import InputError, Instance, Rules, make_instance
 
 QUICK = ["none", "random", "degree", "lrie", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
@@ -26,7 +26,7 @@ def test_whittle_indices_match_markovianbandit(discount):
     # Half of the nodes are arbitrary, so that treatment sometimes hurts them.
     transitions = np.concatenate([make_instance(nodes=30).transitions, rng.random((30, 2, 2))])
     values = 1 + rng.random(60)
-    for p, value, ours in zip(transitions, values, whittle_indices(transitions, values, discount), strict=True):
+    for p, value, ours in zip(transitions, values, two_state_indices(transitions, values, discount), strict=True):
         kernels = [np.column_stack([1 - p[:, action], p[:, action]]) for action in (0, 1)]
         bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(*kernels, value * p[:, 0], value * p[:, 1])
         np.testing.assert_allclose(ours, bandit.whittle_indices(discount=discount), atol=1e-6)
@@ -35,7 +35,7 @@ def test_whittle_indices_match_markovianbandit(discount):
 def test_whittle_treats_the_highest_indices_of_the_current_states():
     instance = make_instance()
     states = np.random.default_rng(0).integers(2, size=(4, instance.n))
-    indices = whittle_indices(instance.transitions, instance.values, instance.discount)[np.arange(instance.n), states]
+    indices = two_state_indices(instance.transitions, instance.values, instance.discount)[np.arange(instance.n), states]
     for mask, row in zip(fitted("whittle", instance).act(states), indices, strict=True):
         assert set(np.flatnonzero(mask)) == set(np.argsort(row)[-30:])
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from nrmab_agents.planners.belief_index import belief_indices
-from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_agents.planners.whittle import two_state_indices
 from nrmab_envs import make_instance
 
 
@@ -46,7 +46,7 @@ def test_with_certain_reports_it_is_the_index_of_the_state(discount):
     certain = np.indices((2,) * 4).reshape(4, -1).T.reshape(-1, 2, 2)
     transitions = np.concatenate([nodes(50), certain])
     ours = belief_indices(transitions, discount, 1.0, np.repeat([[0.0], [1.0]], len(transitions), axis=1))
-    expected = whittle_indices(transitions, np.ones(len(transitions)), discount)
+    expected = two_state_indices(transitions, np.ones(len(transitions)), discount)
     np.testing.assert_allclose(ours.T, expected, rtol=1e-6, atol=1e-6)
 
 

@@ -11,7 +11,7 @@ import nrmab_agents
 from nrmab_agents import Simulator, Task, View, upper_bound
 from nrmab_agents.agent import view_of
 from nrmab_agents.planners.bound import Prices, Relaxation
-from nrmab_agents.planners.whittle import streak_indices, whittle_indices
+from nrmab_agents.planners.whittle import streak_indices, two_state_indices
 from nrmab_envs import InputError, Instance, Rules, make_instance
 from nrmab_envs.simulation import simulator
 from nrmab_envs.simulation.episodes import Episodes
@@ -48,7 +48,7 @@ def test_indices_match_markovianbandit(discount):
 
 def test_with_one_streak_the_index_is_the_plain_one():
     instance = with_streaks(random_instance(0, n=30), 1)
-    plain = whittle_indices(at_streaks(instance, [1] * 30), instance.values, instance.discount)
+    plain = two_state_indices(at_streaks(instance, [1] * 30), instance.values, instance.discount)
     np.testing.assert_allclose(streak_indices(instance)[..., 0], plain)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from nrmab_agents import Task
 from nrmab_agents.online.index_baselines import QTables, highest_index_transitions
-from nrmab_agents.planners.whittle import whittle_indices
+from nrmab_agents.planners.whittle import two_state_indices
 from nrmab_envs import Instance
 
 
@@ -15,7 +15,7 @@ def test_ucwhittle_finds_the_highest_index_in_the_intervals():
     states, nodes = rng.integers(2, size=200), np.arange(200)
 
     def index(transitions):
-        return whittle_indices(transitions, np.ones(200), 0.95)[nodes, states]
+        return two_state_indices(transitions, np.ones(200), 0.95)[nodes, states]
 
     grid = np.reshape(list(itertools.product(np.linspace(0, 1, 5), repeat=4)), (-1, 2, 2))
     best = np.max([index(low + share * (high - low)) for share in grid], axis=0)

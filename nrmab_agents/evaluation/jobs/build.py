@@ -1,6 +1,7 @@
 """From what the user asked for to jobs, and the manifest that lists them."""
 
 import dataclasses
+import itertools
 import os
 import shlex
 import warnings
@@ -13,8 +14,11 @@ from nrmab_agents.evaluation.jobs.agent_source import AgentSource, agent_source
 from nrmab_agents.evaluation.jobs.env_source import EnvSource, all_envs, default_envs, env_source
 from nrmab_agents.evaluation.jobs.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds, storable
 from nrmab_agents.evaluation.jobs.manifest import EnvManifest, RunManifest
+from nrmab_agents.evaluation.jobs.sweep import Sweep, checked_sweep, settings, sweep_flags
 from nrmab_agents.registry import registry
+from nrmab_agents.specs import format_spec
 from nrmab_envs import InputError, checks
+from nrmab_envs.errors import unknown
 from nrmab_envs.instance import fingerprint
 
 DEFAULT_AGENTS = ("none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn")
@@ -38,6 +42,8 @@ def build_jobs(
     device: str = "auto",
     timeout: float | None = None,
     remote: bool = False,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    compare: str | None = None,
     **reading: Any,
 ) -> tuple[RunManifest, list[Job]]:
     """Check the arguments of `evaluate`, and list the distinct jobs with the quick ones first.
@@ -55,6 +61,12 @@ def build_jobs(
     players = _with_anchors(shown)
     sources = _labelled("env", default_envs() if envs is None else envs, partial(env_source, **reading), all_envs)
 
+    if compare is not None and compare not in (labels := [agent.label for agent in shown]):
+        raise unknown("agent to compare:", compare, labels)
+    swept = checked_sweep(sweep)
+    if horizon is not None and "horizon" in swept:
+        raise InputError("horizon is swept, but the run also sets it. Give it in only one place.")
+
     jobs: dict[str, Job] = {}
 
     def add(env: EnvSource, tasks: list[Task], agent: AgentSource | None) -> list[str]:
@@ -62,16 +74,15 @@ def build_jobs(
         return [jobs.setdefault(job.key, job).key for job in added]
 
     manifests = {}
-    for env in sources:
+    for source, (setting, arguments) in itertools.product(sources, settings(swept)):
+        env, label = source.changed(arguments), format_spec(source.label, setting)
         rounds = env.horizon or horizon or env.default_horizon
         tasks = [Task(env.instance(seed), seed, rounds, device, env.rules) for seed in seeds]
-        instances, cautions = [fingerprint(task.instance) for task in tasks], list(env.cautions)
+        instances, cautions = [fingerprint(task.instance) for task in tasks], list(source.cautions)
         with warnings.catch_warnings(action="ignore"):  # They have just been given.
             if fingerprint(env.instance(seeds[0])) != instances[0]:
-                cautions.append(_UNREPEATABLE.format(env.label))
-        for caution in cautions:
-            warnings.warn(caution, stacklevel=3)
-        manifests[env.label] = EnvManifest(
+                cautions.append(_UNREPEATABLE.format(label))
+        manifests[label] = EnvManifest(
             horizon=rounds,
             nodes=tasks[0].instance.n,
             budget=tasks[0].instance.budget,
@@ -81,19 +92,30 @@ def build_jobs(
             jobs={agent.label: add(env, tasks, agent) for agent in players},
             cautions=cautions,
             rules=env.rules.in_force,
+            scenario=source.label if setting else "",
+            swept=setting,
         )
 
+    for caution in dict.fromkeys(caution for env in manifests.values() for caution in env.cautions):
+        warnings.warn(caution, stacklevel=3)
+
     options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
-    options |= {"horizon": horizon, "device": None if device == "auto" else device, "timeout": timeout}
+    options |= {
+        "horizon": horizon,
+        "device": None if device == "auto" else device,
+        "timeout": timeout,
+        "compare": compare,
+    }
     options = {name: value for name, value in options.items() if value is not None}
     manifest = RunManifest(
-        command=_command(sources, shown, options, reading),
+        command=_command(sources, shown, options, reading, swept),
         seeds=seeds,
         episodes=episodes,
         first_episode_seeds=[episode_seeds(seed, 1)[0] for seed in seeds],
         device=device,
         agents={agent.label: agent.identity for agent in shown},
         envs=manifests,
+        compare=compare or "",
     )
     return manifest, sorted(jobs.values(), key=lambda job: bool(job.agent and job.agent.learns))
 
@@ -139,16 +161,23 @@ def _with_anchors(shown: list[AgentSource]) -> list[AgentSource]:
     return list(players.values())
 
 
-def _command(envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any], reading: dict[str, Any]) -> str:
+def _command(
+    envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any], reading: dict[str, Any], sweep: Sweep
+) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
-    if all(env.flags for env in envs) and all(agent.spec for agent in agents):
+    if (
+        all(env.flags for env in envs)
+        and all(agent.spec for agent in agents)
+        and (flags := sweep_flags(sweep)) is not None
+    ):
         if isinstance(seeds := options["seeds"], list):
             is_run = seeds == list(range(seeds[0], seeds[0] + len(seeds)))
             options = options | {"seeds": f"{seeds[0]}-{seeds[-1]}" if is_run else ",".join(map(str, seeds))}
         words = ["nrmab", "leaderboard", *(flag for env in envs for flag in env.flags or ())]
-        words += ["--agents", ",".join(agent.spec or "" for agent in agents)]
+        words += ["--agents", ",".join(agent.spec or "" for agent in agents), *flags]
         return shlex.join([*words, *(word for name, value in options.items() for word in (f"--{name}", str(value)))])
     env_list = ", ".join(repr(env.flags[1]) if env.flags else f"<{env.label}>" for env in envs)
     agent_list = ", ".join(repr(agent.spec) if agent.spec else f"<{agent.label}>" for agent in agents)
+    options = options | ({"sweep": {name: list(values) for name, values in sweep.items()}} if sweep else {})
     keywords = ", ".join(f"{name}={value!r}" for name, value in (options | reading).items())
     return f"nrmab_agents.evaluate([{env_list}], [{agent_list}], {keywords})"

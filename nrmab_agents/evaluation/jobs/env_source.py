@@ -32,6 +32,7 @@ class EnvSource:
         rules: what agents may see and do.
         default_horizon: the number of rounds if neither it nor the run sets one.
         keep_policies: whether to ask each agent what it does in every state, for an exact evaluation.
+        remade: makes it anew with further arguments, if its instances come from an id or a graph.
     """
 
     label: str
@@ -42,6 +43,19 @@ class EnvSource:
     rules: Rules = NO_RULES
     default_horizon: int = HORIZON
     keep_policies: bool = False
+    remade: Callable[[dict[str, Any]], "EnvSource"] | None = None
+
+    def changed(self, arguments: dict[str, Any]) -> "EnvSource":
+        """The same env with further arguments, as `gymnasium.make` would take them."""
+        if not arguments:
+            return self
+        if self.remade:
+            return self.remade(arguments)
+        if about_file := [name for name in arguments if name in ("directed", "reverse", "probability")]:
+            raise InputError(f"{about_file[0]} cannot be swept once {self.label} has been read. Run once with each.")
+        source = _from_id(self.label, DEFAULT_ID, self.rules.in_force | arguments, self.instance)
+        horizon = source.horizon or self.horizon
+        return replace(self, instance=source.instance, rules=source.rules, horizon=horizon)
 
 
 def env_source(given: Any, **reading: Any) -> EnvSource:
@@ -55,12 +69,19 @@ def env_source(given: Any, **reading: Any) -> EnvSource:
         from nrmab_envs.reading import ReadOptions, read_graph
 
         source = _from_graph(Path(given).name, read_graph(given, ReadOptions(**reading)).content)
-        return replace(source, flags=("--graph", os.fspath(given), *as_flags(reading)))
+        return replace(source, flags=("--graph", os.fspath(given), *as_flags(reading)), remade=_remaker(given, reading))
     if isinstance(given, str):
         return _from_spec(with_settings([given], reading)[0])
     if isinstance(given, gymnasium.Env) and hasattr(given.unwrapped, "instance"):
         return _from_env(given, reading)
-    return _from_graph(DEFAULT_ID, given, **reading)
+    return replace(_from_graph(DEFAULT_ID, given, **reading), remade=_remaker(given, reading))
+
+
+def _remaker(graph: Any, reading: Mapping[str, Any]) -> Callable[[dict[str, Any]], EnvSource]:
+    def remade(arguments: dict[str, Any]) -> EnvSource:
+        return _from_id(DEFAULT_ID, DEFAULT_ID, {"graph": graph, **reading}).changed(arguments)
+
+    return remade
 
 
 def as_flags(options: Mapping[str, Any]) -> Iterator[str]:
@@ -104,7 +125,13 @@ def _available(scenario: str, consequence: str) -> bool:
 
 def _from_spec(spec: str) -> EnvSource:
     label = spec.removeprefix("nrmab_envs:")
-    scenario, options = parse_spec(label)
+    return replace(_from_id(label, *parse_spec(label)), flags=("--env", label))
+
+
+def _from_id(
+    label: str, scenario: str, options: dict[str, Any], graph_of: Callable[[int], Instance] | None = None
+) -> EnvSource:
+    """`graph_of` may give each seed an instance of its own to start from."""
     rules, horizon, changes = resolve(scenario, **options)
     if "instance_seed" in changes:
         raise InputError(
@@ -113,19 +140,26 @@ def _from_spec(spec: str) -> EnvSource:
 
     def instance(seed: int) -> Instance:
         try:
-            return make_instance(scenario, instance_seed=seed, **changes)
+            return make_instance(
+                scenario, instance_seed=seed, **changes, **{"graph": graph_of(seed)} if graph_of else {}
+            )
         except (NRMABError, MemoryError):
             raise
         except Exception as error:  # A plug-in's.
             raise InputError(f"Scenario {scenario} failed for seed {seed}: {in_words(error, located=True)}") from error
 
+    def remade(arguments: dict[str, Any]) -> EnvSource:
+        if twice := [name for name in arguments if name in options]:
+            raise InputError(f"{twice[0]} is swept, but {label} also sets it. Give it in only one place.")
+        return _from_id(label, scenario, options | arguments)
+
     return EnvSource(
         label,
         instance,
         horizon=None if options.get("horizon") is None else horizon,
-        flags=("--env", label),
         rules=rules,
         default_horizon=horizon,
+        remade=remade,
     )
 
 

@@ -28,7 +28,7 @@ def _open_up_measures(old: Fields) -> Fields:
     return {**old, "measures": measures, "rounds": {name: values for name, values in rounds.items() if values}}
 
 
-MIGRATIONS = Migrations[Fields]({1: _open_up_measures})
+MIGRATIONS = Migrations[Fields]({1: _open_up_measures, 2: dict})  # Version 3 only adds `ran_on`.
 FORMAT_VERSION = MIGRATIONS.version
 
 

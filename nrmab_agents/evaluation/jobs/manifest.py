@@ -17,7 +17,7 @@ def _add_rules(old: Fields) -> Fields:
     return {**old, "envs": {label: {**env, "rules": {}, "regret_jobs": []} for label, env in old["envs"].items()}}
 
 
-MIGRATIONS = Migrations[Fields]({1: _add_rules})
+MIGRATIONS = Migrations[Fields]({1: _add_rules, 2: dict})  # Version 3 only adds fields that have defaults.
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class EnvManifest:
         cautions: what in the env is made up.
         rules: those that are in force, by name.
         regret_jobs: under `hidden_model`, those of the planner that is given the model.
+        scenario, swept: in a sweep, the label of the env that it is a setting of, and that setting.
     """
 
     horizon: int
@@ -41,6 +42,8 @@ class EnvManifest:
     cautions: list[str] = field(default_factory=list)
     rules: dict[str, float] = field(default_factory=dict)
     regret_jobs: list[str] = field(default_factory=list)
+    scenario: str = ""
+    swept: dict[str, Any] = field(default_factory=dict)
 
     def played_jobs(self) -> list[str]:
         """The keys of the jobs that play episodes, which is all but the bound's."""
@@ -57,6 +60,7 @@ class RunManifest:
         agents: the identities of the agents asked for, by label.
         versions: of Python, the system and the main libraries, as the jobs found them.
         ran_on: the device on which each job really ran, by its key, where that is known.
+        compare: the agent that the report sets against each other one, if any.
     """
 
     command: str
@@ -68,6 +72,7 @@ class RunManifest:
     envs: dict[str, EnvManifest]
     versions: dict[str, str] = field(default_factory=dict)
     ran_on: dict[str, str] = field(default_factory=dict)
+    compare: str = ""
 
     def completed(self, results: Mapping[str, JobResult]) -> "RunManifest":
         """With what is known only once the jobs have run."""
@@ -104,6 +109,7 @@ class RunManifest:
     def _is_whole(self) -> bool:
         lists = [env.jobs[agent] for env in self.envs.values() for agent in (*self.agents, "none", "whittle")]
         is_even = {*map(len, lists), len(self.first_episode_seeds)} == {len(self.seeds)}
+        is_even = is_even and self.compare in ("", *self.agents)
         return bool(self.rows()) and is_even and all(key.isalnum() for key in self.job_keys())
 
 

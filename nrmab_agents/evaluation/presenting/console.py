@@ -1,17 +1,18 @@
 """The leaderboard in a terminal."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 from rich import box
 from rich.table import Table
 
 from nrmab_agents.evaluation.presenting import formatting
+from nrmab_agents.evaluation.presenting.comparison import against_all
 from nrmab_agents.evaluation.presenting.formatting import Row
 from nrmab_agents.evaluation.presenting.summary import summary_row, summary_table
 from nrmab_agents.evaluation.presenting.tables import Run
-from nrmab_agents.terminal import out, progress_bar, say
+from nrmab_agents.terminal import out, plain_table, progress_bar, say
 from nrmab_agents.text import printable
 
 _CELLS: dict[str, Callable[[Row], str]] = {
@@ -29,7 +30,7 @@ _CELLS: dict[str, Callable[[Row], str]] = {
 
 def print_summary(run: Run) -> None:
     """A table for each env, then why any rows have no scores or cannot be trusted."""
-    legends = {formatting.LEGEND: None}
+    legends, compared = {formatting.LEGEND: None}, against_all(run)
     for label, rows in summary_table(run).groupby("env", sort=False):
         rules = run.manifest.envs[str(label)].rules
         if "hidden_model" in rules:  # Each table must fit in 80 columns.
@@ -48,6 +49,10 @@ def print_summary(run: Run) -> None:
             say(f"{row['agent']} {'is flagged' if row['above_bound'] else row['status']}: {row['reason']}", _style(row))
         if reason := run.why_no_bound(str(label)):
             say(f"There is no upper bound: {reason}", "dim")
+        if pairs := compared[compared["env"] == label].to_dict("records"):
+            out.print()
+            say(f"{run.manifest.compare} less each other agent, in {formatting.measure(pairs[0])}, paired:")
+            out.print(_differences(pairs))
     out.print("\n" + " ".join(legends), style="dim")
 
 
@@ -92,6 +97,13 @@ def _table(rows: pd.DataFrame, headings: list[str]) -> Table:
         table.add_row(
             "ref" if row["reference"] else formatting.rank(row), printable(row["agent"]), *cells, style=_style(row)
         )
+    return table
+
+
+def _differences(pairs: Sequence[Row]) -> Table:
+    table = plain_table("other", "difference (95% interval)", "p")
+    for pair in pairs:
+        table.add_row(printable(pair["other"]), formatting.difference(pair), formatting.p_value(pair))
     return table
 
 

@@ -1,6 +1,8 @@
-"""A run's figures: active nodes, gain and regret by round, gain against time, and reward against fairness."""
+"""A run's figures: active nodes, gain and regret by round, gain by time or swept option, and reward by fairness."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,6 +15,7 @@ from nrmab_agents.plotting.canvas import style_of
 
 MARKERS_ON_A_LINE = 4
 WINDOW = 5  # Rounds in the moving mean of relative gain.
+WIDE_SWEEP, MOST_TICKS = 30, 7  # Values so many times apart get a logarithmic axis, and so few get a tick each.
 SHORTEST_TIME = 1e-6  # A coarse clock can report 0, which a logarithmic axis has no place for.
 
 
@@ -94,6 +97,26 @@ def draw_cost(axes: Axes, rows: pd.DataFrame, horizon: int) -> None:
         style = style_of(row["agent"])
         axes.plot([row["seconds"]] * 2, [row["relative_gain_low"], row["relative_gain_high"]], color=style.colour, lw=1)
         axes.plot(row["seconds"], row["relative_gain"], **style.line(linestyle="none", markersize=6.5, zorder=3))
+
+
+def draw_sweep(axes: Axes, rows: pd.DataFrame, option: str, values: Sequence[Any]) -> None:
+    """Summary rows with gains, which differ only in their agent and in one `option`. It has these (r,) `values`."""
+    canvas.name_axes(axes, canvas.drawable(option, 40), "relative gain")
+    distinct = list(dict.fromkeys(values))
+    are_numbers = all(type(value) in (int, float) for value in distinct)
+    rows = rows.assign(x=values if are_numbers else list(map(distinct.index, values))).sort_values("x")
+    for agent, line in rows.groupby("agent", sort=False):
+        style = style_of(str(agent))
+        axes.vlines(line["x"], line["relative_gain_low"], line["relative_gain_high"], color=style.colour, lw=1)
+        axes.plot(line["x"], line["relative_gain"], **style.line(zorder=3))
+    if not are_numbers:
+        axes.set_xticks(range(len(distinct)), [canvas.drawable(str(each), 16) for each in distinct], **canvas.AS_TEXT)
+        return
+    if min(distinct) > 0 and max(distinct) >= WIDE_SWEEP * min(distinct):
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    if len(distinct) <= MOST_TICKS:
+        axes.set_xticks(distinct, [f"{each:g}" for each in distinct])
 
 
 def draw_fairness(axes: Axes, rows: pd.DataFrame) -> None:

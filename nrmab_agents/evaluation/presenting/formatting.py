@@ -40,6 +40,22 @@ def estimate(row: Row, column: str, template: str = "{:z.3f}") -> str:
     return text if pd.isna(reach) else f"{text} ±{template.format(reach)}"
 
 
+def difference(row: Row) -> str:
+    """A comparison's difference, with its interval if it has one."""
+    ends = "" if pd.isna(row["low"]) else f" ({row['low']:+z.3f} to {row['high']:+z.3f})"
+    return f"{row['difference']:+z.3f}{ends}"
+
+
+def p_value(row: Row) -> str:
+    """A comparison's p-value, to two figures."""
+    return "<0.001" if row["p_value"] < 0.001 else number(row["p_value"], "{:#.2g}")
+
+
+def measure(row: Row) -> str:
+    """What a comparison's difference is in."""
+    return "relative gain" if row["measure"] == "relative_gain" else "reward a round"
+
+
 def regret(row: Row) -> str:
     """The regret with its interval, in whole units unless it is small."""
     return estimate(row, "regret", "{:z,.0f}" if row["cumulative_reward"] + row["regret"] >= 1000 else "{:z,.1f}")

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from nrmab_envs.checks import Floats
 
@@ -29,15 +29,28 @@ def relative_gain(agent: Floats, none: Floats, whittle: Floats) -> Estimate:
     return _ratio(agent - none, unit) if unit.mean() > 0 else (math.nan, math.nan, math.nan)
 
 
-def is_better(one: Floats, other: Floats, unit: Floats | None = None) -> bool:
-    """Whether the 95% interval of the paired difference lies above 0.
+def unit_of_gain(rewards: Mapping[str, Floats]) -> Floats | None:
+    """whittle − none, from each agent's rewards. None if Whittle gains nothing, or either has no scores."""
+    unit = rewards["whittle"] - rewards["none"] if {"none", "whittle"} <= rewards.keys() else None
+    return unit if unit is not None and unit.mean() > 0 else None
 
-    Given whittle − none as the `unit`, it is the difference in relative gain, so that rows whose intervals are apart
-    never tie. Otherwise, or if Whittle gains nothing, it is the difference in reward.
+
+def paired_test(one: Floats, other: Floats, unit: Floats | None = None) -> tuple[float, float, float, float]:
+    """The difference, the ends of its 95% interval, and the two-sided p-value of its being 0, by Student's t.
+
+    Given a `unit_of_gain`, it is the difference in relative gain, so that rows whose intervals are apart never tie.
     """
-    if unit is None or unit.mean() <= 0:
-        unit = np.ones_like(one)
-    return _ratio(one - other, unit)[1] > 0
+    difference, low, high = _ratio(one - other, np.ones_like(one) if unit is None else unit)
+    if not high > low:  # With no spread it is certain, unless there is only one sample.
+        return difference, low, high, float(difference == 0) if high == low else math.nan
+    freedom = len(_samples(one)) - 1
+    error = (high - difference) / stdtrit(freedom, 0.975)
+    return difference, low, high, float(2 * stdtr(freedom, -abs(difference) / error))
+
+
+def is_better(one: Floats, other: Floats, unit: Floats | None = None) -> bool:
+    """Whether the 95% interval of the `paired_test` lies above 0."""
+    return paired_test(one, other, unit)[1] > 0
 
 
 def ranks(rewards: Mapping[str, Floats], unit: Floats | None = None) -> dict[str, int]:

@@ -40,6 +40,7 @@ def summary_row(run: Run, label: str, agent: str) -> dict[str, Any]:
     keys = env.jobs[agent]
     results = run.results_of(keys)
     row = {"env": label, "agent": agent, "seeds": len(seeds), "episodes": run.manifest.episodes}
+    row |= {"scenario": env.scenario, **env.swept} if env.swept else {}
     said = dict.fromkeys(message for result in results for message in result.warnings)
     row |= {"above_bound": False, "reference": False, "warnings": " | ".join(list(said)[:_MOST_WARNINGS])}
     if (totals := run.by_episode(keys, "cumulative_reward")) is None:
@@ -68,12 +69,10 @@ def summary_row(run: Run, label: str, agent: str) -> dict[str, Any]:
 
 
 def _ranked_rows(run: Run, label: str) -> list[dict[str, Any]]:
-    jobs = run.manifest.envs[label].jobs
-    rows = {agent: summary_row(run, label, agent) for agent in run.manifest.agents}
-    totals = {agent: found for agent in jobs if (found := run.by_episode(jobs[agent], "cumulative_reward")) is not None}
-    unit = totals["whittle"] - totals["none"] if {"none", "whittle"} <= totals.keys() else None
-    scored = sorted((agent for agent in rows if agent in totals), key=lambda agent: -totals[agent].mean())
-    ranks = statistics.ranks({agent: totals[agent] for agent in scored if not rows[agent]["reference"]}, unit)
+    rows, rewards = {agent: summary_row(run, label, agent) for agent in run.manifest.agents}, run.rewards(label)
+    scored = sorted((agent for agent in rows if agent in rewards), key=lambda agent: -rewards[agent].mean())
+    rivals = {agent: rewards[agent] for agent in scored if not rows[agent]["reference"]}
+    ranks = statistics.ranks(rivals, statistics.unit_of_gain(rewards))
     holders = Counter(ranks.values())
     return [
         {**rows[agent], "rank": ranks.get(agent), "tied": agent in ranks and holders[ranks[agent]] > 1}

@@ -35,6 +35,12 @@ class Run:
         """(seeds, rounds) values of a measure, if every seed has them."""
         return self._stacked(keys, [result.rounds.get(measure) for result in self.results_of(keys)])
 
+    def rewards(self, label: str) -> dict[str, Floats]:
+        """(seeds, episodes) the reward a round of each agent that has scores on an env, shown or not."""
+        env = self.manifest.envs[label]
+        totals = {agent: self.by_episode(keys, "cumulative_reward") for agent, keys in env.jobs.items()}
+        return {agent: found / env.horizon for agent, found in totals.items() if found is not None}
+
     def scored_rows(self) -> Iterator[tuple[str, str, list[str]]]:
         """The env, the agent and the job keys of each row that has scores."""
         for label, env in self.manifest.envs.items():
