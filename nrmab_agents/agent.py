@@ -1,5 +1,6 @@
 """What an agent is, and what it is given."""
 
+import re
 import warnings
 from abc import ABC
 from collections.abc import Callable, Collection
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
 from nrmab_envs.checks import Bits, Streaks
+from nrmab_envs.errors import unknown
 from nrmab_envs.rules import NO_RULES, limits_treatment
 from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
@@ -39,7 +41,8 @@ class Task:
             scored on. But the scoring coins are no secret from an agent that sets out to rebuild them, so the
             leaderboard flags any score that is significantly above the upper bound.
         horizon: the rounds in an episode.
-        device: "auto", "cpu", "cuda" or "mps", for agents that use torch.
+        device: for agents that use torch: "auto", "cpu", "cuda", "mps", or one GPU of several, such as "cuda:1". A
+            `torch.device` is kept as its name.
         rules: what the agent may see and do.
     """
 
@@ -56,7 +59,7 @@ class Task:
             raise InputError(f"rules must be an nrmab_envs.Rules, such as env.unwrapped.rules, not {self.rules!r}.")
         object.__setattr__(self, "seed", checks.whole_number("seed", self.seed))
         object.__setattr__(self, "horizon", checks.whole_number("horizon", self.horizon, 1))
-        checks.one_of("device", self.device, DEVICES)
+        object.__setattr__(self, "device", checked_device(self.device))
 
     def make_env(self, **options: Any) -> gymnasium.Env[Any, Any]:
         """A training env under the task's rules, already reset. `options` go to `gymnasium.make`.
@@ -182,6 +185,14 @@ def view_of(episodes: "Episodes") -> View:
     """What the rules let an agent see of episodes that are all in the same round. Its arrays are copies."""
     arrays = episodes.seen, episodes.eligible, episodes.treated, episodes.revealed, episodes.seen_streaks
     return View(int(episodes.rounds[0]), *arrays)
+
+
+def checked_device(device: object) -> str:
+    """The name of a device, given as torch writes it or as a `torch.device`. It need not be on this machine."""
+    name = str(device) if (type(device).__module__, type(device).__name__) == ("torch", "device") else device
+    if not isinstance(name, str) or not re.fullmatch(r"auto|(cpu|cuda|mps)(:(0|[1-9][0-9]{0,8}))?", name):
+        raise InputError(f"{unknown('device', name, DEVICES)} One GPU of several is 'cuda:0', 'cuda:1' and so on.")
+    return "cpu" if name.startswith("cpu") else name
 
 
 def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:

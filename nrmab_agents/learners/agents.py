@@ -107,7 +107,7 @@ class QLearner(NeuralLearner):
             )
         from nrmab_agents.learners import devices, q_learning
 
-        network = self._placed_network(tasks[0], any(task.instance.streaks is not None for task in tasks))
+        network = self._placed_network(tasks[0], any(task.instance.streaks is not None for task in tasks), tasks)
         if with_choices := [task for task in tasks if task.instance.budget]:
             q_learning.q_learn(network, with_choices, self, self.total_steps(len(tasks)), report)
         marks = {_INFECTION: np.ones(1, np.int8)} if tasks[0].instance.spreads == "inactive" else {}
@@ -135,12 +135,17 @@ class QLearner(NeuralLearner):
     def _knows_streaks(self, weights: Weights) -> bool:
         return any(name.startswith("by_streak.") for name in weights)
 
-    def _placed_network(self, task: Task, knows_streaks: bool) -> "QNetwork":
+    def _placed_network(self, task: Task, knows_streaks: bool, training: Sequence[Task] = ()) -> "QNetwork":
+        """An untrained network on the task's device. Only the work of `training` on some tasks can call for a GPU."""
         from nrmab_agents.learners import devices
 
-        device = devices.find_device(task.device, sparse=True)
         with devices.initialising(task.seed):
-            return self._network(task.instance.n, knows_streaks).to(device)
+            network = self._network(task.instance.n, knows_streaks)
+        states = self.batch_size * (1 + self.twins)  # A step reads about this many distinct ones, in all its passes.
+        work = sum(network.work(each.instance, states) // len(training) for each in training)
+        network.to(devices.find_device(task.device, sparse=True, work=work))
+        self.ran_on = str(network.device)
+        return network
 
     @abstractmethod
     def _network(self, n: int, knows_streaks: bool) -> "QNetwork":
@@ -223,12 +228,18 @@ class PPO(NeuralLearner):
         _refuse_if_large(self, tasks)
         from nrmab_agents.learners import ppo
 
-        return ppo.train(tasks[0], self, report)
+        training = ppo.Training(tasks[0], self)
+        self.ran_on = str(training.model.policy.device)
+        for step in range(1, self.steps + 1):
+            report(step, training.step())
+        return training.weights()
 
     def make_policy(self, task: Task, weights: Weights) -> Policy:
         from nrmab_agents.learners import ppo
 
-        return ppo.TopScores(task, self, weights)
+        policy = ppo.TopScores(task, self, weights)
+        self.ran_on = str(policy.device)
+        return policy
 
     def decide(self, view: View) -> Bits:
         """As `act`, but with the streaks."""

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nrmab_agents.agent import DEVICES, Agent, Task, View
+from nrmab_agents.agent import Agent, Task, View, checked_device
 from nrmab_agents.learners.checkpoint_file import decode
-from nrmab_agents.learners.learner import Learner
+from nrmab_agents.learners.learner import Learner, device_for_copy
 from nrmab_agents.registry import agent_class, construct, registry
-from nrmab_envs import InputError, checks
+from nrmab_envs import InputError
 from nrmab_envs.atomic import write_atomically
 from nrmab_envs.checks import Bits
 
@@ -23,7 +23,8 @@ _State = tuple[bytes, str, type[Learner] | None, Task | None]
 class Checkpoint(Agent):
     """A trained learner, which acts on the task that it was trained on until `fit` gives it another.
 
-    It pickles as the file's bytes, so it can go to a worker that shares no disk.
+    It pickles as the file's bytes, so it can go to a worker that shares no disk. If that has no such GPU, it acts on
+    the CPU there.
 
     Attributes:
         learner: the learner inside, with its options and weights.
@@ -31,15 +32,17 @@ class Checkpoint(Agent):
     """
 
     def __init__(self, content: bytes, device: str = "auto", learner: type[Learner] | None = None) -> None:
-        self._content, self._device, self._class = content, checks.one_of("device", device, DEVICES), learner
-        name, options, self._trained_on, self._weights = decode(content)
-        self.learner: Learner = construct(_learner_class(name, learner), options, name)  # type: ignore[assignment]
-        vars(self)["handles"] = self.learner.handles
-        self._rebound: Task | None = None
+        self._device = checked_device(device)
+        self._read(content, learner)
         try:
             self._bind(self._trained_on)
         except (KeyError, IndexError, RuntimeError) as error:
             raise InputError(f"Its weights do not fit a {self.learner.name} with its options: {error}") from error
+
+    @property
+    def ran_on(self) -> str | None:
+        """Where it acts, such as "cpu" or "cuda:1"."""
+        return self.learner.ran_on
 
     def fit(self, task: Task) -> None:
         """Act on the task's instance, under its rules, from now on. Nothing is trained."""
@@ -83,9 +86,19 @@ class Checkpoint(Agent):
 
     def __setstate__(self, state: _State) -> None:
         content, device, learner, rebound = state
-        Checkpoint.__init__(self, content, device, learner)
-        if rebound is not None:
-            self.fit(rebound)
+        self._read(content, learner)
+        self._device = device_for_copy(self.learner, device)
+        if rebound is None:
+            self._bind(self._trained_on)
+        else:
+            self.fit(dataclasses.replace(rebound, device=device_for_copy(self.learner, rebound.device)))
+
+    def _read(self, content: bytes, learner: type[Learner] | None) -> None:
+        self._content, self._class = content, learner
+        name, options, self._trained_on, self._weights = decode(content)
+        self.learner: Learner = construct(_learner_class(name, learner), options, name)  # type: ignore[assignment]
+        vars(self)["handles"] = self.learner.handles
+        self._rebound: Task | None = None
 
     def _bind(self, task: Task) -> None:
         placed = dataclasses.replace(task, device=self._device) if task.device == "auto" else task
@@ -97,7 +110,7 @@ def load(path: str | os.PathLike[str], device: str = "auto", learner: type[Learn
     """The agent that `nrmab train` or a learner's `save` wrote to `path`, ready to act.
 
     Args:
-        device: "auto", "cpu", "cuda" or "mps".
+        device: where it acts, named as for a `Task`. "auto" is the CPU.
         learner: the class that was trained, if it is no registered agent. A file cannot make NRMAB import anything.
     """
     try:

@@ -4,7 +4,7 @@ import inspect
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -36,6 +36,8 @@ class Learner(Agent):
 
     Attributes:
         steps: the length of training.
+        ran_on: where `fit` trained it, such as "cpu" or "cuda:1". For a copy, or after `adopt`, where it acts. `learn`
+            and `make_policy` each set it, or it stays None.
         requires: on the class: the modules that it needs, such as "torch".
         fits_any_graph: on the class: whether its weights serve any instance. Only then can it learn from several.
     """
@@ -44,6 +46,7 @@ class Learner(Agent):
     fits_any_graph: ClassVar[bool] = False
 
     steps: int = 100
+    ran_on = None  # type: str | None  # An annotation would make it an option.
 
     def __post_init__(self) -> None:
         require(self.name, self.requires)
@@ -75,7 +78,9 @@ class Learner(Agent):
         tasks = self._checked_tasks(task)
         with torch_threads(self.requires):
             weights = self._checked_weights(self.learn(tasks, report))
+        trained_on = self.ran_on
         self.adopt(tasks[0], weights)
+        self.ran_on = trained_on or self.ran_on
 
     def adopt(self, task: Task, weights: Weights) -> None:
         """Act on the task's instance, under its rules, with weights trained earlier."""
@@ -102,7 +107,7 @@ class Learner(Agent):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "weights" in state:
-            self.adopt(self.task, self.weights)
+            self.adopt(replace(self.task, device=device_for_copy(self, self.task.device)), self.weights)
 
     def _rows_at_once(self) -> int:
         return max(1, _CELLS_AT_ONCE // self.task.instance.n)
@@ -140,6 +145,15 @@ class Learner(Agent):
             task_for(self, task)
         except UnsupportedError as error:
             raise UnsupportedError(f"{self.name} cannot be used here, but dqn and gnn can. {error}") from None
+
+
+def device_for_copy(learner: Learner, device: str) -> str:
+    """`device`, or "cpu" if the learner needs it and it is absent, as on a worker that has no GPU."""
+    if device in ("auto", "cpu") or "torch" not in learner.requires:
+        return device
+    from nrmab_agents.learners.devices import is_present
+
+    return device if is_present(device) else "cpu"
 
 
 def options_of(learner: Learner) -> dict[str, Any]:

@@ -2,19 +2,18 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import silu, softplus
 
 from nrmab_agents.learners.graph import FEATURES, STREAK_FEATURES, RoundGraph
-from nrmab_agents.learners.head import TRAITS, Terms, bounded, local_terms
-from nrmab_envs.checks import Streaks
+from nrmab_agents.learners.head import TRAITS, States
+from nrmab_envs import Instance
+from nrmab_envs.streaks import longest_streak
 
 
 class QNetwork(nn.Module, ABC):
-    """From states to the terms of Q. The part that no state affects is a method apart, so that a batch shares it.
+    """The layers that feed a `Head`. No state affects their `traits`, so a batch shares those.
 
     Attributes:
         by_streak: None in a network that knows no streaks.
@@ -33,15 +32,30 @@ class QNetwork(nn.Module, ABC):
         outputs = typical[:, :, None]
         return bounded(outputs if self.by_streak is None else outputs + self.by_streak(graph, descriptions), graph.sign)
 
+    def work(self, instance: Instance, states: int) -> int:
+        """About how many multiply-adds its layers take for the traits of an instance, and for that many states."""
+        if self.by_streak is None:
+            return 0
+        for_each_streak = self.by_streak.of_streak.numel() + self.by_streak.decode.numel()
+        return instance.n * (_size(self.by_streak.of_node) + longest_streak(instance) * for_each_streak)
+
     @abstractmethod
     def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
         """(TRAITS, 2, n) the outputs for nodes at their typical chances, and (n, any) a description of each node."""
 
-    def forward(
-        self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32], streaks: Streaks | None = None
-    ) -> Terms:
-        """Q(s, ·) for states or beliefs (groups, size, n) and their streaks (groups, size, n[, 2]), as one batch."""
-        return local_terms(graph, traits, states, streaks)
+    def corrections(self, graph: RoundGraph, states: States) -> tuple[Tensor, ...]:
+        """What it makes of each whole state, as `Head` takes that. By default nothing."""
+        return ()
+
+
+def bounded(outputs: Tensor, sign: int = 1) -> Tensor:
+    """(TRAITS, 2, L, n) the traits, in their ranges for a `Spread` of this `sign`, from outputs of that shape."""
+    level, direct, strength, worth, message = outputs
+    if sign > 0:
+        strength, worth, message = 0.999 * torch.sigmoid(strength), 2 * softplus(worth), softplus(message - 1)
+    else:  # Here a strength is no chance, but the share by which a cure raises what an item pays, so it may pass 1.
+        strength, worth, message = -softplus(strength), -4 * softplus(worth), softplus(message - 2)
+    return torch.stack([4 * level, softplus(direct), strength, worth, message])
 
 
 class StreakDecoder(nn.Module):
@@ -84,21 +98,16 @@ class DenseNetwork(QNetwork):
         self.level, self.direct, self.weights = nn.Linear(width, 1), nn.Linear(width, n), nn.Linear(width, n)
         self.by_streak = StreakDecoder(TRAITS * 2, width) if knows_streaks else None
 
+    def work(self, instance: Instance, states: int) -> int:
+        return super().work(instance, states) + states * _size(self.hidden, self.level, self.direct, self.weights)
+
     def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
         outputs = self.TRAIT_SCALE * (self.own + self.shared)
         return outputs, outputs.view(-1, graph.n).T
 
-    def forward(
-        self, graph: RoundGraph, traits: Tensor, states: NDArray[np.float32], streaks: Streaks | None = None
-    ) -> Terms:
-        local = local_terms(graph, traits, states, streaks)
-        hidden = self.CORRECTION_SCALE * self.hidden(graph.floats(states.reshape(-1, graph.n)))
-        return Terms(
-            level=local.level + self.level(hidden)[:, 0],
-            direct=local.direct * self.direct(hidden).exp_(),
-            strength=local.strength,
-            weights=local.weights * self.weights(hidden).exp_(),
-        )
+    def corrections(self, graph: RoundGraph, states: States) -> tuple[Tensor, ...]:
+        hidden = self.CORRECTION_SCALE * self.hidden(graph.floats(states.chances))
+        return self.level(hidden), self.direct(hidden).exp_(), self.weights(hidden).exp_()
 
 
 class GraphNetwork(QNetwork):
@@ -117,6 +126,13 @@ class GraphNetwork(QNetwork):
         # The last feature is 0 without a schedule. Its weights are then never trained, and must not act on one.
         nn.init.zeros_(self.get_parameter("encode.0.weight")[:, -1])
 
+    def work(self, instance: Instance, states: int) -> int:
+        arcs = len(instance.edges) * (1 if instance.directed else 2)
+        messages = arcs * self.decode.in_features * len(self.convolutions)
+        return (
+            super().work(instance, states) + messages + instance.n * _size(self.encode, self.convolutions, self.decode)
+        )
+
     def read_nodes(self, graph: RoundGraph) -> tuple[Tensor, Tensor]:
         hidden = self.encode(graph.features)
         for convolution in self.convolutions:
@@ -134,3 +150,8 @@ class GraphConvolution(nn.Module):
     def forward(self, graph: RoundGraph, hidden: Tensor) -> Tensor:
         """(n, width) a linear map of each node's row of `hidden` (n, width) and of its neighbours' rows."""
         return self.lin_rel(graph.neighbour_mean(hidden)) + self.lin_root(hidden)
+
+
+def _size(*layers: nn.Module) -> int:
+    """The weights in these layers, and so their multiply-adds for one row."""
+    return sum(weight.numel() for layer in layers for weight in layer.parameters())

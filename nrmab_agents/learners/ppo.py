@@ -1,7 +1,6 @@
 """Stable-Baselines3's PPO on the native vector env."""
 
 import math
-import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, Self
@@ -20,7 +19,6 @@ from torch.nn.functional import mse_loss
 from nrmab_agents.agent import Task
 from nrmab_agents.learners import devices
 from nrmab_agents.learners.checkpoint_file import Weights
-from nrmab_agents.learners.learner import StepReport
 from nrmab_agents.learners.sb3 import SB3VecEnv
 from nrmab_agents.learners.streaks import whole_streaks
 from nrmab_envs.checks import Bits, Floats, Streaks
@@ -30,7 +28,6 @@ from nrmab_envs.gym.actions import spaces_for, top_k
 class PPOOptions(Protocol):
     """The options of `ppo`."""
 
-    steps: int
     num_envs: int
     rounds: int
     epochs: int
@@ -66,7 +63,14 @@ class SharedCoins(SB3VecEnv):
 
 
 class QuickGaussian(DiagGaussianDistribution):
-    """SB3's distribution of scores, in a third of the passes: what depends on `log_std` alone is worked out once."""
+    """SB3's distribution of scores, in a third of the passes: what depends on `log_std` alone is worked out once.
+
+    Its noise comes from a `generator` on the CPU, so it is the same for every device.
+    """
+
+    def __init__(self, action_dim: int, generator: torch.Generator) -> None:
+        super().__init__(action_dim)
+        self._generator = generator
 
     def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> Self:
         self._mean, self._log_std = mean_actions, log_std
@@ -80,7 +84,8 @@ class QuickGaussian(DiagGaussianDistribution):
         return (self._log_normaliser() + 0.5 * self.action_dim).expand(len(self._mean))
 
     def sample(self) -> Tensor:
-        return torch.addcmul(self._mean, torch.randn_like(self._mean), self._log_std.exp())
+        noise = torch.randn(self._mean.shape, generator=self._generator, device="cpu")
+        return torch.addcmul(self._mean, noise.to(self._mean.device), self._log_std.exp())
 
     def mode(self) -> Tensor:
         return self._mean
@@ -89,40 +94,70 @@ class QuickGaussian(DiagGaussianDistribution):
         return self._log_std.sum() + 0.5 * math.log(2 * math.pi) * self.action_dim
 
 
-def train(task: Task, options: PPOOptions, report: StepReport) -> Weights:
-    """The weights of a trained `ActorCriticPolicy`, and as "longest_streak" the L of any streaks that it observed."""
-    device, envs = devices.find_device(task.device), SharedCoins(task, options.num_envs)
-    rollout = options.num_envs * options.rounds
-    with _global_generators_kept(device):
-        model = stable_baselines3.PPO(
-            ActorCriticPolicy,
-            envs,
-            learning_rate=options.learning_rate,
-            n_steps=options.rounds,
-            batch_size=rollout,
-            n_epochs=options.epochs,
-            gamma=task.instance.discount,
-            gae_lambda=options.gae_lambda,
-            policy_kwargs=_architecture(options),
-            seed=task.seed % 2**32,
-            device=device,
-        )
-        model.policy.action_dist = QuickGaussian(task.instance.n)
-        model.set_logger(Logger(folder=None, output_formats=[]))  # The default one makes a folder for each fit.
-        for step in range(options.steps):
-            model.learn(rollout, reset_num_timesteps=False)
-            report(step + 1, {"loss": model.logger.name_to_value["train/loss"], "reward_per_step": envs.mean_reward})
-    weights = devices.weights_of(model.policy)
-    if task.instance.streaks is not None:
-        weights["longest_streak"] = np.array(len(task.instance.streaks))
-    return weights
+class UncapturedAdam(torch.optim.Adam):
+    """torch's Adam, but it does not ask whether a CUDA graph is being captured, as none is here.
+
+    Asking starts CUDA on the current GPU, even if the weights are on another or on the CPU.
+    """
+
+    def _accelerator_graph_capture_health_check(self) -> None:
+        pass
+
+    _cuda_graph_capture_health_check = _accelerator_graph_capture_health_check  # Its name in older versions.
+
+
+class Training:
+    """SB3's PPO on a task, with random numbers of its own.
+
+    SB3 is given no seed, as it would seed Python, NumPy and every GPU for the whole process, and set cuDNN's flags.
+
+    Attributes:
+        model: SB3's `PPO`.
+    """
+
+    def __init__(self, task: Task, options: PPOOptions) -> None:
+        # "auto" is the CPU at any size, as SB3 advises for a policy with no convolutions.
+        device, seed = devices.find_device(task.device), task.seed % 2**32
+        self._envs, self._streaks = SharedCoins(task, options.num_envs), task.instance.streaks
+        optimiser = {"optimizer_class": UncapturedAdam, "optimizer_kwargs": {"eps": 1e-5}}  # SB3's own for Adam.
+        with devices.initialising(seed):
+            self.model = stable_baselines3.PPO(
+                ActorCriticPolicy,
+                self._envs,
+                learning_rate=options.learning_rate,
+                n_steps=options.rounds,
+                batch_size=options.num_envs * options.rounds,
+                n_epochs=options.epochs,
+                gamma=task.instance.discount,
+                gae_lambda=options.gae_lambda,
+                policy_kwargs=_architecture(options) | optimiser,
+                device=device,
+            )
+            noise = torch.Generator().set_state(torch.get_rng_state())
+        self.model.policy.action_dist = QuickGaussian(task.instance.n, noise)
+        self.model.set_logger(Logger(folder=None, output_formats=[]))  # The default one makes a folder for each fit.
+        self._shuffling = np.random.MT19937()
+        np.random.RandomState(self._shuffling).seed(seed)  # As `np.random.seed` would.
+
+    def step(self) -> dict[str, float]:
+        """Gather a rollout and learn from it. Return the measurements to report."""
+        with _as_global(self._shuffling):
+            self.model.learn(self.model.batch_size, reset_num_timesteps=False)
+        return {"loss": self.model.logger.name_to_value["train/loss"], "reward_per_step": self._envs.mean_reward}
+
+    def weights(self) -> Weights:
+        """Those of the `ActorCriticPolicy`, and as "longest_streak" the L of any streaks that it observed."""
+        weights = devices.weights_of(self.model.policy)
+        if self._streaks is not None:
+            weights["longest_streak"] = np.array(len(self._streaks))
+        return weights
 
 
 class TopScores:
     """Treats the nodes with the highest mean scores under a trained policy."""
 
     def __init__(self, task: Task, options: PPOOptions, weights: Weights) -> None:
-        self._instance, self._device = task.instance, devices.find_device(task.device)
+        self._instance, device = task.instance, devices.find_device(task.device)
         weights = dict(weights)
         self._longest = weights.pop("longest_streak", None)
         with devices.initialising(task.seed):
@@ -130,13 +165,14 @@ class TopScores:
         devices.set_weights(policy, weights)
         # The actor alone. `predict` would clip the scores to -1..1, and so tie the best nodes.
         self._actor = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
-        self._actor.requires_grad_(False).to(self._device)
+        self._actor.requires_grad_(False).to(device)
+        self.device = policy.action_net.weight.device
         # Ties go by this order. Before training, every score is 0 when no node is active.
         self._lottery = np.random.default_rng(task.seed).permutation(task.instance.n)
 
     def __call__(self, states: Bits, streaks: Streaks | None = None) -> Bits:
         """The masks (batch, n) for states (batch, n), and any streaks (batch, n, 2) as a `Belief` holds them."""
-        scores = self._actor(torch.as_tensor(self.observe(states, streaks), dtype=torch.float32, device=self._device))
+        scores = self._actor(torch.as_tensor(self.observe(states, streaks), dtype=torch.float32, device=self.device))
         masks = np.empty_like(states)
         masks[:, self._lottery] = top_k(scores.numpy(force=True)[:, self._lottery], self._instance.budget)
         return masks
@@ -156,16 +192,13 @@ def _architecture(options: PPOOptions) -> dict[str, Any]:
 
 
 @contextmanager
-def _global_generators_kept(device: torch.device) -> Iterator[None]:
-    """SB3 seeds and draws from the global generators of Python, NumPy and torch. This puts them back."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+def _as_global(own: np.random.BitGenerator) -> Iterator[None]:
+    """SB3 shuffles a rollout with NumPy's global generator. For that long, `own` stands in for it."""
+    callers = np.random.get_state(legacy=False)  # noqa: NPY002
+    bit_generator = np.random.get_bit_generator()
     try:
-        with (
-            torch.random.fork_rng(devices=[])
-            if device.type == "cpu"
-            else torch.random.fork_rng(device_type=device.type)
-        ):
-            yield
+        np.random.set_bit_generator(own)
+        yield
     finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
+        np.random.set_bit_generator(bit_generator)
+        np.random.set_state(callers)  # noqa: NPY002

@@ -10,32 +10,39 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from nrmab_agents.agent import Task
+from nrmab_agents.learners.devices import to_device, to_host
 from nrmab_agents.learners.experience import GREEDY, REFERENCE, ReplayBuffer, TwinBatch, TwinEpisodes, TwinOptions
 from nrmab_agents.learners.graph import RoundGraph, RoundGraphs
-from nrmab_agents.learners.head import Terms
+from nrmab_agents.learners.head import Head, Singles, States, Terms, Twins
 from nrmab_agents.learners.learner import StepReport
 from nrmab_agents.learners.networks import QNetwork
 from nrmab_agents.learners.streaks import whole_streaks
 from nrmab_agents.planners.hill_climbing import Picks
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
-from nrmab_envs.checks import Bits, Flags, Streaks
+from nrmab_envs.checks import Bits, Flags, Floats, Streaks
 
 RUNNERS_UP = 6  # The nodes beyond the budget that stay on the shortlist in `FrozenQ.values`.
 
 
 class FrozenQ:
-    """A copy of a network that learns nothing more: the target network, and in the end the policy."""
+    """A copy of a network that does not learn: the target network, and in the end the policy."""
 
     def __init__(self, network: QNetwork) -> None:
         self._network = copy.deepcopy(network).requires_grad_(False)
-        self._traits: dict[RoundGraph, Tensor] = {}
+        self._traits: dict[RoundGraph, Singles] = {}
 
-    def terms(self, graph: RoundGraph, states: NDArray[Any], streaks: Streaks | None = None) -> Terms:
-        """Q(s, ·) for states or beliefs (groups, size, n) and their streaks (groups, size, n[, 2]), as one batch."""
+    def refresh(self, network: QNetwork) -> None:
+        """Take the present weights of the network that it was copied from."""
+        for own, present in zip(self._network.parameters(), network.parameters(), strict=True):
+            own.copy_(present.detach())
+        self._traits.clear()
+
+    def terms(self, graph: RoundGraph, states: States) -> Terms:
+        """Q(s, ·) for each state."""
         if graph not in self._traits:
-            self._traits[graph] = self._network.traits(graph)
-        return self._network(graph, self._traits[graph], states.astype(np.float32, order="C"), streaks)
+            (self._traits[graph],) = to_host([self._network.traits(graph)])
+        return Head(graph, states, self._traits[graph], *to_host(self._network.corrections(graph, states))).terms
 
     def climb(
         self,
@@ -46,24 +53,56 @@ class FrozenQ:
         streaks: Streaks | None = None,
     ) -> Picks:
         """The picks among the `eligible`, for states or beliefs (batch, n) and their streaks (batch, n[, 2])."""
-        terms = self.terms(graph, states[:, None], None if streaks is None else streaks[:, None])
-        return terms.climb(graph, budget, eligible)
+        return self.terms(graph, States.of(states, streaks)).climb(graph, budget, eligible)
 
-    def values(self, graph: RoundGraph, states: Bits, eligible: Flags, streaks: Streaks | None = None) -> Tensor:
+    def values(self, graph: RoundGraph, states: Bits, eligible: Flags, streaks: Streaks | None = None) -> Floats:
         """(groups, size) Q of each state and its hill-climbing mask. The arrays are (groups, size, n).
 
         A group's first state is climbed in full. The others differ from it in few nodes, so they choose among those
         nodes and the first's picks and runners-up.
         """
-        (groups, size, n), terms = states.shape, self.terms(graph, states, streaks)
-        firsts = Terms(*(term[::size] for term in terms))
-        ranked = firsts.climb(graph, min(graph.budget + RUNNERS_UP, n), eligible[:, 0])
-        differs = (states != states[:, :1]) | (eligible != eligible[:, :1])
-        if streaks is not None:
-            differs |= streaks != streaks[:, :1]
-        shortlist = (differs | ranked.masks.view(bool)[:, None]) & eligible
-        gains = terms.climb(graph, graph.budget, shortlist.reshape(-1, n)).gains.sum(axis=1)
-        return (terms.level + graph.floats(gains)).view(groups, size)
+        twins = Twins(states, streaks, eligible)
+        terms, firsts = self.terms(graph, twins.states), twins.rows[:, 0]
+        ranked = terms.take(firsts).climb(graph, min(graph.budget + RUNNERS_UP, graph.n), eligible[:, 0])
+        shortlist = (twins.differs | ranked.masks.view(bool)[:, None]) & eligible
+        gains, unknown = np.empty(len(terms.level)), twins.kept.copy()
+        if graph.sign > 0:  # Without teams, a shorter climb is the beginning of a longer one.
+            gains[firsts], unknown[:, 0] = ranked.gains[:, : graph.budget].sum(axis=1), False
+        rows = twins.rows[unknown]
+        gains[rows] = terms.take(rows).climb(graph, graph.budget, shortlist[unknown]).gains.sum(axis=1)
+        return (terms.level + gains)[twins.rows]
+
+
+class LiveQ:
+    """Q of a batch's states and masks under the network that learns. Only the network's outputs leave its device.
+
+    Attributes:
+        values: (episodes, 1 + twins).
+    """
+
+    def __init__(self, network: QNetwork, graph: RoundGraph, batch: TwinBatch) -> None:
+        twins, self._device = Twins(batch.states, batch.streaks), graph.device
+        self._outputs = [network.traits(graph), *network.corrections(graph, twins.states)]
+        self._head = Head(graph, twins.states, *to_host(self._outputs))
+        self.values = self._head.q(batch.masks.reshape(-1, graph.n), twins.rows.ravel()).reshape(twins.rows.shape)
+
+    def gradients(self, by_values: Floats, parameters: Sequence[nn.Parameter]) -> tuple[Tensor, ...]:
+        """A loss's gradient by each parameter, from that by the `values`."""
+        by_outputs = to_device(self._head.gradient(by_values.ravel()), self._device)
+        return torch.autograd.grad(_Loss.apply(by_outputs, *self._outputs), parameters)
+
+
+class _Loss(torch.autograd.Function):
+    """Stands for a loss whose gradient by some outputs is known. Given `grad_outputs` instead, torch imports SymPy."""
+
+    @staticmethod
+    def forward(ctx: Any, by_outputs: list[Tensor], *outputs: Tensor) -> Tensor:
+        ctx.by_outputs = by_outputs
+        return outputs[0].new_empty(())
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        return None, *ctx.by_outputs
 
 
 class QPolicy:
@@ -102,15 +141,15 @@ class Adam:
     """
 
     def __init__(self, parameters: Iterable[nn.Parameter]) -> None:
-        self._parameters = list(parameters)
-        self._vector = nn.utils.parameters_to_vector(self._parameters).detach()
-        nn.utils.vector_to_parameters(self._vector, self._parameters)
+        self.parameters = list(parameters)
+        self._vector = nn.utils.parameters_to_vector(self.parameters).detach()
+        nn.utils.vector_to_parameters(self._vector, self.parameters)
         self._mean, self._mean_square = torch.zeros_like(self._vector), torch.zeros_like(self._vector)
         self._updates = 0
 
-    def descend(self, loss: Tensor, learning_rate: float) -> None:
-        """Make one update that lowers `loss`."""
-        gradient = torch.cat([each.reshape(-1) for each in torch.autograd.grad(loss, self._parameters)])
+    def descend(self, gradients: Iterable[Tensor], learning_rate: float) -> None:
+        """Make one update, from a loss's gradient by each of the `parameters`."""
+        gradient = torch.cat([each.reshape(-1) for each in gradients])
         gradient *= (MOST_GRADIENT_NORM / gradient.norm()).clamp(max=1)
         self._updates += 1
         self._mean.lerp_(gradient, 1 - BETAS[0])
@@ -141,14 +180,22 @@ class Source:
         contenders = min(3 * graph.budget, graph.n)
         return self._twins.step(q.climb(graph, episodes.states, contenders, episodes.eligible, episodes.streaks).order)
 
-    def loss(self, batch: TwinBatch, network: QNetwork, target: FrozenQ) -> Tensor:
-        """The TD loss of `network` on a batch that was played here."""
-        graph, next_graph = self._graphs[batch.round], self._graphs[batch.round + 1]
-        rewards, luck = (graph.floats(each / graph.unit) for each in (batch.rewards, batch.luck))
-        next_values = target.values(next_graph, batch.next_states, batch.next_eligible, batch.next_streaks)
-        targets = rewards + self._discount * next_values
-        terms = network(graph, network.traits(graph), batch.states.astype(np.float32), batch.streaks)
-        return twin_loss(terms.q(graph, batch.masks.reshape(-1, graph.n)).view_as(targets) - targets, luck)
+    def live_q(self, batch: TwinBatch, network: QNetwork) -> LiveQ:
+        """`network`'s Q of a batch that was played here."""
+        return LiveQ(network, self._graphs[batch.round], batch)
+
+    def targets(self, batch: TwinBatch, target: FrozenQ) -> tuple[Floats, Floats]:
+        """The TD targets of a batch that was played here, and its luck. Both are (episodes, 1 + twins)."""
+        graph = self._graphs[batch.round + 1]
+        next_values = target.values(graph, batch.next_states, batch.next_eligible, batch.next_streaks)
+        return batch.rewards / graph.unit + self._discount * next_values, batch.luck / graph.unit
+
+
+def update(optimiser: Adam, q: LiveQ, targets: Floats, luck: Floats, learning_rate: float) -> float:
+    """Move `q` towards its targets, and return the loss that it had."""
+    loss, by_values = twin_loss(q.values - targets, luck)
+    optimiser.descend(q.gradients(by_values, optimiser.parameters), learning_rate)
+    return loss
 
 
 def q_learn(network: QNetwork, tasks: Sequence[Task], options: QOptions, steps: int, report: StepReport) -> None:
@@ -165,19 +212,22 @@ def q_learn(network: QNetwork, tasks: Sequence[Task], options: QOptions, steps: 
         source = sources[step % len(sources)]
         played = source.play(target)
         source, batch = buffer.exchange((source, played))
-        loss = source.loss(batch, network, target)
-        optimiser.descend(loss, options.learning_rate * (1 - (step - 1) / steps))
+        targets, luck = source.targets(batch, target)
+        learning_rate = options.learning_rate * (1 - (step - 1) / steps)
+        loss = update(optimiser, source.live_q(batch, network), targets, luck, learning_rate)
         if step % options.target_period == 0:
-            target = FrozenQ(network)
-        report(step, {"loss": loss.item(), "reward_per_step": played.rewards[:, GREEDY].mean()})
+            target.refresh(network)
+        report(step, {"loss": loss, "reward_per_step": played.rewards[:, GREEDY].mean()})
 
 
-def twin_loss(errors: Tensor, luck: Tensor) -> Tensor:
-    """The mean square of the twins' TD errors (episodes, 1 + twins), each less its reference's.
+def twin_loss(errors: Floats, luck: Floats) -> tuple[float, Floats]:
+    """The mean square of the twins' TD errors (episodes, 1 + twins), each less its reference's, and its gradient.
 
     The noise that twins share cancels. So does a constant in Q, on which no choice depends. Of what is left, the part
     that goes with the reward's luck is taken out by regression: a control variate, since luck averages 0.
     """
     errors, luck = (each[:, GREEDY:] - each[:, REFERENCE, None] for each in (errors, luck))
-    slope = (errors.detach() * luck).sum() / (luck.square().sum() + 1e-6)
-    return (errors - slope * luck).square().mean()
+    slope = np.vdot(errors, luck) / (np.vdot(luck, luck) + 1e-6)
+    rest = errors - slope * luck
+    by_twins = 2 * rest / rest.size
+    return float(np.vdot(rest, rest)) / rest.size, np.column_stack([-by_twins.sum(axis=1), by_twins])

@@ -55,6 +55,7 @@ class Tabular(Learner):
         _, masks = states_and_masks(task.instance)
         if weights["table"].shape[1] != len(masks):
             raise InputError(f"This table was learned for another budget than {task.instance.budget}. Train a new one.")
+        self.ran_on = "cpu"
         return partial(_look_up, masks[weights["table"].argmax(axis=1)])
 
 

@@ -21,6 +21,15 @@ def learner():
     return _made
 
 
+@pytest.fixture
+def gpus(monkeypatch):
+    """A machine with two pretend GPUs."""
+    pytest.importorskip("torch")
+    from pretend_gpus import PretendGPUs
+
+    return PretendGPUs(2, monkeypatch)
+
+
 @pytest.fixture(params=BRIEF)
 def name(request):
     return request.param

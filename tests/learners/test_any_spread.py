@@ -14,7 +14,8 @@ from nrmab_envs import InputError, Instance, make_instance
 torch = pytest.importorskip("torch")
 
 from nrmab_agents.learners.graph import RoundGraph  # noqa: E402
-from nrmab_agents.learners.head import TRAITS, bounded, local_terms  # noqa: E402
+from nrmab_agents.learners.head import TRAITS, Head, States  # noqa: E402
+from nrmab_agents.learners.networks import bounded  # noqa: E402
 
 N = 6
 SETS = all_states(N)
@@ -27,7 +28,9 @@ def test_q_and_its_gradient_match_plain_torch(way):
     arcs[*instance.edges.T.tolist()] = torch.tensor(instance.cascade_probs, dtype=torch.float32)
     outputs = torch.randn(TRAITS, 2, 1, N, generator=torch.Generator().manual_seed(0), requires_grad=True)
     states, masks = SETS[[5, 7, 37]], SETS[[3, 26, 49]]
-    ours = local_terms(graph, bounded(outputs, graph.sign), states[None].astype("f")).q(graph, masks.astype(np.int8))
+    emitted = bounded(outputs, graph.sign)
+    head = Head(graph, States.of(states, starts=np.array([0, 3])), emitted.detach().numpy())
+    ours = head.q(masks.astype(np.int8), np.arange(3))
 
     traits, expected = bounded(outputs, graph.sign)[:, :, 0], []
     for state, mask in zip(states, torch.tensor(masks, dtype=torch.float32), strict=True):
@@ -35,9 +38,10 @@ def test_q_and_its_gradient_match_plain_torch(way):
         unreached = torch.exp(-message @ arcs)
         missed = (1 - (mask * strength * unreached)[:, None] * (arcs + torch.eye(N))).prod(dim=0)
         expected.append((level - traits[0, 0]).sum() + mask @ (direct * unreached) - (weights * unreached) @ missed)
-    torch.testing.assert_close(ours, torch.stack(expected), atol=1e-4, rtol=1e-4)
-    gradients = (torch.autograd.grad(each.square().sum(), outputs)[0] for each in (ours, torch.stack(expected)))
-    torch.testing.assert_close(*gradients, atol=1e-2, rtol=1e-3)
+    np.testing.assert_allclose(ours, torch.stack(expected).detach(), atol=1e-4, rtol=1e-4)
+    gradient = torch.autograd.grad(emitted, outputs, torch.tensor(*head.gradient(2 * ours.astype(float))))
+    plain = torch.autograd.grad(torch.stack(expected).square().sum(), outputs)
+    torch.testing.assert_close(gradient, plain, atol=1e-2, rtol=1e-3)
 
     rows = torch.randn(N, 3, requires_grad=True)
     means = graph.neighbour_mean(rows), arcs @ rows / (1 + arcs.sum(dim=1, keepdim=True))
@@ -47,12 +51,12 @@ def test_q_and_its_gradient_match_plain_torch(way):
 def test_q_of_an_infection_is_supermodular_and_climbed_as_such():
     graph = RoundGraph(dataclasses.replace(random_instance(0, n=N, m=8), spreads="inactive"), torch.device("cpu"))
     traits = bounded(torch.randn(TRAITS, 2, 1, N, generator=torch.Generator().manual_seed(0)), graph.sign)
-    terms = local_terms(graph, traits, np.zeros((1, len(SETS), N), "f"))
-    table, sets = terms.q(graph, SETS.astype(np.int8)).numpy(), np.arange(2**N)
+    head = Head(graph, States.of(np.zeros((1, N))), traits.numpy())
+    table, sets = head.q(SETS.astype(np.int8), np.zeros(len(SETS), int)), np.arange(2**N)
     for u, v in itertools.combinations(range(N), 2):
         rest = sets[(SETS[:, u] == 0) & (SETS[:, v] == 0)]
         assert (table[rest | 1 << u | 1 << v] - table[rest | 1 << u] - table[rest | 1 << v] + table[rest]).min() > -1e-3
-    picks = terms.climb(graph, 3)
+    picks = head.terms.climb(graph, 3)
     assert picks.gains[0].sum() == pytest.approx(table[picks.masks[0] @ (1 << np.arange(N))] - table[0], rel=1e-4)
 
 

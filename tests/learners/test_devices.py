@@ -1,9 +1,14 @@
+import copy
+import dataclasses
+import pickle
+import random
+
 import numpy as np
 import pytest
 from oracles import all_states, random_instance
 
-from nrmab_agents import Task, load
-from nrmab_envs import InputError
+from nrmab_agents import Task, View, load
+from nrmab_envs import InputError, make_instance
 
 torch = pytest.importorskip("torch")
 
@@ -13,6 +18,107 @@ GPUS = [
     for gpu, present in PRESENT.items()
 ]
 neural = pytest.mark.parametrize("name", ["dqn", "gnn", "ppo"])
+q_learners = pytest.mark.parametrize("name", ["dqn", "gnn"])
+pytestmark = pytest.mark.filterwarnings("ignore:You are trying to run PPO on the GPU")
+STATES = all_states(5)
+
+
+@pytest.mark.parametrize(
+    "given", ["cuda:0", "cuda:12", "mps:0", torch.device("cuda", 1), torch.device("cpu")], ids=repr
+)
+def test_a_task_takes_torchs_names(given):
+    assert Task(random_instance(0), device=given).device == str(given)
+
+
+@pytest.mark.parametrize("given", ["gpu", "cuda:", "cuda:-1", "cuda:01", "cuda:0,1", "auto:0", "cuda\n", 0, None])
+def test_other_names_are_refused(given):
+    with pytest.raises(InputError, match=r"Unknown device.*'cuda:1'"):
+        Task(random_instance(0), device=given)
+
+
+@pytest.mark.parametrize("absent", ["cuda:2", "cuda:256"])  # torch itself would take the last for cuda:0.
+def test_an_absent_index_is_refused_with_those_that_there_are(gpus, absent):
+    from nrmab_agents.learners.devices import find_device
+
+    with gpus.plugged_in():
+        assert [str(find_device(name)) for name in ("auto", "cpu:0", "cuda:1")] == ["cpu", "cpu", "cuda:1"]
+        with pytest.raises(InputError, match=f"'{absent}' is not available.*only 'cuda:0', 'cuda:1'. Use one of"):
+            find_device(absent)
+    assert not gpus.touched
+
+
+def test_it_runs_on_the_gpu_that_is_named_and_learns_as_on_the_cpu(name, brief, gpus, tmp_path):
+    streaks = np.random.default_rng(0).normal(size=(3, 2, 2))
+    instance, on_cpu, agent = dataclasses.replace(random_instance(0), streaks=streaks), brief(), brief()
+    if name == "tabular":
+        instance = random_instance(0)
+    on_cpu.fit(Task(instance, device="cpu"))
+    expected = "cpu" if name == "tabular" else "cuda:1"
+    with gpus.plugged_in():
+        agent.fit(Task(instance, device="cuda:1"))
+        agent.save(tmp_path / "file")
+        loaded = load(tmp_path / "file", torch.device("cuda:1"))
+        assert (on_cpu.ran_on, agent.ran_on, loaded.ran_on) == ("cpu", expected, expected)
+        view = View(0, STATES, streaks=1 + STATES)
+        np.testing.assert_array_equal(loaded.decide(view), on_cpu.decide(view))
+    assert gpus.touched == {expected} - {"cpu"}
+    torch.testing.assert_close(agent.weights, on_cpu.weights)
+
+
+@neural
+def test_auto_leaves_the_gpus_alone_where_the_work_is_small(brief, gpus, recwarn):
+    agent = brief(steps=1)
+    with gpus.plugged_in():
+        agent.fit(Task(make_instance("NRMAB-Relapse-v0")))
+    assert (agent.ran_on, gpus.touched) == ("cpu", set())
+    assert not [each for each in recwarn if "GPU" in str(each.message)]
+
+
+@pytest.mark.parametrize(
+    ("name", "width", "expected"),
+    [("dqn", 128, "cpu"), ("dqn", 512, "cuda:0"), ("gnn", 128, "cpu"), ("gnn", 256, "cuda:0"), ("ppo", 512, "cpu")],
+)
+def test_auto_trains_on_a_gpu_where_the_work_is_large_and_acts_on_the_cpu(brief, gpus, width, expected):
+    agent = brief(steps=1, width=width, learning_rate=0)
+    with gpus.plugged_in():
+        agent.fit(Task(make_instance("NRMAB-Relapse-v0")))
+        crossings = gpus.crossings.total()
+        agent.act(np.zeros((1, 500)))
+    assert (agent.ran_on, gpus.crossings.total()) == (expected, crossings)
+
+
+@neural
+def test_what_was_on_a_gpu_opens_without_one(brief, gpus, tmp_path):
+    agent, task = brief(), Task(random_instance(0), device="cuda:1")
+    with gpus.plugged_in():
+        agent.fit(task)
+        agent.save(tmp_path / "file")
+        masks, originals = agent.act(STATES), [agent, load(tmp_path / "file", "cuda"), load(tmp_path / "file")]
+        originals[-1].fit(task)
+        assert [copy.deepcopy(each).ran_on for each in originals] == ["cuda:1", "cuda:0", "cuda:1"]
+        pickles = [pickle.dumps(each) for each in originals]
+    for opened in [*map(pickle.loads, pickles), *map(copy.deepcopy, originals), load(tmp_path / "file")]:
+        np.testing.assert_array_equal(opened.act(STATES), masks)
+        assert opened.ran_on == "cpu"
+        opened.fit(Task(task.instance))
+        with pytest.raises(InputError, match="not available"):  # Asking for it afresh is still an error.
+            opened.fit(task)
+
+
+@neural
+@pytest.mark.parametrize("device", ["cpu", "cuda:1"])
+def test_global_settings_are_left_alone_even_between_steps(brief, gpus, device, monkeypatch):
+    def settings():
+        generators = random.getstate(), pickle.dumps(np.random.get_state()), torch.get_rng_state().tolist()  # noqa: NPY002
+        flags = torch.backends.cudnn.benchmark, torch.backends.cudnn.deterministic, torch.is_grad_enabled()
+        return generators, flags, torch.distributions.Distribution._validate_args, torch.get_default_dtype()
+
+    monkeypatch.setattr(torch.backends.cudnn, "benchmark", True)
+    agent, before, seen = brief(), settings(), []
+    with gpus.plugged_in():
+        agent.fit(Task(random_instance(0), device=device), lambda *_: seen.append(settings()))
+    assert [*seen, settings()] == [before] * (agent.steps + 1)
+    assert gpus.touched == {device} - {"cpu"}
 
 
 @neural
@@ -26,7 +132,7 @@ def test_an_absent_device_is_a_clear_error(fitted, device, monkeypatch, tmp_path
             call()
 
 
-@pytest.mark.parametrize("name", ["dqn", "gnn"])
+@q_learners
 def test_no_tensor_is_left_to_the_default_device(brief, fitted):
     agent = brief()
     with torch.device("meta"):  # A tensor made with no device now holds no data, and spoils whatever it touches.
@@ -35,24 +141,19 @@ def test_no_tensor_is_left_to_the_default_device(brief, fitted):
     np.testing.assert_array_equal(masks, fitted.act(all_states(5)))
 
 
-@pytest.mark.parametrize("name", ["dqn", "gnn"])
-def test_q_and_its_gradients_stay_on_the_chosen_device(brief, monkeypatch):
-    from nrmab_agents.learners import head
-    from nrmab_agents.learners.graph import RoundGraph
-
-    # The head works on the host, and meta tensors have no numbers to send there.
-    monkeypatch.setattr(head, "_on_host", lambda *tensors: [np.zeros(each.shape, np.float32) for each in tensors])
-    graph, network = (
-        RoundGraph(random_instance(0), torch.device("meta")),
-        brief()._network(5, knows_streaks=True).to("meta"),
-    )
-    q = network(graph, network.traits(graph), all_states(5)[None].astype(np.float32)).q(graph, all_states(5))
-    q.sum().backward()
-    tensors = [value for value in vars(graph).values() if torch.is_tensor(value)]
-    assert all(tensor.is_meta for tensor in [q, *tensors, *(weight.grad for weight in network.parameters())])
+@q_learners
+def test_a_step_crosses_to_the_gpu_and_back_only_for_the_networks_outputs(name, brief, gpus):
+    so_far = []
+    with gpus.plugged_in():
+        task = Task(random_instance(0), device="cuda")
+        brief(steps=4, target_period=3).fit(task, lambda *_: so_far.append(gpus.crossings.copy()))
+    # Outputs come down and their gradient goes up. dqn also reads states: to play, for the targets, and to learn.
+    uploads, downloads = {"gnn": (1, 1), "dqn": (4, 3)}[name]
+    assert so_far[1] - so_far[0] == so_far[2] - so_far[1] == {"uploads": uploads, "downloads": downloads}
+    assert so_far[3] - so_far[2] == {"uploads": uploads, "downloads": downloads + 1}  # The new target's traits.
 
 
-@pytest.mark.parametrize("name", ["dqn", "gnn"])
+@q_learners
 def test_mps_is_refused_with_a_torch_that_lacks_embedding_bag_there(fitted, monkeypatch, tmp_path):
     from nrmab_agents.learners.devices import find_device
 
