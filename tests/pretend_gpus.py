@@ -18,7 +18,7 @@ class PretendGPUs:
     Attributes:
         crossings: the number of "uploads" and of "downloads".
         touched: the names of the GPUs that have held a tensor, or been seeded or asked for their stream.
-        spoil: if set, it is given the name of each operation on a GPU and its result, which it may alter.
+        spoil: if set, it is given the name of each operation on a GPU and each result, which it may alter.
     """
 
     def __init__(self, count, monkeypatch):
@@ -119,6 +119,6 @@ class _Operations(TorchDispatchMode):
         else:
             for each in filter(torch.is_tensor, tree_leaves(result)):
                 gpus.settle(each, *homes)
-            if gpus.spoil:
-                gpus.spoil(name, result)
+                if gpus.spoil:
+                    gpus.spoil(name, each)
         return result

@@ -114,7 +114,13 @@ class QLearner(NeuralLearner):
         return devices.weights_of(network) | marks
 
     def make_policy(self, task: Task, weights: Weights) -> Policy:
-        from nrmab_agents.learners import devices, q_learning
+        from nrmab_agents.learners import q_learning
+
+        return q_learning.QPolicy(self.network_with(task, weights), task.instance)
+
+    def network_with(self, task: Task, weights: Weights) -> "QNetwork":
+        """A network on the task's device, with weights that `learn` returned."""
+        from nrmab_agents.learners import devices
 
         if (learned := "inactive" if _INFECTION in weights else "active") != task.instance.spreads:
             raise UnsupportedError(
@@ -123,7 +129,7 @@ class QLearner(NeuralLearner):
             )
         network = self._placed_network(task, self._knows_streaks(weights))
         devices.set_weights(network, {name: array for name, array in weights.items() if name != _INFECTION})
-        return q_learning.QPolicy(network, task.instance)
+        return network
 
     def decide(self, view: View) -> Bits:
         """Hill-climb among the eligible nodes, on this round's edges, and on beliefs about what is hidden."""

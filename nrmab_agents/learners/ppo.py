@@ -10,6 +10,7 @@ import stable_baselines3
 import torch
 from gymnasium.wrappers.vector import TransformReward
 from numpy.typing import NDArray
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -144,6 +145,17 @@ class Training:
         with _as_global(self._shuffling):
             self.model.learn(self.model.batch_size, reset_num_timesteps=False)
         return {"loss": self.model.logger.name_to_value["train/loss"], "reward_per_step": self._envs.mean_reward}
+
+    def learn_from(self, rollout: RolloutBuffer) -> None:
+        """Make a step's updates on a rollout that another `Training` gathered."""
+        self.model.rollout_buffer, rollout.device = rollout, self.model.device
+        with _as_global(self._shuffling):
+            self.model.train()
+
+    def outputs(self, observations: NDArray[Any]) -> NDArray[np.float32]:
+        """(batch, n + 1) the mean scores and then the value, for observations (batch, n)."""
+        policy, inputs = self.model.policy, torch.as_tensor(observations, device=self.model.device)
+        return np.hstack(devices.to_host([policy.get_distribution(inputs).mode(), policy.predict_values(inputs)]))
 
     def weights(self) -> Weights:
         """Those of the `ActorCriticPolicy`, and as "longest_streak" the L of any streaks that it observed."""
