@@ -31,6 +31,8 @@ class Checkpoint(Agent):
         handles: the rules that the learner handles.
     """
 
+    _rebound: Task | None  # The task that `fit` was last given.
+
     def __init__(self, content: bytes, device: str = "auto", learner: type[Learner] | None = None) -> None:
         self._device = checked_device(device)
         self._read(content, learner)
@@ -98,7 +100,7 @@ class Checkpoint(Agent):
         name, options, self._trained_on, self._weights = decode(content)
         self.learner: Learner = construct(_learner_class(name, learner), options, name)  # type: ignore[assignment]
         vars(self)["handles"] = self.learner.handles
-        self._rebound: Task | None = None
+        self._rebound = None
 
     def _bind(self, task: Task) -> None:
         placed = dataclasses.replace(task, device=self._device) if task.device == "auto" else task

@@ -13,7 +13,7 @@ from nrmab_agents.learners import devices
 from nrmab_agents.learners.agents import PPO, QLearner
 from nrmab_agents.learners.checkpoint_file import Weights
 from nrmab_agents.learners.experience import REFERENCE
-from nrmab_agents.learners.q_learning import Adam, FrozenQ, Source, update
+from nrmab_agents.learners.q_learning import LONGEST_STRETCH, Adam, FrozenQ, Source, update
 from nrmab_agents.learners.requirements import torch_threads
 from nrmab_envs.checks import Floats
 
@@ -23,7 +23,7 @@ VALUE_TOLERANCE = 0.01
 UPDATE_TOLERANCE = 0.05
 """Wider, since Adam's first step is as long for a gradient that is all rounding as for any other."""
 
-_Q_STEPS, _PPO_STEPS = 40, 4  # A target period to warm up and one to time; a ppo step is as long as many of those.
+_Q_STEPS, _PPO_STEPS = 2 * LONGEST_STRETCH, 4  # Half of them warm up, and half are timed.
 
 
 class Comparison(NamedTuple):
@@ -58,10 +58,10 @@ def compare(learner: QLearner | PPO, task: Task) -> Comparison:
 
 
 def _step_seconds(learner: QLearner | PPO, task: Task) -> float:
-    """Fit, and return the median time of a step in the later half, when compiling and starting the GPU are over."""
+    """Fit, and return the mean time of a step in the later half, when compiling and starting the GPU are over."""
     times = []
     learner.fit(task, lambda *_: times.append(time.perf_counter()))
-    return float(np.median(np.diff(times[len(times) // 2 - 1 :])))
+    return float(np.mean(np.diff(times[len(times) // 2 - 1 :])))
 
 
 def _q_values(learner: QLearner, tasks: tuple[Task, Task], weights: Weights) -> list[Floats]:

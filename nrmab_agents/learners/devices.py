@@ -20,8 +20,8 @@ LEAST_GPU_WORK = 10**8
 """The multiply-adds of a training step's forward passes from which "auto" takes a GPU.
 
 Only the layers move to a GPU. Starting CUDA takes seconds, and launching a step's kernels and waiting for them about a
-millisecond, so the layers must cost one core several milliseconds a step before it can pay. The GPU's side of this is
-reckoned, not measured.
+millisecond, so the layers must cost far more than that before it can pay. At this size they take one core 15 to 30 ms a
+step, with their gradient and update. The GPU's side of this is reckoned, not measured.
 """
 
 

@@ -122,8 +122,8 @@ class Head:
 
     def q(self, masks: Bits, rows: Integers) -> Singles:
         """(batch,) Q of each mask (batch, n) in the state of its row (batch,)."""
-        gains, *slopes = _gains(self._graph.coverage, *self.terms[1:], masks, rows)
-        self._slopes = masks, *slopes, rows
+        gains, by_strength, by_weights = _gains(self._graph.coverage, *self.terms[1:], masks, rows)
+        self._slopes = masks, by_strength, by_weights, rows
         return self.terms.level[rows] + gains
 
     def gradient(self, by_q: Floats) -> list[Singles]:

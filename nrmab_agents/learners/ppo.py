@@ -178,7 +178,7 @@ class TopScores:
         # The actor alone. `predict` would clip the scores to -1..1, and so tie the best nodes.
         self._actor = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
         self._actor.requires_grad_(False).to(device)
-        self.device = policy.action_net.weight.device
+        self.device = next(self._actor.parameters()).device
         # Ties go by this order. Before training, every score is 0 when no node is active.
         self._lottery = np.random.default_rng(task.seed).permutation(task.instance.n)
 
@@ -207,10 +207,10 @@ def _architecture(options: PPOOptions) -> dict[str, Any]:
 def _as_global(own: np.random.BitGenerator) -> Iterator[None]:
     """SB3 shuffles a rollout with NumPy's global generator. For that long, `own` stands in for it."""
     callers = np.random.get_state(legacy=False)  # noqa: NPY002
-    bit_generator = np.random.get_bit_generator()
+    bit_generator = np.random.mtrand.get_bit_generator()
     try:
-        np.random.set_bit_generator(own)
+        np.random.mtrand.set_bit_generator(own)
         yield
     finally:
-        np.random.set_bit_generator(bit_generator)
+        np.random.mtrand.set_bit_generator(bit_generator)
         np.random.set_state(callers)  # noqa: NPY002

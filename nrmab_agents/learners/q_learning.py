@@ -1,7 +1,7 @@
 """The paper's Algorithm 2: deep Q-learning that hill-climbs, both to act and inside the TD target."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +23,7 @@ from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats, Streaks
 
 RUNNERS_UP = 6  # The nodes beyond the budget that stay on the shortlist in `FrozenQ.values`.
+LONGEST_STRETCH = 20  # In steps. It bounds the experience that is held beside the replay buffer.
 
 
 class FrozenQ:
@@ -61,6 +62,7 @@ class FrozenQ:
         A group's first state is climbed in full. The others differ from it in few nodes, so they choose among those
         nodes and the first's picks and runners-up.
         """
+        eligible = np.ascontiguousarray(eligible)  # NumPy is slow to compare a broadcast array.
         twins = Twins(states, streaks, eligible)
         terms, firsts = self.terms(graph, twins.states), twins.rows[:, 0]
         ranked = terms.take(firsts).climb(graph, min(graph.budget + RUNNERS_UP, graph.n), eligible[:, 0])
@@ -208,16 +210,32 @@ def q_learn(network: QNetwork, tasks: Sequence[Task], options: QOptions, steps: 
         for _ in range(rng.integers(min(task.horizon, 30))):
             source.play(target)
 
-    for step in range(1, steps + 1):
-        source = sources[step % len(sources)]
-        played = source.play(target)
-        source, batch = buffer.exchange((source, played))
-        targets, luck = source.targets(batch, target)
-        learning_rate = options.learning_rate * (1 - (step - 1) / steps)
-        loss = update(optimiser, source.live_q(batch, network), targets, luck, learning_rate)
-        if step % options.target_period == 0:
+    for stretch in _stretches(steps, options.target_period):
+        drawn, rewards = [], []
+        for step in stretch:
+            source = sources[step % len(sources)]
+            played = source.play(target)
+            drawn.append(buffer.exchange((source, played)))
+            rewards.append(played.rewards[:, GREEDY].mean())
+        targets = [source.targets(batch, target) for source, batch in drawn]
+        for step, (source, batch), (target_q, luck), reward in zip(stretch, drawn, targets, rewards, strict=True):
+            learning_rate = options.learning_rate * (1 - (step - 1) / steps)
+            loss = update(optimiser, source.live_q(batch, network), target_q, luck, learning_rate)
+            report(step, {"loss": loss, "reward_per_step": reward})
+        if stretch[-1] % options.target_period == 0:
             target.refresh(network)
-        report(step, {"loss": loss, "reward_per_step": played.rewards[:, GREEDY].mean()})
+
+
+def _stretches(steps: int, target_period: int) -> Iterator[range]:
+    """The steps from 1, in stretches during which the target network stays the same.
+
+    It alone plays and sets the targets, so a stretch can do all its playing first, then all its targets, and then all
+    its updates. The result is the same, and each kind of work finds its code still in the processor's caches.
+    """
+    for first in range(1, steps + 1, target_period):
+        end = min(first + target_period, steps + 1)
+        for start in range(first, end, LONGEST_STRETCH):
+            yield range(start, min(start + LONGEST_STRETCH, end))
 
 
 def twin_loss(errors: Floats, luck: Floats) -> tuple[float, Floats]:

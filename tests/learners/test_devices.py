@@ -146,11 +146,11 @@ def test_a_step_crosses_to_the_gpu_and_back_only_for_the_networks_outputs(name, 
     so_far = []
     with gpus.plugged_in():
         task = Task(random_instance(0), device="cuda")
-        brief(steps=4, target_period=3).fit(task, lambda *_: so_far.append(gpus.crossings.copy()))
+        brief(steps=6, target_period=3).fit(task, lambda *_: so_far.append(gpus.crossings.copy()))
     # Outputs come down and their gradient goes up. dqn also reads states: to play, for the targets, and to learn.
     uploads, downloads = {"gnn": (1, 1), "dqn": (4, 3)}[name]
-    assert so_far[1] - so_far[0] == so_far[2] - so_far[1] == {"uploads": uploads, "downloads": downloads}
-    assert so_far[3] - so_far[2] == {"uploads": uploads, "downloads": downloads + 1}  # The new target's traits.
+    # In each target period, the new target's traits come down once.
+    assert so_far[5] - so_far[2] == {"uploads": 3 * uploads, "downloads": 3 * downloads + 1}
 
 
 @q_learners

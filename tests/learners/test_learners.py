@@ -33,6 +33,17 @@ def test_the_weights_follow_from_the_seed_alone(brief):
     assert not np.array_equal(runs[0], runs[2])
 
 
+@pytest.mark.parametrize("name", ["gnn"])
+def test_playing_ahead_of_the_updates_changes_nothing(brief, monkeypatch):
+    runs = []
+    for longest in (1, 3, 20):
+        agent, reports = brief(steps=6, target_period=5, buffer_size=48), {}
+        monkeypatch.setattr("nrmab_agents.learners.q_learning.LONGEST_STRETCH", longest)
+        agent.fit([Task(random_instance(0)), Task(random_instance(1))], reports.__setitem__)
+        runs.append((reports, [array.tolist() for array in agent.weights.values()]))
+    assert runs[0] == runs[1] == runs[2]
+
+
 def test_global_generators_are_left_alone(brief):
     torch = pytest.importorskip("torch")
 
