@@ -50,7 +50,7 @@ def train(
         ),
     ] = None,
     horizon: Annotated[int | None, Option(help="The rounds in an episode.", show_default="the scenario's")] = None,
-    device: Annotated[str, Option(help="auto, cpu, cuda, cuda:N or mps.")] = "auto",
+    device: Annotated[str, Option(help="auto, or torch's name for one: cpu, cuda, cuda:1 or mps.")] = "auto",
     tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
 ) -> None:
     """Train a learner on one instance or many, and write a checkpoint that the leaderboard can score."""

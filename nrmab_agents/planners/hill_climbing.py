@@ -15,14 +15,14 @@ That is supermodular. Gains grow as others are picked, so they are all kept up t
 may gain much together, as housemates who would infect each other again, so a step may pick several at once.
 """
 
-import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nrmab_agents.planners.tournament import OUT, leaves_for, play_all, promote, replay
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
-from nrmab_envs.simulation.jit import inlined, jit
+from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 
 Reals = NDArray[np.floating]
 
@@ -98,26 +98,32 @@ def _hill_climb(
 ) -> tuple[Bits, NDArray[np.int64], NDArray[np.float64]]:
     batch, n = direct.shape
     masks, order, gains = np.zeros((batch, n), np.int8), np.full((batch, budget), -1), np.zeros((batch, budget))
+    nodes, allows_for = np.empty(n + 1, np.int64), np.empty(n, np.int64)  # The picks that each one's gain allows for.
+    scores, winners = np.empty(4 * n + 2), np.empty(4 * n + 2, np.int64)
     for row in range(batch):
         unpaid, owed = weights[row].copy(), _payable(floors[row], groups, eligible[row])
-        # The smallest tuple is the highest gain. Its last field counts the picks that the gain allows for.
-        heap = [
-            (-(direct[row, v] + strength[row, v] * _cover(starts, items, reach, unpaid, v)), v, 0)
-            for v in range(n)
-            if eligible[row, v]
-        ]
-        heapq.heapify(heap)
+        count = _list_true(eligible[row], nodes)
+        leaves = leaves_for(count)
+        for place in range(count):
+            v = nodes[place]
+            scores[leaves + place] = direct[row, v] + strength[row, v] * _cover(starts, items, reach, unpaid, v)
+            allows_for[place] = 0
+        play_all(scores, winners, leaves, count)
         picked, reserved = 0, owed.sum()
-        while picked < budget and heap and (heap[0][0] < 0 or reserved):
-            loss, v, allows_for = heapq.heappop(heap)
+        while picked < budget and scores[1] > (OUT if reserved else 0):
+            gain, place = scores[1], winners[1]
+            v = nodes[place]
             is_owed = owed[groups[v]] > 0
-            if not is_owed and (loss >= 0 or picked + reserved >= budget):
+            if not is_owed and (gain <= 0 or picked + reserved >= budget):
+                replay(scores, winners, leaves, place, OUT)
                 continue
-            if allows_for < picked:
+            if allows_for[place] < picked:
+                allows_for[place] = picked
                 gain = direct[row, v] + strength[row, v] * _cover(starts, items, reach, unpaid, v)
-                heapq.heappush(heap, (-gain, v, picked))
+                replay(scores, winners, leaves, place, gain)
                 continue
-            masks[row, v], order[row, picked], gains[row, picked] = 1, v, -loss
+            replay(scores, winners, leaves, place, OUT)
+            masks[row, v], order[row, picked], gains[row, picked] = 1, v, gain
             picked, reserved = picked + 1, reserved - is_owed
             owed[groups[v]] -= is_owed
             for entry in range(starts[v], starts[v + 1]):
@@ -140,31 +146,35 @@ def _climb_mirror(
     """Each step takes the node, or the team, that gains most for each place. A team's members share its gain."""
     (batch, n), (starts, items, reach) = direct.shape, coverage
     masks, order, gains = np.zeros((batch, n), np.int8), np.full((batch, budget), -1), np.zeros((batch, budget))
+    nodes, places, alone = np.empty(n + 1, np.int64), np.empty(n, np.int64), np.empty(1, np.int64)
+    scores, winners, gain = np.empty(4 * n + 2), np.empty(4 * n + 2, np.int64), np.zeros(n)
     for row in range(batch):
-        pays, owed, is_open = (
-            weights[row].astype(np.float64),
-            _payable(floors[row], groups, eligible[row]),
-            eligible[row].copy(),
-        )
-        gain = np.array([direct[row, v] + strength[row, v] * _cover(starts, items, reach, pays, v) for v in range(n)])
-        teams, bonuses = _teams(coverage, coverers, strength[row], pays, gain, is_open, budget)
-        # A node's entry is pushed again whenever its gain rises, so its latest comes out first.
-        heap, pushed = [(-gain[v], v) for v in range(n) if is_open[v]], gain.copy()
-        heapq.heapify(heap)
+        pays, is_open = weights[row].astype(np.float64), eligible[row].copy()
+        owed, count = _payable(floors[row], groups, is_open), _list_true(is_open, nodes)
+        leaves = leaves_for(count)
+        for place in range(count):
+            v = nodes[place]
+            gain[v] = direct[row, v] + strength[row, v] * _cover(starts, items, reach, pays, v)
+            scores[leaves + place], places[v] = gain[v], place
+        play_all(scores, winners, leaves, count)
+        members, bounds, bonuses = _teams(coverage, coverers, strength[row], pays, gain, nodes[:count], budget)
         picked, reserved = 0, owed.sum()
-        while picked < budget:
-            while heap and not (is_open[heap[0][1]] and (owed[groups[heap[0][1]]] > 0 or picked + reserved < budget)):
-                heapq.heappop(heap)
-            if not heap:
-                break
-            best, chosen = gain[heap[0][1]], np.full(1, heap[0][1])
-            for team, bonus in zip(teams, bonuses):  # noqa: B905 - numba takes no `strict`.
-                if picked + reserved + len(team) <= budget and is_open[team].all():
-                    each = (gain[team].sum() + bonus) / len(team)
-                    if each > max(best, 0):
-                        best, chosen = each, team
+        while picked < budget and scores[1] > OUT:
+            leader = winners[1]
+            alone[0] = nodes[leader]
+            if not owed[groups[alone[0]]] and picked + reserved >= budget:
+                replay(scores, winners, leaves, leader, OUT)
+                continue
+            best, chosen = gain[alone[0]], alone[:]
+            for team in range(len(bonuses)):
+                size, total, all_open = bounds[team + 1] - bounds[team], 0.0, True
+                for member in range(bounds[team], bounds[team + 1]):
+                    total, all_open = total + gain[members[member]], all_open & is_open[members[member]]
+                each = (total + bonuses[team]) / size
+                if all_open and picked + reserved + size <= budget and each > max(best, 0):
+                    best, chosen = each, members[bounds[team] : bounds[team + 1]]
             if best <= 0 and not owed[groups[chosen[0]]]:
-                heapq.heappop(heap)
+                replay(scores, winners, leaves, leader, OUT)
                 if reserved:
                     continue
                 break
@@ -174,69 +184,99 @@ def _climb_mirror(
                 is_owed, joint = owed[groups[v]] > 0, joint + gain[v]
                 picked, reserved = picked + 1, reserved - is_owed
                 owed[groups[v]] -= is_owed
-                for u in _raise_gains(coverage, coverers, strength[row], pays, gain, v):
-                    if is_open[u] and gain[u] > pushed[u]:
-                        pushed[u] = gain[u]
-                        heapq.heappush(heap, (-gain[u], u))
+                replay(scores, winners, leaves, places[v], OUT)
+                _raise_gains(
+                    coverage, coverers, strength[row], pays, gain, is_open, v, (scores, winners, leaves, places)
+                )
             gains[row, picked - len(chosen) : picked] = joint / len(chosen)
     return masks, order, gains
 
 
-@inlined
-def _raise_gains(coverage: Coverage, coverers: Coverage, strength: Reals, pays: Floats, gain: Floats, v: int) -> list:
-    """Multiply what node v's items pay, and add to their coverers' gains. Return those nodes, some perhaps twice."""
-    raised = []
-    for entry in range(coverage.starts[v], coverage.starts[v + 1]):
+@jit_no_refcount
+def _raise_gains(
+    coverage: Coverage,
+    coverers: Coverage,
+    strength: Reals,
+    pays: Floats,
+    gain: Floats,
+    is_open: Flags,
+    v: int,
+    ranks: tuple,
+) -> None:
+    """Multiply what node v's items pay, and add to their open coverers' gains, in the tournament too."""
+    scores, winners, leaves, places = ranks
+    for entry in range(np.uint64(coverage.starts[v]), np.uint64(coverage.starts[v + 1])):
         j = coverage.items[entry]
         more = pays[j] * strength[v] * coverage.reach[entry]
         pays[j] += more
-        for other in range(coverers.starts[j], coverers.starts[j + 1]):
+        for other in range(np.uint64(coverers.starts[j]), np.uint64(coverers.starts[j + 1])):
             u = coverers.items[other]
-            if strength[u] > 0:
+            if is_open[u] and strength[u] > 0:
                 gain[u] += strength[u] * coverers.reach[other] * more
-                raised.append(np.int64(u))
-    return raised
+                promote(scores, winners, leaves, places[u], gain[u])
 
 
 @jit
 def _teams(
-    coverage: Coverage, coverers: Coverage, strength: Reals, pays: Floats, gain: Floats, is_open: Flags, budget: int
-) -> tuple[list[Integers], list[float]]:
-    """The most promising teams, each the strong nodes of an item, and what each gains beyond its members alone."""
-    promise, is_strong = np.zeros(len(pays)), is_open & (strength > _LEAST_STRENGTH)
-    for j in range(len(pays)):
-        size, alone, product = 0, 0.0, 1.0
-        for entry in range(coverers.starts[j], coverers.starts[j + 1]):
-            v = coverers.items[entry]
-            if is_strong[v]:
-                share = strength[v] * coverers.reach[entry]
-                size, alone, product = size + 1, alone + gain[v] - pays[j] * share, product * (1 + share)
-        if 1 < size <= budget:
-            promise[j] = (alone + pays[j] * (product - 1)) / size
+    coverage: Coverage, coverers: Coverage, strength: Reals, pays: Floats, gain: Floats, nodes: Integers, budget: int
+) -> tuple[Integers, Integers, Floats]:
+    """The most promising teams among `nodes`, each the strong nodes of an item.
 
-    teams, bonuses, factors = [np.zeros(0, np.int64)][:0], [0.0][:0], np.ones(len(pays))
-    last = max(len(promise) - MOST_TEAMS, 0)
-    least = max(np.partition(promise, last)[last], 1e-300) if len(promise) else 1.0
-    for j in np.flatnonzero(promise >= least)[:MOST_TEAMS]:
-        nodes = coverers.items[coverers.starts[j] : coverers.starts[j + 1]].astype(np.int64)
-        team, bonus = nodes[is_strong[nodes]], 0.0
-        for v in team:
-            for entry in range(coverage.starts[v], coverage.starts[v + 1]):
-                item, share = coverage.items[entry], strength[v] * coverage.reach[entry]
-                bonus += pays[item] * (factors[item] - 1) * share
-                factors[item] *= 1 + share
-        for v in team:
-            factors[coverage.items[coverage.starts[v] : coverage.starts[v + 1]]] = 1
-        teams.append(team)
-        bonuses.append(bonus)
-    return teams, bonuses
+    Returns their members end to end, (teams + 1,) where each begins, and what each gains beyond its members alone.
+    """
+    starts, items, reach = coverage
+    sizes, alone, products = np.zeros(len(pays), np.int64), np.zeros(len(pays)), np.ones(len(pays))
+    is_strong = np.zeros(len(strength), np.bool_)
+    for v in nodes:
+        if strength[v] > _LEAST_STRENGTH:
+            is_strong[v] = True
+            for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
+                j, share = items[entry], strength[v] * reach[entry]
+                sizes[j], alone[j] = sizes[j] + 1, alone[j] + gain[v] - pays[j] * share
+                products[j] *= 1 + share
+    promise, highest = np.zeros(len(pays)), np.full(MOST_TEAMS, 1e-300)  # The highest promises, in falling order.
+    for j in range(len(pays)):
+        if 1 < sizes[j] <= budget:
+            promise[j], rank = (alone[j] + pays[j] * (products[j] - 1)) / sizes[j], MOST_TEAMS - 1
+            if promise[j] > highest[rank]:
+                while rank and promise[j] > highest[rank - 1]:
+                    highest[rank], rank = highest[rank - 1], rank - 1
+                highest[rank] = promise[j]
+
+    chosen = np.flatnonzero(promise >= highest[-1])[:MOST_TEAMS]
+    members, bounds = np.empty(sizes[chosen].sum(), np.int64), np.zeros(len(chosen) + 1, np.int64)
+    bonuses, factors, count = np.zeros(len(chosen)), np.ones(len(pays)), 0
+    for team, j in enumerate(chosen):
+        for other in range(coverers.starts[j], coverers.starts[j + 1]):
+            v = coverers.items[other]
+            if is_strong[v]:
+                members[count], count = v, count + 1
+                for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
+                    item, share = items[entry], strength[v] * reach[entry]
+                    bonuses[team] += pays[item] * (factors[item] - 1) * share
+                    factors[item] *= 1 + share
+        bounds[team + 1] = count
+        for v in members[bounds[team] : count]:
+            for entry in range(np.uint64(starts[v]), np.uint64(starts[v + 1])):
+                factors[items[entry]] = 1
+    return members, bounds, bonuses
+
+
+@jit_no_refcount
+def _list_true(flags: Flags, found: Integers) -> int:
+    """Write the indices of the true flags into `found`, which has room for one more, and return how many."""
+    count = 0
+    for v in range(len(flags)):
+        found[np.uint64(count)] = v
+        count += flags[v]
+    return count
 
 
 @inlined
 def _payable(floors: Integers, groups: Integers, eligible: Flags) -> Integers:
     """(groups,) the `floors`, as far as each group has eligible nodes."""
     owed = np.zeros(len(floors), np.int64)
-    for v in range(len(groups)):
+    for v in range(len(groups) if floors.any() else 0):
         owed[groups[v]] += eligible[v] and owed[groups[v]] < floors[groups[v]]
     return owed
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
-from nrmab_agents.agent import Task
+from nrmab_agents.agent import Task, checked_device
 from nrmab_agents.evaluation.jobs.agent_source import AgentSource, agent_source
 from nrmab_agents.evaluation.jobs.env_source import EnvSource, all_envs, default_envs, env_source
 from nrmab_agents.evaluation.jobs.job import MOST_EPISODES, MOST_SEED, Job, episode_seeds, storable
@@ -52,7 +52,7 @@ def build_jobs(
     """
     reading = {name: value for name, value in reading.items() if value is not None}
     seeds, episodes = _seed_list(seeds), checks.whole_number("episodes", episodes, 1, MOST_EPISODES)
-    device = str(device)  # A `torch.device` gives its name.
+    device = checked_device(device)
     horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
