@@ -7,7 +7,6 @@ The figure goes to docs/images/leaderboard.png, and the scores to docs/scores.cs
 """
 
 import argparse
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -16,30 +15,33 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nrmab_agents.evaluation.presenting import formatting
-from nrmab_agents.evaluation.presenting.formatting import MISSING, Row, number, short_name
+from nrmab_agents.evaluation.presenting.comparison import compare
+from nrmab_agents.evaluation.presenting.formatting import Row, number, short_name
 from nrmab_agents.evaluation.presenting.summary import summary_table
+from nrmab_agents.evaluation.presenting.tables import Run
+from nrmab_agents.evaluation.presenting.typesetting import Bold, Cell, gain_table, typeset
 from nrmab_agents.evaluation.results import read_run
 from nrmab_agents.plotting import canvas
 from nrmab_agents.plotting.canvas import style_of
-from nrmab_agents.text import csv_text, printable
+from nrmab_agents.text import csv_text
 from nrmab_envs import NRMABError
 from nrmab_envs.atomic import write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 REWARDS_OF = ("none", "whittle", "planner")
-PANELS_ACROSS = 5
+SIMPLE = ["degree", "lrie", "whittle", "onehop"]
+PANELS_ACROSS = 6
 SCORE_COLUMNS = (
     *("env", "agent", "rank", "tied", "reference", "above_bound", "relative_gain", "relative_gain_low"),
     *("relative_gain_high", "reward_per_step", "upper_bound", "worst_group_active_fraction", "seeds", "episodes"),
 )
 
-Cell = Callable[[Row], str]
+Lines = list[list[Cell]]
 
 
-def marked_gain(row: Row) -> str:
-    """Bold for the first rank, with "=" if it is shared."""
-    text = formatting.gain(row) + " (above the bound!)" * row["above_bound"]
-    return f"**{'=' * row['tied']}{text}**" if is_first(row) else text
+def marked_gain(row: Row) -> Cell:
+    """Bold for the first rank."""
+    return Bold(formatting.gain(row)) if is_first(row) else formatting.gain(row)
 
 
 def is_first(row: Row) -> bool:
@@ -47,26 +49,41 @@ def is_first(row: Row) -> bool:
     return not pd.isna(row["rank"]) and row["rank"] == 1
 
 
-def by_scenario(rows: pd.DataFrame, agents: list[str], cell: Cell) -> pd.DataFrame:
-    """Text with a row for each scenario and a column for each agent."""
-    missing = {"skipped": MISSING, "failed": "failed"}
-    cells = rows.assign(cell=[missing.get(row["status"]) or cell(row) for row in rows.to_dict("records")])
-    table = cells.pivot(index="env", columns="agent", values="cell")
-    return table.loc[rows["env"].unique(), agents].rename_axis("scenario")
+def room(run: Run, envs: list[str]) -> Lines:
+    """For each scenario, how far the planner is ahead of the best simple rule, and how much the bound leaves."""
+    summary = summary_table(run).set_index(["env", "agent"])
+    lines: list[list[Cell]] = []
+    for env in envs:
+        rows = summary.loc[env]
+        best = rows["relative_gain"].reindex(SIMPLE).idxmax()
+        (lead,) = compare(run, "planner", best).query("env == @env").to_dict("records")
+        share = rows.loc[best, "relative_gain"] / rows.loc["planner", "relative_gain"]
+        lines.append(
+            [short_name(env), best, f"{share:.1%}", formatting.difference(lead), formatting.gap(rows.loc["planner"])]
+        )
+    headings = [
+        "scenario",
+        "best simple rule",
+        "its share of planner's gain",
+        "planner's lead",
+        "planner below optimal",
+    ]
+    return [headings, *sorted(lines, key=lambda line: float(str(line[2]).rstrip("%")))]
 
 
-def by_agent(rows: pd.DataFrame, columns: dict[str, Cell]) -> pd.DataFrame:
-    """Text with a row for each agent of one scenario."""
-    cells = {row["agent"]: [cell(row) for cell in columns.values()] for row in rows.to_dict("records")}
-    return pd.DataFrame.from_dict(cells, orient="index", columns=list(columns)).rename_axis("agent")
+def by_agent(rows: pd.DataFrame, columns: dict[str, Callable[[Row], Cell]]) -> Lines:
+    """A line for each agent of one scenario."""
+    lines = ([row["agent"], *(cell(row) for cell in columns.values())] for row in rows.to_dict("records"))
+    return [["agent", *columns], *lines]
 
 
-def rewards(summary: pd.DataFrame) -> pd.DataFrame:
-    """Text with a row for each scenario: what a relative gain is worth there, and how far the bound is."""
-    cells = by_scenario(summary, list(REWARDS_OF), lambda row: f"{row['reward_per_step']:,.2f}")
-    cells["upper bound"] = by_scenario(summary, ["planner"], lambda row: number(row["upper_bound"], "{:,.2f}"))
-    cells["planner below optimal"] = by_scenario(summary, ["planner"], formatting.gap)
-    return cells
+def rewards(summary: pd.DataFrame) -> Lines:
+    """A line for each scenario: what a relative gain is worth there, and the bound."""
+    lines: Lines = [["scenario", *REWARDS_OF, "upper bound"]]
+    for env, rows in summary.set_index("agent").groupby("env", sort=False):
+        found = [*rows.loc[list(REWARDS_OF), "reward_per_step"], rows.loc["planner", "upper_bound"]]
+        lines.append([short_name(env), *(number(reward, "{:,.2f}") for reward in found)])
+    return lines
 
 
 def times(rows: pd.DataFrame) -> list[str]:
@@ -75,18 +92,18 @@ def times(rows: pd.DataFrame) -> list[str]:
     return [formatting.duration(seconds) for column in columns for seconds in (column.median(), column.max())]
 
 
-def tables(summary: pd.DataFrame, agents: list[str], hidden: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables(run: Run, summary: pd.DataFrame, hidden: list[str]) -> Iterator[tuple[str, Lines]]:
     """Each table with its caption. `hidden` lists the scenarios whose model is hidden."""
-    scored, known = summary[summary["status"] == "ok"], summary[~summary["env"].isin(hidden)]
-    present = known[known["status"] != "skipped"]
+    agents, known = list(run.manifest.agents), [env for env in run.manifest.envs if env not in hidden]
+    scored = summary[summary["status"] == "ok"]
+    present = summary[summary["env"].isin(known) & (summary["status"] != "skipped")]
     common = widespread(present, agents)
     if common:
-        marks = "Bold is first, '=' is tied for first, and a dash is skipped."
-        yield f"Relative gain ± its 95% interval. {marks}", by_scenario(known, common, marked_gain)
-    rare = [agent for agent in agents if agent not in (*common, "none") and agent in set(present["agent"])]
-    if rare:
-        where = known[known["env"].isin(present.loc[present["agent"].isin(rare), "env"])]
-        yield "The agents that run on few scenarios.", by_scenario(where, rare, marked_gain)
+        yield "Relative gain ± its 95% interval.", gain_table(run, known, common)
+        yield "Where there is room to win.", room(run, known)
+    if rare := [agent for agent in agents if agent not in (*common, "none") and agent in set(present["agent"])]:
+        where = list(present.loc[present["agent"].isin(rare), "env"].unique())
+        yield "The agents that run on few scenarios.", gain_table(run, where, [*rare, "planner"])
 
     learning = {
         "relative gain": marked_gain,
@@ -107,29 +124,14 @@ def tables(summary: pd.DataFrame, agents: list[str], hidden: list[str]) -> Itera
         yield f"Fairness on {short_name(env)}.", by_agent(rows, fairness)
 
     yield "Reward a round.", rewards(summary)
-    timed = {agent: times(rows) for agent in agents if not (rows := scored[scored["agent"] == agent]).empty}
-    headings = ["fit, median", "fit, longest", "decide, median", "decide, longest"]
-    table = pd.DataFrame.from_dict(timed, orient="index", columns=headings).rename_axis("agent")
+    table = [["agent", "fit, median", "fit, longest", "decide, median", "decide, longest"]]
+    table += [[agent, *times(rows)] for agent in agents if not (rows := scored[scored["agent"] == agent]).empty]
     yield "Time to fit one instance and to decide for one state, over the scenarios that each agent runs on.", table
 
 
 def widespread(rows: pd.DataFrame, agents: list[str]) -> list[str]:
     """The agents that have a row on most of these scenarios, without `none`, whose gain is 0."""
     return [agent for agent in agents if agent != "none" and (rows["agent"] == agent).sum() > rows["env"].nunique() / 2]
-
-
-def markdown(cells: pd.DataFrame) -> str:
-    """A table whose first column is the index."""
-
-    def name(label: str) -> str:
-        return re.sub(r"[\\|*_<>`\[\]$]", r"\\\g<0>", printable(short_name(label)))
-
-    lines = [
-        [cells.index.name, *map(name, cells.columns)],
-        ["---", *["--:"] * len(cells.columns)],
-        *([name(label), *row] for label, *row in cells.itertuples()),
-    ]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def draw(summary: pd.DataFrame, agents: list[str], hidden: list[str]) -> Figure:
@@ -185,8 +187,8 @@ def main() -> None:
 
     runs = f"{len(manifest.seeds)} instances × {manifest.episodes} episodes"
     print(f"{runs}, from:\n\n```\n{manifest.command}\n```")
-    for caption, cells in tables(summary, agents, hidden):
-        print(f"\n{caption}\n\n{markdown(cells)}")
+    for caption, cells in tables(run, summary, hidden):
+        print(f"\n{caption}\n\n{typeset(cells, 'markdown')}")
 
     figure = draw(summary, agents, hidden)
     canvas.add_heading(

@@ -23,8 +23,8 @@ OTHER_PAGES = {
 }
 CONTENTS = {
     "Start": "ideas gallery results",
-    "For researchers": "scenarios environments rules libraries pettingzoo agents learners online leaderboard plugins "
-    "example-plugin",
+    "For researchers": "idea-to-paper scenarios environments rules libraries pettingzoo agents learners online "
+    "leaderboard plugins example-plugin",
     "For analysts": "your-own-data weekly replay spreading file-formats records estimation real-logs findings",
     "Reference": "api commands performance paper theory data changelog",
     "Development": "contributing architecture",

@@ -11,7 +11,7 @@ from nrmab_agents import Task, View
 from nrmab_agents.planners.whittle import two_state_indices
 from nrmab_envs import InputError, Instance, Rules, make_instance
 
-QUICK = ["none", "random", "degree", "lrie", "whittle", "lookahead", "planner", "greedy-vi", "optimal"]
+QUICK = ["none", "random", "degree", "lrie", "whittle", "onehop", "lookahead", "planner", "greedy-vi", "optimal"]
 
 
 def fitted(name, instance, **rules):
@@ -69,7 +69,44 @@ def test_lrie_treats_the_nodes_whose_cure_changes_the_infectious_edges_most(way)
         assert sorted(cured[v] for v in cured if mask[v]) == sorted(cured.values())[-3:]
 
 
-@pytest.mark.parametrize("name", ["none", "random", "degree", "lrie", "whittle"])
+@each_way(WAYS)
+def test_onehop_ranks_by_its_formula(way):
+    instance = with_way(random_instance(0, n=14, m=35, budget=3), way)
+    p, values, graph = instance.transitions, instance.values, (nx.DiGraph if instance.directed else nx.Graph)()
+    graph.add_nodes_from(range(14))
+    graph.add_weighted_edges_from((u, v, w) for (u, v), w in zip(instance.edges, instance.cascade_probs, strict=True))
+    worth = values / (1 - instance.discount * (p[:, 1, 0] - p[:, 0, 0]))
+    states = np.random.default_rng(0).integers(2, size=(20, 14))
+    for state, mask in zip(states, fitted("onehop", instance).act(states), strict=True):
+        open_to_it = state == (instance.spreads == "inactive")
+        others = [sum(edge["weight"] * worth[u] for u, edge in graph[v].items() if open_to_it[u]) for v in range(14)]
+        scores = np.diff(p[np.arange(14), state])[:, 0] * worth * (1 + np.array(others) / values)
+        assert set(np.flatnonzero(mask)) == {v for v in np.argsort(-scores)[:3] if scores[v] >= 0}
+
+
+def test_onehop_uses_the_rounds_own_edges_and_each_streak():
+    same = np.tile([[0, 1], [0, 1]], (4, 1, 1))
+    meetings = fitted("onehop", Instance([(0, 1), (2, 3)], 0.5, same, [1.1, 1, 1, 1.1], 1, schedule=[[1, 0], [0, 1]]))
+    assert [meetings.decide(View(t, np.zeros((1, 4)))).argmax() // 2 for t in range(3)] == [0, 1, 0]
+    gone = Instance([], 0, np.tile([[0.3, 0.6], [0.5, 0.5]], (2, 1, 1)), 1, 1, streaks=[[[0, 0]] * 2, [[-4, -4]] * 2])
+    assert fitted("onehop", gone).decide(View(0, np.zeros((2, 2)), streaks=[[1, 2], [2, 1]])).tolist() == [
+        [1, 0],
+        [0, 1],
+    ]
+
+
+@pytest.mark.parametrize("scenario", ["NRMAB-Relapse-v0", "NRMAB-Dropout-v0"])
+def test_the_public_indices_are_those_that_whittle_ranks_by(scenario):
+    instance, rng = make_instance(scenario), np.random.default_rng(0)
+    indices, states = nrmab_agents.whittle_indices(instance), rng.integers(2, size=(1, instance.n))
+    streaks = None if instance.streaks is None else rng.integers(1, 13, states.shape)
+    assert indices.shape == ((instance.n, 2) if streaks is None else (instance.n, 2, 12))
+    own = indices[np.arange(instance.n), states[0], *([] if streaks is None else streaks - 1)]
+    mask = fitted("whittle", instance).decide(View(0, states, streaks=streaks))[0]
+    assert set(np.flatnonzero(mask)) == set(np.argsort(-own)[: instance.budget])
+
+
+@pytest.mark.parametrize("name", ["none", "random", "degree", "lrie", "whittle", "onehop"])
 @pytest.mark.parametrize("report_prob", [None, 1])
 def test_decide_is_act_when_all_is_seen(name, report_prob):
     instance = make_instance()
@@ -78,7 +115,7 @@ def test_decide_is_act_when_all_is_seen(name, report_prob):
         np.testing.assert_array_equal(deciding.decide(View(t, states)), acting.act(states))
 
 
-@pytest.mark.parametrize("name", ["random", "degree", "lrie", "whittle"])
+@pytest.mark.parametrize("name", ["random", "degree", "lrie", "whittle", "onehop"])
 def test_the_budget_goes_to_eligible_nodes(name):
     eligible = np.array([[1, 0, 1, 1, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 0]])
     masks = fitted(name, random_instance(0), rest=2).decide(View(0, np.zeros((3, 5)), eligible))

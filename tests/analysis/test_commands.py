@@ -165,6 +165,31 @@ def test_python_gives_the_commands_model_of_the_clinic(nrmab):
     np.testing.assert_equal(dict(fitted.instance.attachments), dict(saved.attachments))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "log = '~$log.xlsx'",
+        'log = "a\\u0000"',
+        "x = " + "[" * 2000 + "]" * 2000,
+        "budget = " + "9" * 5000,
+        "budget = 0x" + "f" * 5000,
+    ],
+    ids=range(5),
+)
+def test_a_bad_settings_file_is_explained(nrmab, text):
+    Path("nrmab.toml").write_text(text)
+    done = nrmab("plan")
+    assert done.code == 2 and re.search("nrmab.toml|log.xlsx", done.err)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_carried_heading_stays_text(tmp_path):
+    people = pd.DataFrame({"person": list("abc"), "=A1": "x", "ring\x07": "y"})
+    nrmab_agents.plan(people=people, budget=1, horizon=1, carry=["=A1", "ring\x07"]).save(tmp_path)
+    for name in ("plan.csv", "reserves.csv"):
+        assert {"'=A1", "ring\\x07"} < set(pd.read_csv(tmp_path / name))
+
+
 def test_the_manual_lists_every_code():
     source = "".join(path.read_text("utf-8") for path in ROOT.glob("nrmab_*/**/*.py"))
     assert {"doubtful-file", *re.findall(r'Finding\(\s*"([^"]+)"', source)} == DOCUMENTED

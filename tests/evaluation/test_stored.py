@@ -15,13 +15,13 @@ STORED = Path(__file__).parents[1] / "stored"
 def assert_same_numbers(results, folder):
     for file in folder.glob("*.csv"):
         table, expected = getattr(results, file.stem)(), pd.read_csv(file)
-        numbers = expected.select_dtypes("number").columns
+        numbers = expected.select_dtypes("number").columns.drop("warnings", errors="ignore")
         pd.testing.assert_frame_equal(table[numbers].astype(float), expected[numbers].astype(float))
         assert table["agent"].tolist() == expected["agent"].tolist()
         assert list(table)[: len(expected.columns)] == list(expected)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_results_open_whole(version):
     results = Results.load(STORED / f"results-v{version}")
     assert_same_numbers(results, STORED / f"results-v{version}")

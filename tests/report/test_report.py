@@ -222,7 +222,7 @@ def test_an_agent_has_its_colour_in_the_figure_and_the_page(page, run):
 def test_every_built_in_agent_has_a_colour_and_a_marker_of_its_own():
     assert BUILT_IN.keys() == nrmab_register_agents().keys()
     assert (
-        len({style.colour for style in BUILT_IN.values()}) == len({style.marker for style in BUILT_IN.values()}) == 17
+        len({style.colour for style in BUILT_IN.values()}) == len({style.marker for style in BUILT_IN.values()}) == 18
     )
 
 
@@ -244,7 +244,7 @@ def test_a_look_is_the_same_in_another_process_which_loads_no_pyplot():
         (made_up({"mine": JobResult("failed", "it broke")}), 0, "1 row failed"),
         (made_up({"none": 0, "whittle": 0, "planner": 0}), 1, "no relative gain"),
         (made_up({"planner": 30}, seeds=1, episodes=1, horizon=1), 2, "that instance alone"),
-        (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "20 agents"),
+        (made_up(dict.fromkeys([*BUILT_IN, "a", "b", "c"], 25) | {"none": 10}), 2, "21 agents"),
     ],
     ids=["all failed", "no gains", "one of everything", "many agents"],
 )
