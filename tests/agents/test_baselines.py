@@ -88,7 +88,9 @@ def test_onehop_uses_the_rounds_own_edges_and_each_streak():
     same = np.tile([[0, 1], [0, 1]], (4, 1, 1))
     meetings = fitted("onehop", Instance([(0, 1), (2, 3)], 0.5, same, [1.1, 1, 1, 1.1], 1, schedule=[[1, 0], [0, 1]]))
     assert [meetings.decide(View(t, np.zeros((1, 4)))).argmax() // 2 for t in range(3)] == [0, 1, 0]
-    gone = Instance([], 0, np.tile([[0.3, 0.6], [0.5, 0.5]], (2, 1, 1)), 1, 1, streaks=[[[0, 0]] * 2, [[-4, -4]] * 2])
+    gone = Instance(
+        [], 0, np.tile([[0.3, 0.6], [0.5, 0.5]], (2, 1, 1)), [1, 1], 1, streaks=[[[0, 0]] * 2, [[-4, -4]] * 2]
+    )
     assert fitted("onehop", gone).decide(View(0, np.zeros((2, 2)), streaks=[[1, 2], [2, 1]])).tolist() == [
         [1, 0],
         [0, 1],

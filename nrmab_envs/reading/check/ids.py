@@ -11,7 +11,7 @@ from nrmab_envs.reading.detect.codes import far_codes
 from nrmab_envs.reading.findings import Finding
 from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.options import ReadOptions, as_list, option
-from nrmab_envs.reading.tables.ids import is_placeholder, plainest, twins
+from nrmab_envs.reading.tables.ids import is_placeholder, placeholders, plainest, twins
 
 _SCIENTIFIC = re.compile(r"\d([.,]\d{1,5})?E\+1\d")
 _ORIGINS = {form(word) for word in words.WORDS["network"]["origin"].split() for form in (str, str.title, str.upper)}
@@ -84,9 +84,9 @@ def check_nobody(
     `named` is the place of those who were named, in a survey. Unless it `has_codes`, numbers such as 99 are people.
     """
     given, labels = as_list(options.missing), names.labels
-    suspects = [name for name in labels if is_placeholder(name)] if given or options.missing is None else []
+    suspects = placeholders(labels) if given or options.missing is None else []
     if options.missing is None and names.codes.max(initial=-1) >= 0:
-        suspects += [name for name in labels if name in _ORIGINS and not names.uses(name).all()]
+        suspects += [name for name in sorted(_ORIGINS.intersection(labels)) if not names.uses(name).all()]
         if has_codes:
             suspects += [name for name in far_codes(labels) if names.uses(name).sum() > 1 or not names.uses(name).all()]
             suspects += ["0"] if _are_first_cases_under_zero(names) else []

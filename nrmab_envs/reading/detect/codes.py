@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import filterfalse
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from nrmab_envs.reading.findings import Finding
 from nrmab_envs.reading.formatting import listed
 from nrmab_envs.reading.options import ReadOptions, as_list, option
 from nrmab_envs.reading.spec import NetworkSpec
-from nrmab_envs.reading.tables.ids import canonical, is_code, is_placeholder, shape, twins
+from nrmab_envs.reading.tables.ids import CODE, canonical, is_code, is_placeholder, placeholders, shape, twins
 from nrmab_envs.reading.tables.table import key
+
+_FAR = 1.2  # Ids have gaps, so a code must be this many times the highest of them, and more in a tiny file.
 
 NO_TIE = (9, 10, 99, 999, 9999)
 """In RSiena's files 9 is a missing answer, 10 a tie that cannot be, and 11 one that must."""
@@ -27,7 +30,7 @@ def find_nobody(spec: NetworkSpec, people: Names, groups: Names | None, options:
     gone = [name for name in labels if canonical(name) in codes] if codes else []
     if options.missing is not None and not given:
         return spec
-    gone += filter(is_placeholder, groups.labels if groups else ())
+    gone += placeholders(groups.labels if groups else ())
     sure, unsure = _placeholders(people := people.without(gone), spec)
     if unsure:
         said = f"{listed(unsure)} was taken to mean nobody. {_confirm([*given, *unsure], 'a name')}"
@@ -54,7 +57,7 @@ def _confirm(codes: Sequence[str], otherwise: str) -> str:
 
 def _placeholders(names: Names, spec: NetworkSpec) -> tuple[list[str], list[str]]:
     """Those that surely mean nobody, and those that likely do. NA may be somebody's initials, but --- may not."""
-    found = sorted(filter(is_placeholder, names.labels))
+    found = sorted(placeholders(names.labels))
     shapes = {shape(name) for name in names.labels[:1000] if not is_placeholder(name)}
     if spec.respondents is not None or (len(shapes) == 1 and "0" in min(shapes)):
         return found, []
@@ -71,12 +74,12 @@ def _placeholders(names: Names, spec: NetworkSpec) -> tuple[list[str], list[str]
 
 def far_codes(labels: Sequence[str]) -> list[str]:
     """The ids such as -9 or 999 that lie far outside the others."""
-    if not (found := list(filter(is_code, labels))):
+    if not (found := list(filter(CODE.fullmatch, labels))):
         return []
-    codes = set(found)
-    highest = max((int(name[:18]) for name in labels if name.isdecimal() and name not in codes), default=0)
+    ordinary = filterfalse(set(found).__contains__, filter(str.isdecimal, labels))
+    highest = max(map(float, ordinary), default=0)
     is_signed = sum(name.startswith("-") for name in found) > 5  # Hashes, say.
-    return [name for name in found if (not is_signed if name.startswith("-") else int(name[:18]) > 1.2 * highest + 5)]
+    return [name for name in found if (not is_signed if name.startswith("-") else float(name) > _FAR * highest + 5)]
 
 
 def _unasked_codes(names: Names) -> list[str]:

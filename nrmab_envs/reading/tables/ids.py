@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
+from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ _NOBODY = MISSING | {
     "skipped",
 }
 _FILLERS = "-–—_.?*/ "
-_CODE = re.compile(r"0|-\d+|9+[5-9]|8{2,}|7{2,}|6{3,}|5{3,}|9995+9995")  # The last is one of Add Health's.
+CODE = re.compile(r"0|-\d+|9+[5-9]|8{2,}|7{2,}|6{3,}|5{3,}|9995+9995")  # The last is one of Add Health's.
 _BRACKETS = re.compile(r"^(?:c?\(|[\[{])(.*)[)\]}]$", re.DOTALL)  # As R and Python print lists.
 # An exponent needs its sign, because hexadecimal ids such as 12e3 are names.
 _FLOAT = re.compile(r"-?(?:(?:0|[1-9]\d*)(?:\.0+|,00?)|\d(?:[.,]\d+)?[eE]\+\d\d?)", re.ASCII)
@@ -54,9 +55,14 @@ def is_placeholder(text: str) -> bool:
     return text.casefold() in _NOBODY or (not text.strip(_FILLERS) and text not in ("*", "/"))
 
 
+def placeholders(labels: Sequence[str]) -> list[str]:
+    """Those of `labels` that are placeholders. Numbers, of which there may be millions, are passed over quickly."""
+    return list(filter(is_placeholder, filterfalse(str.isdigit, labels)))
+
+
 def is_code(text: str) -> bool:
     """Whether surveys use this number to say that nobody was named."""
-    return bool(_CODE.fullmatch(text))
+    return bool(CODE.fullmatch(text))
 
 
 def shape(text: str) -> str:

@@ -21,7 +21,7 @@ def check_limit(name: str, amount: int, unit: str) -> None:
     if amount > LIMITS[unit]:
         raise InputError(
             f"{name} comes to more than the limit of {LIMITS[unit]:,} {unit}. "
-            "Check that it is the right file. If so, cut it down, or build the Instance from arrays."
+            "Check that it is the right file. If so, cut it down to the limit, or build the Instance from arrays."
         )
 
 

@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ Texts = NDArray[Any]  # Python strings, in an array of dtype object.
 
 key = attribute_key  # Columns are matched by name as the attributes of a networkx graph are.
 
-_BATCH = 20_000
+_BATCH = 256  # Rows. More would wake the garbage collector.
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,13 @@ class Table:
         shared: dict[str, str] = {}  # Equal cells share one string, which is what lets ten million rows fit.
         texts: list[str] = []  # One flat list, because millions of small ones keep the garbage collector busy.
         numbers, widths = array("q"), array("q")
-        fresh: list[str] = []
-        for number, row in chain(rows, [(0, None)]):
-            if row is not None:
-                fresh += row
-                numbers.append(number)
-                widths.append(len(row))
-            if row is None or len(fresh) > _BATCH:
-                fresh = list(map(str.strip, fresh))
-                texts += map(shared.setdefault, fresh, fresh)
-                fresh = []
+        remaining = iter(rows)
+        while batch := list(islice(remaining, _BATCH)):
+            own_numbers, own_cells = zip(*batch, strict=True)
+            numbers.extend(own_numbers)
+            widths.extend(map(len, own_cells))
+            fresh = list(map(str.strip, chain.from_iterable(own_cells)))
+            texts += map(shared.setdefault, fresh, fresh)
         del shared
         width = max(widths, default=0)
         check_shape(name, len(widths), width)
