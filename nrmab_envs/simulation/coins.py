@@ -34,13 +34,19 @@ def word(key: np.uint64, position: int) -> np.uint64:
 @inlined
 def word_vector(key: np.uint64, position: int) -> Any:
     """The `simd.WORDS` words from `position` on, as a vector."""
-    return _mixed(simd.counting() * _STRIDE + (key + np.uint64(position + 1) * _STRIDE))
+    return _mixed(counters(key, position))
 
 
 @inlined
-def node_coins(key: np.uint64, node: int) -> Any:
-    """The 31-bit coins of `simd.LANES` nodes, from an even `node` on, as a vector. A word makes two."""
-    return simd.halves(word_vector(key, node >> 1)) >> 1
+def counters(key: np.uint64, position: int) -> Any:
+    """What those words are mixed from."""
+    return simd.counting() * _STRIDE + (key + np.uint64(position + 1) * _STRIDE)
+
+
+@inlined
+def node_coins(at: Any) -> tuple[Any, Any]:
+    """The 31-bit coins of `simd.LANES` nodes, two from each of the `counters`, and the counters of the next nodes."""
+    return simd.halves(_mixed(at)) >> 1, at + np.uint64(simd.WORDS) * _STRIDE
 
 
 @inlined

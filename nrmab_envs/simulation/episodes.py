@@ -10,7 +10,7 @@ from nrmab_envs.checks import Bits, Flags, Floats, Streaks
 from nrmab_envs.errors import InputError
 from nrmab_envs.rules import NO_RULES, Rules, hides_states, limits_treatment
 from nrmab_envs.simulation import coins, simd
-from nrmab_envs.simulation.coins import REPORTS, START, Keys, node_coins, rule_stream, uniform
+from nrmab_envs.simulation.coins import REPORTS, START, Keys, counters, node_coins, rule_stream, uniform
 from nrmab_envs.simulation.jit import jit
 from nrmab_envs.simulation.simulator import Simulator, next_streaks
 from nrmab_envs.streaks import longest_streak
@@ -187,8 +187,9 @@ def reported(states: Bits, keys: Keys, rounds: NDArray[np.int64], report_prob: f
     seen = np.empty_like(flat)
     for row in range(len(states)):
         threshold = int(np.rint(report_prob * 2.0**31)) if rounds[row] else 2**31
-        stream, start = rule_stream(keys[row], rounds[row], REPORTS), row * n
+        at, start = counters(rule_stream(keys[row], rounds[row], REPORTS), 0), row * n
         for v in range(0, n, simd.LANES):  # The last step runs into the next row, which is written afterwards.
+            coin, at = node_coins(at)
             state = simd.load(flat, start + v, len(flat))
-            simd.store(seen, start + v, len(flat), simd.where(node_coins(stream, v) < threshold, state, -1))
+            simd.store(seen, start + v, len(flat), simd.where(coin < threshold, state, -1))
     return seen.reshape(states.shape)

@@ -115,12 +115,14 @@ def _phase(starts: NDArray[np.int64], round_number: int) -> np.int64 | int:
 
 @inlined
 def _count_at_most(cdf: Words, start: int, stop: int, bits: np.uint64) -> int:
-    # The table is short, so counting in vector registers beats a search's branches.
-    chance = simd.zeros(np.uint64) + (bits >> np.uint64(11))
-    above = 0
-    for at in range(start, stop, simd.LANES):
-        above += simd.count(chance < simd.load(cdf, at, stop))
-    return stop - start - above
+    """How many entries from `start` to `stop` are at most the top 53 of the `bits`, by binary search."""
+    chance, at, left = np.int64(bits >> np.uint64(11)), start, stop - start + 1
+    while left > 1:
+        half = left >> 1
+        # All ones or 0. A shift by 63 would show LLVM a comparison, and it would make that an unpredictable branch.
+        is_at_most = (np.int64(cdf[np.uint64(at + half - 1)]) - chance - 1) >> 62
+        at, left = at + (half & int(is_at_most)), left - half
+    return at - start
 
 
 def _dart_tables(edges: Words, probabilities: Floats) -> tuple[Words, Words, int]:

@@ -19,7 +19,7 @@ from nrmab_envs.errors import InputError
 from nrmab_envs.instance import Instance
 from nrmab_envs.simulation import simd
 from nrmab_envs.simulation.cascade import Indices, cascade
-from nrmab_envs.simulation.coins import NODES, Keys, Words, node_coins, round_stream, thresholds
+from nrmab_envs.simulation.coins import NODES, Keys, Words, counters, node_coins, round_stream, thresholds
 from nrmab_envs.simulation.jit import inlined, jit, jit_no_refcount
 from nrmab_envs.simulation.live_edges import EdgeTables, draw_live_edges, edge_tables
 from nrmab_envs.simulation.spread import Spread
@@ -38,12 +38,13 @@ def model_tables(instance: Instance) -> Words:
     schedule = instance.cascade_probs[None] if instance.schedule is None else instance.schedule
     *edge_arrays, most_live = edge_tables(instance.edges, schedule)
     numbers = np.array([instance.budget, most_live, np.float64(point_value).view(np.int64), *Spread.of(instance).way])
-    node_thresholds = thresholds(instance.transitions.reshape(-1, 4).T)
-    parts = [numbers, simd.table(node_thresholds), simd.table(points[None]), *edge_arrays]
+    chances = instance.transitions.reshape(-1, 4).T
+    parts = [numbers, simd.table(thresholds(chances)), simd.table(points[None]), *edge_arrays]
     if instance.streaks is not None:
         with np.errstate(divide="ignore", over="ignore"):  # A sure thing has infinite odds.
-            node_odds = (instance.transitions / (1 - instance.transitions)).reshape(-1, 4).T.astype(np.float32)
-        parts += [node_odds, streak_odds(instance).astype(np.float32)]
+            odds = (chances / (1 - chances)).astype(np.float32)
+        # Lanes beyond the last node read a streak of 0, so the factors begin with a row for that.
+        parts += [simd.table(odds), np.pad(streak_odds(instance).astype(np.float32).ravel(), (4, 0))]
     return pack(parts)
 
 
@@ -80,7 +81,7 @@ def advance(
     if past is None:
         return _play(rows, model, block, scratch, spare, None)
     odds = part(tables, 6).view(np.float32), part(tables, 7).view(np.float32)
-    return _play(rows, model, block, scratch, spare, (past[0].ravel(), past[1], *odds, words[2].view(np.float32)))
+    return _play(rows, model, block, scratch, spare, (past[0].ravel(), past[1], *odds))
 
 
 @jit_no_refcount
@@ -91,11 +92,7 @@ def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spare: tuple, p
         last = min(first + block, len(keys))
         for row in range(first, last):
             stream = round_stream(keys[row], rounds[row], NODES)
-            if past is None:
-                treated = _toss_nodes(states, masks, next_states, row * n, n, node_thresholds, stream)
-            else:
-                treated = _toss_by_streak(states, masks, next_states, row, n, past, spare[0], stream)
-            if treated > budget:
+            if _toss_nodes(states, masks, next_states, row, n, node_thresholds, past, stream) > budget:
                 return False
         count = draw_live_edges(tables, keys[first:last], rounds[first:last], n, scratch)
         cascade(next_states[first * n : last * n], way, count, scratch, spare)
@@ -105,46 +102,36 @@ def _play(rows: tuple, model: tuple, block: int, scratch: tuple, spare: tuple, p
 
 
 @inlined
-def _toss_nodes(states: Bits, masks: Bits, active: Bits, start: int, n: int, table: Indices, key: np.uint64) -> int:
-    """Make the own transitions of the row at `start`. Return how many it treats, or more than n for a bad mask."""
-    treated, bits_seen = 0, simd.zeros(np.uint8)
+def _toss_nodes(
+    states: Bits, masks: Bits, active: Bits, row: int, n: int, table: Indices, past: tuple | None, key: np.uint64
+) -> int:
+    """Make a row's own transitions. Return how many it treats, or more than n for a bad mask."""
+    start, at, treated, bits_seen = row * n, counters(key, 0), 0, simd.zeros(np.uint8)
     for v in range(0, n, simd.LANES):
-        # Lanes beyond the row's end have thresholds of 0, and what they write belongs to a row that is still to come.
+        # Lanes beyond the row's end have chances of 0, and what they write belongs to a row that is still to come.
         state, mask = simd.load(states, start + v, len(states)), simd.load(masks, start + v, start + n)
-        p00, p01 = simd.look_up(table, 0, 4, v), simd.look_up(table, 1, 4, v)
-        p10, p11 = simd.look_up(table, 2, 4, v), simd.look_up(table, 3, 4, v)
-        threshold = simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
-        simd.store(active, start + v, len(active), node_coins(key, v) < threshold)
+        coin, at = node_coins(at)
+        if past is None:
+            is_below = (coin - _chosen(table, v, state, mask)) >> 31  # Quicker than < without AVX-512.
+            simd.store(active, start + v, len(active), is_below)
+        else:
+            streaks, row_odds, node_odds, factors = past
+            streak = simd.load(streaks, start + v, len(streaks))
+            factor = simd.gather(factors, (simd.zeros(np.uint32) + streak << 2) + (state << 1 | mask & 1))
+            # A coin u from 0 to 1 is below a chance just if u < (1 − u) × its odds.
+            rest = simd.floats(coin ^ 0x7FFFFFFF) + np.float32(1)
+            bar = rest * _chosen(node_odds, v, state, mask) * factor * np.float32(row_odds[row])
+            simd.store(active, start + v, len(active), simd.floats(coin) < bar)
         treated, bits_seen = treated + simd.count(mask), bits_seen | mask
     return n + 1 if simd.count(bits_seen & 0xFE) else treated
 
 
-@jit_no_refcount
-def _toss_by_streak(
-    states: Bits, masks: Bits, active: Bits, row: int, n: int, past: tuple, coins: Indices, key: np.uint64
-) -> int:
-    """`_toss_nodes` on the same coins. A coin u from 0 to 1 is below a chance just if u < (1 − u) × its odds."""
-    streaks, row_odds, node_odds, odds_by_streak, factors = past
-    start, treated, bits_seen = row * n, 0, simd.zeros(np.uint8)
-    for v in range(0, n, simd.LANES):
-        mask = simd.load(masks, start + v, start + n)
-        simd.store(coins, v, n, node_coins(key, v))
-        treated, bits_seen = treated + simd.count(mask), bits_seen | mask
-    if simd.count(bits_seen & 0xFE):
-        return n + 1
-    # Looking up the factors has a loop of its own, so that the rest runs in vector registers.
-    state_of, mask_of, streak_of, result = states[start:], masks[start:], streaks[start:], active[start:]
-    for v in range(n):
-        factors[v] = odds_by_streak[np.uint64(4 * (streak_of[v] - 1) + 2 * state_of[v] + mask_of[v])]
-    odds_00, odds_01, odds_10, odds_11 = node_odds, node_odds[n:], node_odds[2 * n :], node_odds[3 * n :]
-    shared = np.float32(row_odds[row])
-    for v in range(n):
-        a, b, c, d = odds_00[v], odds_01[v], odds_10[v], odds_11[v]
-        odds = (d if mask_of[v] else c) if state_of[v] else (b if mask_of[v] else a)
-        coin = np.int32(coins[v])
-        rest = np.float32(np.int32(0x7FFFFFFF - coin)) + np.float32(1)
-        result[v] = np.float32(coin) < rest * odds * factors[v] * shared
-    return treated
+@inlined
+def _chosen(table: NDArray[Any], v: int, state: Any, mask: Any) -> Any:
+    """The entries for their state and action, of the nodes from v on, in a `simd.table` of four columns."""
+    p00, p01 = simd.look_up(table, 0, 4, v), simd.look_up(table, 1, 4, v)
+    p10, p11 = simd.look_up(table, 2, 4, v), simd.look_up(table, 3, 4, v)
+    return simd.where(mask, simd.where(state, p11, p01), simd.where(state, p10, p00))
 
 
 @jit
@@ -162,7 +149,7 @@ def next_streaks(streaks: Streaks, before: Bits, after: Bits, longest: int) -> S
 def _points_of(active: Bits, start: int, n: int, points: Words) -> int:
     sums = simd.zeros(np.int64)
     for v in range(0, n, simd.LANES):
-        sums = simd.where(simd.load(active, start + v, len(active)), sums + simd.look_up(points, 0, 1, v), sums)
+        sums = sums + simd.only(simd.load(active, start + v, len(active)), simd.look_up(points, 0, 1, v))
     return simd.total(sums)
 
 

@@ -1,6 +1,9 @@
 """Every id's instance and coins are frozen. If one of these fails, the change needs a new version of the id."""
 
 import hashlib
+import os
+import subprocess
+import sys
 
 import gymnasium
 import numpy as np
@@ -88,3 +91,11 @@ def test_dropouts_streaks_and_the_stream_of_the_start_are_unchanged():
 def test_groups_are_unchanged(scenario):
     groups = make_instance(scenario, instance_seed=1).groups
     assert (groups and digest(repr(groups).encode())) == GROUPS.get(scenario)
+
+
+@pytest.mark.slow
+def test_a_processor_without_wide_vectors_plays_the_same_episodes(tmp_path):
+    plain = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "unchanged"]
+    run = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout
