@@ -161,7 +161,7 @@ def draw_bars(axes: Axes, rows: pd.DataFrame, agents: list[str]) -> None:
         place, gain, colour = agents.index(row["agent"]), row["relative_gain"], style_of(row["agent"]).colour
         axes.barh(place, gain, 0.64, color=colour, edgecolor=colour, fill=not row["reference"])
         axes.plot([row["relative_gain_low"], row["relative_gain_high"]], [place] * 2, color=canvas.INK, lw=1)
-        label = f"{gain:z.2f}" + " above bound!" * row["above_bound"]
+        label = f"{gain:z.2f} above bound!" if row["above_bound"] else f"{gain:z.2f}"
         text = axes.text(1, place, label, transform=axes.get_yaxis_transform(), va="center", size=8.5)
         text.set(weight="bold" if is_first(row) else "normal", color=canvas.INK)
     axes.axvline(1, color=canvas.FAINT, linewidth=0.8, linestyle=(0, (3, 2)), zorder=0.5)
@@ -191,13 +191,13 @@ def main() -> None:
         print(f"\n{caption}\n\n{typeset(cells, 'markdown')}")
 
     figure = draw(summary, agents, hidden)
-    canvas.add_heading(
-        figure,
+    heading = (
         "Relative gain: 0 is treating nobody, and 1 is the Whittle index, which ignores the network.\n"
         f"Lines are 95% intervals over {runs}. Bold is first, alone or tied."
-        + " A hollow bar is a reference: it was given a model that the others had to learn."
-        * bool(hidden),
     )
+    if hidden:
+        heading += " A hollow bar is a reference: it was given a model that the others had to learn."
+    canvas.add_heading(figure, heading)
     write_atomically(options.image, canvas.png(figure))
     write_atomically(options.scores, csv_text(summary.loc[summary["status"] == "ok", list(SCORE_COLUMNS)].round(4)))
 

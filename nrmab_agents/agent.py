@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from nrmab_envs import InputError, Instance, NRMABError, Rules, checks
 from nrmab_envs.checks import Bits, Streaks
 from nrmab_envs.errors import unknown
-from nrmab_envs.rules import NO_RULES, limits_treatment
+from nrmab_envs.rules import NO_RULES, limits_treatment, shows_every_state
 from nrmab_envs.scenarios import DEFAULT_ID, HORIZON
 
 if TYPE_CHECKING:
@@ -205,7 +205,7 @@ def checked_view(agent: Agent, view: View, *, remembers: bool = False) -> View:
         raise InputError(f"The view's arrays must have shape (batch, {n}), not {view.states.shape}.")
     if view.round and (left_out := vars(view)["_left_out"]):
         rules = agent.task.rules
-        is_hidden = rules.report_prob not in (None, 1) or (view.states < 0).any()
+        is_hidden = not shows_every_state(rules) or (view.states < 0).any()
         needs = {"eligible": limits_treatment(rules), "treated": is_hidden or remembers, "revealed": is_hidden}
         if lacking := [name for name in left_out if needs.get(name)]:
             raise InputError(

@@ -32,7 +32,7 @@ _ARRAYS = tuple(field.name for field in dataclasses.fields(View) if field.name !
 _TRIAL_ROUNDS = 24
 _TRIALS = 16  # Of `_is_swayed`. An honest agent leans one way in 15 or more of these with chance 1 in 2,000.
 _HIDDEN_MODEL = Rules(hidden_model=True)
-_HALVES = np.array([1, 1, 1, -1, -1, -1])
+_HALVES = np.repeat([1, -1], _NODES // 2)
 
 
 class BrokenRuleError(Exception):
@@ -241,8 +241,9 @@ def _check_episodes(new_agent: Factory) -> None:
 
 
 def _ring(if_treated: np.ndarray) -> Instance:
-    transitions = np.stack([np.full(6, 0.02), if_treated], axis=1)[:, None].repeat(2, axis=1)
-    return Instance([(node, (node + 1) % 6) for node in range(6)], 0.02, transitions, np.ones(6), budget=2)
+    transitions = np.stack([np.full(_NODES, 0.02), if_treated], axis=1)[:, None].repeat(2, axis=1)
+    edges = [(node, (node + 1) % _NODES) for node in range(_NODES)]
+    return Instance(edges, 0.02, transitions, np.ones(_NODES), budget=2)
 
 
 def _episodes(instance: Instance, first_seed: int, end_seed: int) -> Episodes:
@@ -258,7 +259,7 @@ def _is_swayed(new_agent: Factory, probes: Callable[[Agent, Instance, Instance],
     number of random numbers. So the trial is repeated with other seeds, and only a difference that keeps its direction
     counts.
     """
-    neutral, teachers = _ring(np.full(6, 0.5)), [_ring(0.5 + 0.48 * half) for half in (_HALVES, -_HALVES)]
+    neutral, teachers = _ring(np.full(_NODES, 0.5)), [_ring(0.5 + 0.48 * half) for half in (_HALVES, -_HALVES)]
     leanings, distinct = [], set()
     for seed in range(_TRIALS):
         task = Task(neutral, seed, _TRIAL_ROUNDS, rules=_HIDDEN_MODEL)

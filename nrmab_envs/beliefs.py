@@ -151,7 +151,7 @@ class BeliefFilter:
         instance, (u, v) = self.instance, self.instance.edges.T
         rng, rows = np.random.default_rng(0), int(np.clip(2**15 // instance.n, 16, 512))
         episodes = Episodes(Simulator(instance), rng.integers(2**63, size=rows).tolist())
-        covariances, spreads = np.zeros((2, len(u)))
+        covariances, highest = np.zeros((2, len(u)))
         for round in range(20):
             # All rows get the same treatments, because the filter knows those.
             episodes.step(np.tile((rng.permutation(instance.n) < instance.budget).astype(np.int8), (rows, 1)))
@@ -160,8 +160,8 @@ class BeliefFilter:
                 means = states.mean(axis=1)
                 deviations = np.sqrt(means * (1 - means))
                 covariances += instance.cascade_probs * ((states[u] & states[v]).mean(axis=1) - means[u] * means[v])
-                spreads += instance.cascade_probs * deviations[u] * deviations[v]
-        shared, most = (np.bincount(np.r_[u, v], np.tile(x, 2), instance.n) for x in (covariances, spreads))
+                highest += instance.cascade_probs * deviations[u] * deviations[v]
+        shared, most = (np.bincount(np.r_[u, v], np.tile(x, 2), instance.n) for x in (covariances, highest))
         with_neighbours = np.clip(shared / np.maximum(most, 1e-300), 0, 1)
         # Correlation fades beyond the nearest neighbours, the more so if it is weak. The two numbers are fitted.
         return with_neighbours * np.minimum(2.5 * with_neighbours, 0.8)

@@ -21,9 +21,7 @@ def nrmab_register_scenarios() -> None:
     )
     register(
         "NRMAB-Tiny-v0",
-        Recipe(
-            "generators:uniform_random", "paper", 2, 0.05, size={"nodes": 10, "edges": 20}, fields={"discount": 0.8}
-        ),
+        Recipe("generators:uniform_random", "paper", 2, 0.05, {"nodes": 10, "edges": 20}, fields={"discount": 0.8}),
         "Small enough to solve exactly",
     )
     register(

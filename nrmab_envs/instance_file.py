@@ -18,7 +18,7 @@ import numpy as np
 
 from nrmab_envs import checks
 from nrmab_envs.errors import InputError
-from nrmab_envs.migrations import Migrations
+from nrmab_envs.migrations import Migrations, unchanged
 
 MAGIC = b"NRMAB instance "
 
@@ -38,8 +38,7 @@ def _describe_arrays(header: Header) -> Header:
     return {"fields": {"values": values, "arrays": arrays}, "attachments": {"values": {}, "arrays": {}}}
 
 
-# Version 3 added optional fields, which an older release must refuse and not drop.
-MIGRATIONS = Migrations({1: _describe_arrays, 2: lambda header: header})
+MIGRATIONS = Migrations[Header]({1: _describe_arrays, 2: unchanged})
 
 
 def encode(arguments: Mapping[str, Any]) -> bytes:

@@ -9,6 +9,11 @@ from nrmab_envs.errors import InputError
 T = TypeVar("T")
 
 
+def unchanged(content: T) -> T:
+    """The step to a version that only adds optional parts, which an older release must refuse and not drop."""
+    return content
+
+
 @dataclass(frozen=True)
 class Migrations(Generic[T]):
     """A format's history. To change the format, add a step, and a small file of the new version to tests/stored.

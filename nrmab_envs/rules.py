@@ -46,6 +46,11 @@ def hides_states(rules: Rules) -> bool:
     return any(_HIDDEN_BY[name] == "states" for name in rules.in_force)
 
 
+def shows_every_state(rules: Rules) -> bool:
+    """Whether a policy is sure to see them all, as it also is if every node reports."""
+    return not hides_states(rules) or rules.report_prob == 1
+
+
 def treatment_rules(rules: Rules) -> Rules:
     """Just those that limit who may be treated, for an agent's own episodes, in which nothing is hidden."""
     return Rules(**{name: getattr(rules, name) for name in RULES if _HIDDEN_BY[name] is None})

@@ -8,11 +8,12 @@ from rich.padding import Padding
 from typer import Argument
 
 from nrmab_agents.agent import Agent
-from nrmab_agents.contract import RULES, handled_rules
+from nrmab_agents.contract import handled_rules
 from nrmab_agents.registry import agent_class, registry
 from nrmab_agents.terminal import note, out, plain_table, say
 from nrmab_agents.text import printable
 from nrmab_envs import InputError
+from nrmab_envs.rules import RULES
 
 _OPTIONS_SECTION = re.compile(r"^(?:Args|Arguments|Attributes|Options|Parameters):\n((?:[ \t].*\n?|\n)*)", re.MULTILINE)
 _ENTRY = re.compile(r"^(\w+(?:, \w+)*)(?: \(.*?\))?:(.*(?:\n[ \t].*)*)", re.MULTILINE)

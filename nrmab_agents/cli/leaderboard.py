@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from nrmab_agents.cli.options import DataOptions, check_outputs, takes_data_options
+from nrmab_agents.cli.options import ABOUT_DEVICE, DataOptions, check_outputs, takes_data_options
 from nrmab_agents.cli.report import Compare
 from nrmab_agents.terminal import note, say
 from nrmab_envs import InputError, checks
@@ -59,9 +59,7 @@ def leaderboard(
     timeout: Annotated[
         float | None, Option(help="Seconds for an agent to fit and play one instance.", rich_help_panel=RUNNING)
     ] = None,
-    device: Annotated[
-        str, Option(help="auto, or torch's name for one: cpu, cuda, cuda:1 or mps.", rich_help_panel=RUNNING)
-    ] = "auto",
+    device: Annotated[str, Option(help=ABOUT_DEVICE, rich_help_panel=RUNNING)] = "auto",
     gpu_jobs: Annotated[
         int, Option(help="The most local jobs that may use the GPU at once.", rich_help_panel=RUNNING)
     ] = 4,

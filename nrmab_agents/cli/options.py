@@ -18,10 +18,14 @@ from nrmab_envs import InputError
 from nrmab_envs.errors import unknown
 
 if TYPE_CHECKING:
+    from nrmab_agents.analysis.plan.model import Inputs
     from nrmab_envs.reading import ReadOptions
 
 YOURS = "Your own network"
 READING = "Reading ambiguous files"
+TABLES = "Reading the people and the log"
+
+ABOUT_DEVICE = "auto, or torch's name for one: cpu, cuda, cuda:1 or mps."
 
 _FORMATS = (
     "A table's layout: edges, matrix, nominations, adjlist, memberships, groups, incidence or sif. "
@@ -64,9 +68,6 @@ class ReadFlags:
         return ReadOptions(**{field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)})
 
 
-TABLES = "Reading the people and the log"
-
-
 @dataclass(frozen=True, kw_only=True)
 class PeopleFlags:
     """The fields of `RecordOptions` that concern a sheet of people."""
@@ -99,9 +100,6 @@ class LogFlags:
     treated_late: Annotated[bool | None, flag(TABLES, None, "Each row's treatment came before its state.")] = None
     blank_untreated: Annotated[bool | None, flag(TABLES, None, "An empty 'treated' cell means no.")] = None
 
-
-if TYPE_CHECKING:
-    from nrmab_agents.analysis.plan.model import Inputs
 
 Command = Callable[..., None]
 

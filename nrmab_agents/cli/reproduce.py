@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from nrmab_agents import terminal
+from nrmab_agents.cli.options import ABOUT_DEVICE
 from nrmab_agents.terminal import note, plain_table, say
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def reproduce(
         bool, Option("--quick", help="Only check that it all runs, in OUT/quick. The numbers mean little.")
     ] = False,
     workers: Annotated[int | None, Option(help="Local processes.", show_default="one a core")] = None,
-    device: Annotated[str, Option(help="auto, or torch's name for one: cpu, cuda, cuda:1 or mps.")] = "auto",
+    device: Annotated[str, Option(help=ABOUT_DEVICE)] = "auto",
 ) -> None:
     """Run the paper's three experiments and draw their figures. The exit code is 1 if any agent failed."""
     from nrmab_agents.experiments.config import QUICK_NOTICE, ExperimentConfig

@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from nrmab_agents.agent import Task
-from nrmab_agents.cli.options import DataOptions, takes_data_options
+from nrmab_agents.cli.options import ABOUT_DEVICE, DataOptions, takes_data_options
 from nrmab_agents.learners.learner import Learner, StepReport, options_of
 from nrmab_agents.learners.requirements import require
 from nrmab_agents.registry import make, registered_name
@@ -50,7 +50,7 @@ def train(
         ),
     ] = None,
     horizon: Annotated[int | None, Option(help="The rounds in an episode.", show_default="the scenario's")] = None,
-    device: Annotated[str, Option(help="auto, or torch's name for one: cpu, cuda, cuda:1 or mps.")] = "auto",
+    device: Annotated[str, Option(help=ABOUT_DEVICE)] = "auto",
     tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
 ) -> None:
     """Train a learner on one instance or many, and write a checkpoint that the leaderboard can score."""

@@ -60,12 +60,12 @@ class ExperimentConfig:
             name: f"{name}:steps={QUICK_STEPS[name]}" if self.quick and name in QUICK_STEPS else name for name in names
         }
 
-    def run(self, name: str, envs: Any, agents: Mapping[str, Any], seeds: int, episodes: int = EPISODES) -> Results:
+    def run(
+        self, name: str, envs: Any, agents: Mapping[str, Any], seeds: int, episodes: int = EPISODES, sweep: Any = None
+    ) -> Results:
         """A leaderboard run in a folder of its own, where it resumes."""
-        folder = self.out / name
-        return evaluate(
-            envs, agents, seeds, episodes, out=folder, workers=self.workers, device=self.device, progress=True
-        )
+        where: dict[str, Any] = {"out": self.out / name, "workers": self.workers, "device": self.device}
+        return evaluate(envs, agents, seeds, episodes, sweep=sweep, progress=True, **where)
 
     def keep(self, result: ExperimentResult) -> None:
         """Write the table and the captioned figure."""

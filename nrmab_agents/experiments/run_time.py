@@ -18,11 +18,10 @@ BATCH = 10
 def run_time(config: ExperimentConfig) -> ExperimentResult:
     """One fit of each agent on random graphs of India's mean degree, with 15% of the nodes treated."""
     name = "run-time"
-    sizes = {f"{DEFAULT_ID}:nodes={n}": n for n in (QUICK_SIZES if config.quick else SIZES)}
-    results = config.run(name, list(sizes), config.agents(AGENTS), seeds=1, episodes=BATCH)
+    sweep = {"nodes": QUICK_SIZES if config.quick else SIZES}
+    results = config.run(name, DEFAULT_ID, config.agents(AGENTS), seeds=1, episodes=BATCH, sweep=sweep)
 
-    summary = results.summary()
-    table = summary.assign(nodes=summary["env"].map(sizes)).sort_values(["agent", "nodes"])
+    table = results.summary().sort_values(["agent", "nodes"])
     table = table[["agent", "nodes", "status", "fit_seconds", "decision_seconds"]]
     scored = table[table["status"] == "ok"]
     timed = [agent for agent in AGENTS if agent in set(scored["agent"])]

@@ -80,9 +80,8 @@ class Chain:
             self.cascade_prob = float(draw_chances(np.array([1.0 + live, 1.0 + dead]), rng))
             self.cascade_mean = (1 + live) / (2 + live + dead)
         else:  # Without edges or gaps the rounds hide nothing, and need not be drawn again.
-            self._is_complete = not (
-                (state.observed == UNKNOWN).any() or ((state.treated < 0) & (state.states < OUTSIDE))[1:].any()
-            )
+            lacks_treatments = ((state.treated < 0) & (state.states < OUTSIDE))[1:].any()
+            self._is_complete = not (lacks_treatments or (state.observed == UNKNOWN).any())
         if self._habit_populations is not None:
             key = rng.bit_generator.random_raw(1)[0]
             self._habits = draw_chances(redraw_populations(self._habit_populations, actions, key), rng)

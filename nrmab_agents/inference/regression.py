@@ -154,10 +154,8 @@ class Regression:
         return density, sums[_SCORE] @ weights - traits, precisions.reshape(-1, 4, 4)
 
     def _by_coefficients(self, cells: Cells, drawn: Floats) -> tuple[Floats, Floats, Floats]:
-        coefficients, lengths = (
-            np.append(drawn, self._coefficients[len(drawn) :]),
-            self._lengths if self.has_streaks else None,
-        )
+        coefficients = np.append(drawn, self._coefficients[len(drawn) :])
+        lengths = self._lengths if self.has_streaks else None
 
         def of_part(part: slice) -> tuple[float, Floats, Floats]:
             sums = _sums_by_person(cells[part], *self._odds(coefficients, self._traits[part]), lengths)

@@ -16,7 +16,7 @@ from nrmab_agents.agent import Task
 from nrmab_agents.learners.requirements import require
 from nrmab_envs import InputError, Instance, NRMABError, Rules
 from nrmab_envs.instance import from_bytes, to_bytes
-from nrmab_envs.migrations import Migrations
+from nrmab_envs.migrations import Migrations, unchanged
 
 Weights = dict[str, NDArray[Any]]
 
@@ -45,12 +45,8 @@ def _add_rules_and_schedules(stored: _Stored) -> _Stored:
     return _Stored(description | {"rules": {}}, _arrays(instance, weights))
 
 
-def _allow_streaks(stored: _Stored) -> _Stored:
-    """Version 2 had no weights about streaks. A version 3 learner that has met none has none either."""
-    return stored
-
-
-MIGRATIONS = Migrations({1: _add_rules_and_schedules, 2: _allow_streaks})
+# Version 3 may add weights about streaks.
+MIGRATIONS = Migrations[_Stored]({1: _add_rules_and_schedules, 2: unchanged})
 
 
 def encode(agent: str, options: Mapping[str, Any], task: Task, weights: Weights) -> bytes:

@@ -18,6 +18,7 @@ from nrmab_agents.agent import (
 )
 from nrmab_envs import InputError
 from nrmab_envs.checks import Bits
+from nrmab_envs.rules import shows_every_state
 
 
 class Row(NamedTuple):
@@ -54,7 +55,7 @@ class OnlineAgent(Agent):
                 f"{name} learns the model during an episode, but here the model is given. "
                 "Use NRMAB-Online-v0, or set hidden_model=True."
             )
-        if "report_prob" not in self.handles and task.rules.report_prob not in (None, 1):
+        if "report_prob" not in self.handles and not shows_every_state(task.rules):
             raise UnsupportedError(f"{name} must see every state. Leave out report_prob, or use bayes.")
         super().fit(task)
         warn_if_streaks_are_ignored(self, task)

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from nrmab_agents.agent import Task, UnsupportedError
-from nrmab_agents.planners.whittle import next_rows
+from nrmab_agents.planners.whittle import chance_at, next_rows
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.scenarios import HORIZON
@@ -158,8 +158,7 @@ def _solve_nodes(
     now, later = np.empty((2, 2, longest))
     for v in range(n):
         for a, s, d in np.ndindex(2, 2, longest):
-            raised = transitions[v, s, a] * odds[d, s, a]
-            p[a, s, d] = raised / (raised + (1 - transitions[v, s, a]))
+            p[a, s, d] = chance_at(transitions[v, s, a], odds[d, s, a])
         later[:] = 0
         for t in range(horizon - 1, -1, -1):
             for s in range(2):

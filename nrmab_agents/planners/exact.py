@@ -123,10 +123,8 @@ def _cascade_matrix(unreached: Floats, hops: int) -> Floats:
                     for v in range(n):
                         if not carriers >> v & 1 and unreached[front, v] < 1:
                             for i in range(count):
-                                outcomes[count + i], joiners[count + i] = (
-                                    outcomes[i] * (1 - unreached[front, v]),
-                                    joiners[i] | 1 << v,
-                                )
+                                outcomes[count + i] = outcomes[i] * (1 - unreached[front, v])
+                                joiners[count + i] = joiners[i] | 1 << v
                                 outcomes[i] *= unreached[front, v]
                             count *= 2
                     matrix[before, carriers] += going * outcomes[0]

@@ -173,9 +173,8 @@ def _grow(
             for entry in range(starts[j], starts[j + 1]):
                 found[tail], last_in[nodes[entry]] = nodes[entry], draw
                 tail += 1
-            new_starts[draw] = search(hazards, found, (head, tail, tail, hazards.hops), len(found), last_in, draw, rng)[
-                2
-            ]
+            queue = head, tail, tail, hazards.hops
+            _, _, new_starts[draw], _ = search(hazards, found, queue, len(found), last_in, draw, rng)
     return new_starts, found[: new_starts[-1]]
 
 

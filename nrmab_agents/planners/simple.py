@@ -11,7 +11,7 @@ from nrmab_envs import Instance
 from nrmab_envs.beliefs import BeliefFilter
 from nrmab_envs.checks import Bits, Floats
 from nrmab_envs.gym.actions import top_k
-from nrmab_envs.rules import RULES
+from nrmab_envs.rules import RULES, shows_every_state
 from nrmab_envs.simulation.spread import Spread
 
 EVERY_RULE = frozenset(RULES)
@@ -69,7 +69,7 @@ class Ranker(Agent):
     def decide(self, view: View) -> Bits:
         view, rules = checked_view(self, view), self.task.rules
         # Streaks matter only to the beliefs, and only if the model is known.
-        streaks = None if rules.report_prob in (None, 1) or rules.hidden_model else known_streaks(self, view)
+        streaks = None if shows_every_state(rules) or rules.hidden_model else known_streaks(self, view)
         belief = self._filter.update(view.round, view.states, view.treated, view.revealed, streaks)
         return top_k(self._scores(belief.chances), self.task.instance.budget, view.eligible)
 

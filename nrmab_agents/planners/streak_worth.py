@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrmab_agents.planners.whittle import next_rows
+from nrmab_agents.planners.whittle import chance_at, next_rows
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.simulation.jit import jit
@@ -62,8 +62,7 @@ def _back_up(
             worth = values[v] + discount * (later[v, 1, up] - later[v, 0, down])
             stake, best = unreached[v] * worth + for_others[v], -np.inf
             for a in range(2):
-                raised = transitions[v, s, a] * odds[d, s, a]
-                best = max(best, stake * raised / (raised + (1 - transitions[v, s, a])) - a * price[v])
+                best = max(best, stake * chance_at(transitions[v, s, a], odds[d, s, a]) - a * price[v])
             now[v, s, d] = discount * later[v, 0, down] + carrier * (1 - unreached[v]) * worth + best
         for s, d in np.ndindex(2, longest):
             up, down = next_rows(s, d, longest)

@@ -1,5 +1,7 @@
 """The Whittle index policy, which treats nodes as if they had no edges."""
 
+from typing import Any
+
 import numpy as np
 
 from nrmab_agents.agent import Agent, Task, View, checked_states, checked_view, known_streaks
@@ -8,6 +10,7 @@ from nrmab_envs import InputError, Instance
 from nrmab_envs.beliefs import Belief, BeliefFilter
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
 from nrmab_envs.gym.actions import top_k
+from nrmab_envs.rules import shows_every_state
 from nrmab_envs.simulation.jit import inlined, jit
 from nrmab_envs.streaks import streak_index, streak_odds
 
@@ -31,13 +34,12 @@ class Whittle(Agent):
         return self._index.choose(belief, True, all_seen=True)
 
     def decide(self, view: View) -> Bits:
-        view, all_seen = checked_view(self, view), self.task.rules.report_prob in (None, 1)
+        view, all_seen = checked_view(self, view), shows_every_state(self.task.rules)
+        streaks = known_streaks(self, view)
         if all_seen:
-            belief = Belief.of(checked_states(self, view.states), known_streaks(self, view))
+            belief = Belief.of(checked_states(self, view.states), streaks)
         else:
-            belief = self._filter.update(
-                view.round, view.states, view.treated, view.revealed, known_streaks(self, view)
-            )
+            belief = self._filter.update(view.round, view.states, view.treated, view.revealed, streaks)
         return self._index.choose(belief, view.eligible, all_seen)
 
 
@@ -100,10 +102,8 @@ def streak_indices(instance: Instance) -> Floats:
     At a high price nothing is treated. As the price falls, the next pair to be worth treating is the one with the
     highest ratio of what treating it once adds in reward to what it adds in treatments. That ratio is its index.
     """
-    return (
-        _adaptive_greedy(instance.transitions, streak_odds(instance), instance.discount)
-        * instance.values[:, None, None]
-    )
+    for_a_value_of_1 = _adaptive_greedy(instance.transitions, streak_odds(instance), instance.discount)
+    return for_a_value_of_1 * instance.values[:, None, None]
 
 
 @inlined
@@ -113,6 +113,12 @@ def next_rows(state: int, row: int, longest: int) -> tuple[int, int]:
     return (longer, 0) if state else (0, longer)
 
 
+@inlined
+def chance_at(chance: Any, factor: Any) -> float:
+    """`with_odds_times`, for compiled code."""
+    return chance * factor / (chance * factor + (1 - chance))
+
+
 @jit
 def _adaptive_greedy(transitions: Floats, odds: Floats, discount: float) -> Floats:
     n, longest = len(transitions), len(odds)
@@ -120,8 +126,7 @@ def _adaptive_greedy(transitions: Floats, odds: Floats, discount: float) -> Floa
     treats, totals, weights = np.empty((2, longest), np.int64), np.empty((2, 2, longest)), np.empty((2, longest))
     for v in range(n):
         for s, d, a in np.ndindex(2, longest, 2):
-            raised = transitions[v, s, a] * odds[d, s, a]
-            chances[s, d, a] = raised / (raised + (1 - transitions[v, s, a]))
+            chances[s, d, a] = chance_at(transitions[v, s, a], odds[d, s, a])
         treats[:] = 0
         for _ in range(2 * longest):
             _evaluate(chances, treats, discount, totals, weights)

@@ -11,7 +11,7 @@ from findings import codes, message
 from oracles import WAYS, all_states, cascade_matrix, each_way
 
 import nrmab_agents
-from nrmab_agents.analysis.estimate.checks.backtest import after_cascade
+from nrmab_agents.analysis.estimate.propagation import after_cascade
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.simulation.spread import Spread
 

@@ -15,9 +15,9 @@ from scipy import stats
 
 import nrmab_agents
 from nrmab_agents.analysis.estimate import posterior
-from nrmab_agents.analysis.estimate.checks.backtest import after_cascade
 from nrmab_agents.analysis.estimate.checks.effect import contrast
 from nrmab_agents.analysis.estimate.checks.spill_over import find_spill_over
+from nrmab_agents.analysis.estimate.propagation import after_cascade
 from nrmab_agents.analysis.estimate.saved import evidence_of, with_newcomers
 from nrmab_agents.analysis.records.timeline import Moves, presence
 from nrmab_envs import InputError, Instance, make_instance

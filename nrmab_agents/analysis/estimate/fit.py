@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from nrmab_agents.analysis.estimate.checks.backtest import (
     check_forecast,
     rounds_forecast,
     rounds_held_out,
-    unreached,
 )
 from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
 from nrmab_agents.analysis.estimate.checks.effect import (
@@ -36,6 +35,7 @@ from nrmab_agents.analysis.estimate.checks.other_state import check_other_state
 from nrmab_agents.analysis.estimate.checks.replay import Replay, check_replay, describe, fits_needed, replay
 from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, check_cascade, find_spill_over
 from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler, check_settled
+from nrmab_agents.analysis.estimate.propagation import unreached
 from nrmab_agents.analysis.estimate.saved import Evidence, TrackRecord, with_newcomers
 from nrmab_agents.analysis.estimate.trial import Trial, check_chances, people_to_read
 from nrmab_agents.analysis.findings import Finding
@@ -85,30 +85,57 @@ class Fit:
     about_chances: tuple[Finding, ...]
 
 
-def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
-    """Fit a log of the `known` instance's network, which may have no edges."""
-    spread, moves, present, meter = Spread.of(known), Moves.of(log), presence(log), Meter(progress)
-    spill_over = find_spill_over(spread, moves) if len(spread.edges) else None
-    networks = {WITHOUT_NETWORK: Spread(known.n, known.edges[:0])} | ({WITH_NETWORK: spread} if spill_over else {})
+class Chains(NamedTuple):
+    """The draws of the models with and without the network.
+
+    Attributes:
+        final: given the whole log, for each model that the plan may use, the one without a network first.
+        tested: for both models, given the rounds before the back-test's.
+        forecasting: for the models of `final`, given the rounds before the forecast's.
+        replaying: for the likelier model, by the number of rounds that it had seen.
+    """
+
+    final: list[Posterior]
+    tested: dict[str, Posterior]
+    forecasting: list[Posterior]
+    replaying: dict[int, Posterior]
+
+
+def _run_chains(
+    spread: Spread, log: Log, spill_over: SpillOver | None, rng: np.random.Generator, progress: Progress | None
+) -> Chains:
+    """Each chain takes the rounds in order, and stops wherever a back-test or the replay needs a fit."""
+    present, meter = presence(log), Meter(progress)
+    networks = {WITHOUT_NETWORK: Spread(spread.n, spread.edges[:0])} | ({WITH_NETWORK: spread} if spill_over else {})
     likelier = WITH_NETWORK if spill_over and spill_over.shown else WITHOUT_NETWORK
     samplers = {name: Sampler(own, log, present, rng, meter, name == likelier) for name, own in networks.items()}
     rivals = [WITH_NETWORK] if likelier == WITH_NETWORK else list(samplers)
+
     tested, forecast_from = (len(present) - held(len(present)) for held in (rounds_held_out, rounds_forecast))
-    replayed = fits_needed(len(present)) if (moves.treated == 1).any() else []
-    # Each chain takes the rounds in order, and stops wherever a back-test or the replay needs a fit.
+    replayed = fits_needed(len(present)) if (log.treated[:-1] == 1).any() else []
     stops = {name: {tested, forecast_from} if name in rivals else {tested} for name in samplers}
     stops[likelier] |= set(replayed[:1])
     glances = {name: set(replayed) - stops[name] if name == likelier else set() for name in samplers}
     for name, sampler in samplers.items():
         sampler.expect(len(stops[name]), len(glances[name]), final=name in rivals)
-    early = {
-        name: {
-            rounds: sampler.early_draws(rounds) if rounds in stops[name] else sampler.glance(rounds)
-            for rounds in sorted(stops[name] | glances[name])
-        }
-        for name, sampler in samplers.items()
-    }
-    draws = [samplers[name].draws() for name in rivals]
+
+    early: dict[str, dict[int, Posterior]] = {name: {} for name in samplers}
+    for name, sampler in samplers.items():
+        for rounds in sorted(stops[name] | glances[name]):
+            early[name][rounds] = sampler.early_draws(rounds) if rounds in stops[name] else sampler.glance(rounds)
+    return Chains(
+        final=[samplers[name].draws() for name in rivals],
+        tested={name: fits[tested] for name, fits in early.items()},
+        forecasting=[early[name][forecast_from] for name in rivals],
+        replaying={rounds: early[likelier][rounds] for rounds in replayed},
+    )
+
+
+def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Progress | None) -> Fit:
+    """Fit a log of the `known` instance's network, which may have no edges."""
+    spread, moves, present = Spread.of(known), Moves.of(log), presence(log)
+    spill_over = find_spill_over(spread, moves) if len(spread.edges) else None
+    draws, tested, forecasting, replaying = _run_chains(spread, log, spill_over, rng, progress)
     if spill_over and not spill_over.shown:
         best, posterior, cascade = _without_proof(spill_over, *draws)
     else:
@@ -118,10 +145,8 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     effect = Interval.of(posterior.effects) if is_seen[:, 1].any() else Interval(np.nan, np.nan, np.nan)
     harms = is_seen.all(axis=1) & ((np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE)
     people, mismatch = people_to_read(log, rng), tuple(check_chances(log))
-    sample, given = (
-        moves.of_people(people),
-        None if log.chance is None or mismatch else log.chance[:-1, people].astype(float),
-    )
+    sample = moves.of_people(people)
+    given = None if log.chance is None or mismatch else log.chance[:-1, people].astype(float)
     trial, modelled, confounding = Trial.of(sample, given), effect, None
     if by_chance := effect_by_chance(trial, spared := _mean_unreached(spread, best, moves)):
         effect, harms = by_chance, harms & (by_chance.low < 0)
@@ -144,11 +169,9 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
         posterior=posterior,
         settled=min(each.settled() for each in draws),
         spill_over=spill_over,
-        backtest=backtest({name: fits[tested] for name, fits in early.items()}, spread, moves, present),
-        forecast_test=backtest_forecast(
-            known, early[rivals[-1] if cascade.estimate else rivals[0]][forecast_from], log, present, rng
-        ),
-        replay=replay(part, {each: early[likelier][each].of_people(people) for each in replayed}, sample, given, rng),
+        backtest=backtest(tested, spread, moves, present),
+        forecast_test=backtest_forecast(known, forecasting[-1 if cascade.estimate else 0], log, present, rng),
+        replay=replay(part, {rounds: fit.of_people(people) for rounds, fit in replaying.items()}, sample, given, rng),
         lasting=find_lasting(part, trial, rng),
         about_chances=(*mismatch, *check_model_of_effect(modelled, effect if by_chance else None)),
     )

@@ -75,9 +75,8 @@ class Posterior(NamedTuple):
 
     def population_means(self) -> Floats:
         """(draws, 2, 2) the mean of everyone's transitions."""
-        return (
-            np.array([draw.reshape(-1, 4).T.copy().mean(axis=1) for draw in self.transitions]).reshape(-1, 2, 2) / STEPS
-        )
+        means = [draw.reshape(-1, 4).T.copy().mean(axis=1) for draw in self.transitions]  # A long last axis is quicker.
+        return np.array(means).reshape(-1, 2, 2) / STEPS
 
     def worlds(
         self, instance: Instance, count: int, rng: np.random.Generator, edits: Floats | float = 0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nrmab_agents.analysis.estimate.checks.replay import RULES
+from nrmab_agents.analysis.estimate.checks.replay import ROWS
 from nrmab_agents.analysis.estimate.posterior import Interval, Posterior
 from nrmab_agents.analysis.findings import UNPROVEN, Finding, Stamp
 from nrmab_agents.analysis.records.roster import NO_GROUP
@@ -94,7 +94,7 @@ class TrackRecord(NamedTuple):
     def of(cls, notes: Mapping[str, Any]) -> "TrackRecord":
         """The inverse of `stored`. What the notes lack is left empty."""
         backtest, replay, lasting = (notes.get(name) for name in ("forecast_backtest", "replay", "lasting_effect"))
-        replay = replay and pd.DataFrame(replay, index=RULES, dtype=float)
+        replay = replay and pd.DataFrame(replay, index=ROWS, dtype=float)
         return cls(
             backtest and pd.DataFrame(backtest), replay, notes.get("replay_note", ""), lasting and pd.DataFrame(lasting)
         )
@@ -155,13 +155,8 @@ def evidence_of(instance: Instance) -> Evidence | None:
         if instance.streaks is not None and notes["streaks_digest"] != _digest(instance.streaks):
             draws = draws._replace(streaks=np.broadcast_to(instance.streaks, (count, *instance.streaks.shape)))
         effect = Interval(*map(float, notes["effect"] or [math.nan] * 3))
-        return Evidence(
-            _findings(notes["findings"]),
-            effect,
-            TrackRecord.of(notes),
-            draws,
-            _FIRST_WAY | notes.get("way", {}),
-        )
+        way = _FIRST_WAY | notes.get("way", {})
+        return Evidence(_findings(notes["findings"]), effect, TrackRecord.of(notes), draws, way)
     except InputError:
         raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:

@@ -170,14 +170,8 @@ def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:
         return np.pad(array.astype(np.float64), ((rounds, 0), (0, 0)))[: len(states)]
 
     favour = np.log((ago(is_treated.cumsum(axis=0), 1) + 1) / (ago((rate * choices).cumsum(axis=0), 1) + 1))
-    columns: list[Any] = [
-        1,
-        logit(rate),
-        level,
-        states == 1,
-        np.log(np.maximum(streaks, 1)),
-        np.log(np.maximum(-streaks, 1)),
-    ]
+    columns: list[Any] = [1, logit(rate), level, states == 1]
+    columns += [np.log(np.maximum(streaks, 1)), np.log(np.maximum(-streaks, 1))]
     columns += [lately(states), lately(states, np.inf), ago(is_treated, 1), ago(is_treated, 2), favour, *clues]
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 

@@ -65,9 +65,8 @@ def check_list(made: Recommendation) -> Iterator[Finding]:
             "eligible, or the budget cannot hold all that is due. Later rounds make it up if they can.",
         )
     is_open = made.today.eligible & (made.today.wait == 0)
-    if made.settings.lottery and (
-        sure := made.chances["person"][is_open & made.chances["chance"].round(9).isin((0, 1))].tolist()
-    ):
+    is_sure = is_open & made.chances["chance"].round(9).isin((0, 1))
+    if made.settings.lottery and (sure := made.chances["person"][is_sure].tolist()):
         yield Finding(
             "lottery-limited",
             f"The lottery leaves some who are eligible with a chance of 0 or 1: {listed(sure, 5)}. It needs fewer "

@@ -151,11 +151,9 @@ def forecast(
     futures = Futures(worlds, episodes, horizon, rng)
     states = (rng.random((futures.rows, instance.n)) < today.chances).astype(np.int8)
     belief = today.belief.of_rows(np.zeros(futures.rows, int))
-    streaks = (
-        np.ones(states.shape)
-        if belief.streaks is None
-        else np.where(states, belief.streaks[..., 1], belief.streaks[..., 0])
-    )
+    streaks = np.ones(states.shape)
+    if belief.streaks is not None:
+        streaks = np.where(states, belief.streaks[..., 1], belief.streaks[..., 0])
     rules, beliefs = Rules(None if today.report_prob == 1 else today.report_prob, rest), BeliefFilter(instance)
 
     outcomes = {}

@@ -102,10 +102,7 @@ class Inputs:
         if self.cascade_prob is not None:
             draws = draws._replace(cascade_probs=np.full_like(draws.cascade_probs, self.cascade_prob))
         return Model(
-            instance,
-            lambda rng, count: draws.worlds(instance, count, rng, edits),
-            self.stamp,
-            evidence.record,
+            instance, lambda rng, count: draws.worlds(instance, count, rng, edits), self.stamp, evidence.record
         )
 
     @cached_property

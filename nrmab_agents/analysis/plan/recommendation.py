@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nrmab_agents.agent import Task
-from nrmab_agents.analysis.estimate.checks.backtest import unreached
+from nrmab_agents.analysis.estimate.propagation import unreached
 from nrmab_agents.analysis.estimate.saved import TrackRecord
 from nrmab_agents.analysis.findings import Finding, Stamp
-from nrmab_agents.analysis.plan.forecast import Forecast, Lead, at_random, forecast, planning, whittle
+from nrmab_agents.analysis.plan.forecast import Forecast, Lead, Policy, at_random, forecast, planning, whittle
 from nrmab_agents.analysis.plan.lottery import Lottery, draw_for_round, rounds_to_show
 from nrmab_agents.analysis.plan.model import Model
 from nrmab_agents.analysis.plan.quota import Quota
@@ -152,14 +152,7 @@ def recommend(
 
     # These samples are not the planner's, which would flatter the people that it picked on them.
     gains_rng, forecast_rng, lot_rng, lottery_rng = np.random.default_rng(task.seed).spawn(4)
-    rivals = {"planner": planning(planner, quota, arrears, lottery and (lottery, lottery_rng))}
-    if lottery:
-        rivals["no_lottery"] = planning(planner, quota, arrears)
-    if settings.fairness:
-        planner = Planner()
-        planner.fit(task)
-    if settings.fairness or quota:
-        rivals["unconstrained"] = planning(planner)
+    rivals = _planning_policies(planner, settings, quota, arrears, lottery and (lottery, lottery_rng))
     rivals["whittle"] = whittle(instance, 0 if today.is_late else today.report_prob)
     rivals |= {"random": at_random(instance.budget, lot_rng), "none": at_random(0, lot_rng)}
     futures = forecast(model, today, rivals, settings.rest, settings.horizon, forecast_rng)
@@ -185,6 +178,25 @@ def recommend(
         rounds_needed=_rounds_needed(model, today, chances[0]) if lottery else None,
         record=model.record,
     )
+
+
+def _planning_policies(
+    planner: Planner,
+    settings: Settings,
+    quota: Quota | None,
+    arrears: Floats | None,
+    lottery: tuple[Lottery, np.random.Generator] | None,
+) -> dict[str, Policy]:
+    """The plan, and the plan without each thing whose cost is to be told."""
+    policies = {"planner": planning(planner, quota, arrears, lottery)}
+    if lottery:
+        policies["no_lottery"] = planning(planner, quota, arrears)
+    if settings.fairness:
+        task, planner = planner.task, Planner()
+        planner.fit(task)
+    if settings.fairness or quota:
+        policies["unconstrained"] = planning(planner)
+    return policies
 
 
 def _picked(picks: Picks) -> tuple[NDArray[np.int64], Floats]:

@@ -12,8 +12,9 @@ from scipy.special import betaincinv
 
 from nrmab_agents.analysis.findings import Journal
 from nrmab_agents.analysis.records.programme import Programme
+from nrmab_agents.inference.coins import LONGEST, signed_streaks
 from nrmab_envs import InputError
-from nrmab_envs.checks import Bits, Flags, Integers
+from nrmab_envs.checks import Bits, Flags, Floats, Integers, Streaks
 from nrmab_envs.reading import Log
 from nrmab_envs.simulation.spread import Spread
 
@@ -43,6 +44,17 @@ class Moves(NamedTuple):
         """The same moves, in which 1 is the state that spreads."""
         return Moves(spread.carrying_seen(self.before), self.treated, spread.carrying_seen(self.after))
 
+    def last_known(self, longest: int = LONGEST) -> tuple[Bits, Streaks]:
+        """The states before each move, and their streaks up to `longest`. The last one known stands in for a gap."""
+        runs = signed_streaks(self.before, longest)
+        return (runs > 0).astype(np.int8), np.maximum(np.abs(runs), 1)
+
+    def prospects(self) -> Floats:
+        """(T − 1, n) how often a 1 followed each cell's state and treatment. An unknown one counts as 0."""
+        situations = self.situations
+        rates = [self.after[cells].mean() if (cells := situations == each).any() else 0.0 for each in range(4)]
+        return np.array(rates)[2 * (self.before == 1) + (self.treated == 1)]
+
     @property
     def situations(self) -> Bits:
         """(T − 1, n) 2 × state + action where the log shows both, and the state that followed. Elsewhere -1."""
@@ -68,10 +80,8 @@ def presence(log: Log) -> NDArray[np.bool_]:
 def raw_rates(moves: Moves) -> pd.DataFrame:
     """How often people were active in the next round, by state and treatment, with Jeffreys 95% intervals."""
     situations = moves.situations
-    rounds, hits = (
-        np.bincount(situations[cells], minlength=4)
-        for cells in (situations >= 0, (situations >= 0) & (moves.after == 1))
-    )
+    rounds = np.bincount(situations[situations >= 0], minlength=4)
+    hits = np.bincount(situations[(situations >= 0) & (moves.after == 1)], minlength=4)
     low, high = betaincinv(hits + 0.5, rounds - hits + 0.5, [[0.025], [0.975]])
     shares = {
         "rate": hits / np.maximum(rounds, 1),
@@ -168,12 +178,8 @@ def name_occasion(programme: Programme, timeline: Timeline) -> str:
     if timeline.round is not None:
         return str(timeline.round)
     stated = programme.states and programme.states.details.latest_round()
-    return ascii(
-        [
-            stated or date.today().isocalendar()[:2],
-            sorted(map(str, compress(programme.labels, timeline.active[-1] == 1))),
-        ]
-    )
+    active = sorted(map(str, compress(programme.labels, timeline.active[-1] == 1)))
+    return ascii([stated or date.today().isocalendar()[:2], active])
 
 
 def day_of(round_name: int | date | None) -> date:

@@ -52,9 +52,9 @@ def forecast_figure(plan: Recommendation) -> Figure:
     figure.text(0.03, 0.935, title, size=14)
     allowing = "allowing for the estimates' uncertainty" if plan.forecast.worlds > 1 else "if the model is right"
     bands = f"Lines are means. Bands hold 90% of simulated futures, {allowing}."
-    figure.text(0.03, 0.845, bands, size=10, color="#666666")
+    figure.text(0.03, 0.845, bands, size=10, color=canvas.FAINT)
     figure.text(0.1, 0.785, forecast_caution(plan.findings), size=10.5, color=canvas.CAUTION)
-    figure.text(0.03, 0.888, f"From {when(plan)}", size=10, color="#666666")
+    figure.text(0.03, 0.888, f"From {when(plan)}", size=10, color=canvas.FAINT)
     return stamped(figure, plan.forecast.stamp, plan.findings)
 
 
@@ -67,13 +67,13 @@ def backtest_figure(instance: Instance, table: pd.DataFrame, findings: Sequence[
         shares.index, shares["low"], shares["high"], color=colour, alpha=0.14, lw=0, label="its 90% range"
     )
     axes.plot(shares["forecast"], color=colour, linewidth=2.2, label="forecast")
-    axes.plot(shares["real"], "o", color="#1a1a1a", label="what happened", clip_on=False)
+    axes.plot(shares["real"], "o", color=canvas.INK, label="what happened", clip_on=False)
     axes.set(xlabel=f"rounds since round {table['round'][0]}", ylabel=worded(instance, "% active, of those seen"))
     _tidy(axes)
     figure.legend(loc="lower center", ncols=3, frameon=False, fontsize=10.5)
     figure.text(0.03, 0.935, "Back-test: forecasting the log's last rounds", size=14)
     figure.text(
-        0.03, 0.888, "Fitted to the earlier rounds alone, and given the real treatments.", size=10, color="#666666"
+        0.03, 0.888, "Fitted to the earlier rounds alone, and given the real treatments.", size=10, color=canvas.FAINT
     )
     if any(each.code == "forecast-missed" for each in findings):
         figure.text(0.03, 0.845, "The forecast missed.", size=10.5, color=canvas.CAUTION)
@@ -97,14 +97,14 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
             real,
             [real - low, high - real],
             fmt="o",
-            color="#1a1a1a",
+            color=canvas.INK,
             label="in the log, with its 95% interval",
         )
         axes.plot(places + 0.07, modelled, "D", color=style_of("planner").colour, label="the model's promise")
         for place in places[np.isnan(real)]:
-            axes.text(place, 0.5, "cannot tell", ha="center", color="#666666", transform=axes.get_xaxis_transform())
+            axes.text(place, 0.5, "cannot tell", ha="center", color=canvas.FAINT, transform=axes.get_xaxis_transform())
         axes.set(xticks=places, xticklabels=names, xlim=(-0.5, len(names) - 0.5))
-        axes.set_title(title, size=11, color="#666666", loc="left", pad=10)
+        axes.set_title(title, size=11, color=canvas.FAINT, loc="left", pad=10)
         axes.spines[["top", "right"]].set_visible(False)
     every_axes[0].set_ylabel(worded(instance, "added chance of being active, in points"))
     figure.suptitle("What one treatment gained", size=14, x=0.02, ha="left")
@@ -156,7 +156,7 @@ def _tidy(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="y", color="#e8e8e8")
+    axes.grid(axis="y", color=canvas.RULE)
     axes.set_axisbelow(True)
 
 

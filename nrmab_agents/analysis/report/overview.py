@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nrmab_agents.plotting.canvas import CAUTION
+from nrmab_agents.plotting.canvas import CAUTION, INK
 from nrmab_envs import Instance, make_instance
 from nrmab_envs.networks.network import Network
 from nrmab_envs.reading import Log, read_people
@@ -80,7 +80,7 @@ def log_figure(log: Log, name: str) -> Figure:
         above = below + (log.active == state).sum(axis=1)
         axes.stairs(above, steps, baseline=below, fill=True, color=colour, label=label)
         below = above
-    axes.plot(rounds, (log.treated == 1).sum(axis=1), ".-", color="#1a1a1a", label="treated")
+    axes.plot(rounds, (log.treated == 1).sum(axis=1), ".-", color=INK, label="treated")
     axes.set(xlabel="round", ylabel="people", xlim=(steps[0], steps[-1]), ylim=(0, len(log.labels)))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: str(log.rounds[int(at)]) if at in rounds else ""))

@@ -192,20 +192,12 @@ def group_rows(plan: Recommendation) -> Rows:
     assert plan.groups is not None
     shown = [] if math.isnan(plan.lead().mean) else [name for name in plan.forecast.outcomes if name in _SHORT]
     shares = ["share_of_treatments", "active_today", *(f"active_{name}" for name in shown)]
-    return [
-        [
-            "group",
-            "people",
-            "on the list",
-            "budget share",
-            worded(plan.instance, "active today"),
-            *(_SHORT[name] for name in shown),
-        ],
-        *(
-            [str(row["group"]), f"{row['people']:,}", f"{row['on_list']:,}", *(f"{row[name]:.0%}" for name in shares)]
-            for row in plan.groups.to_dict("records")
-        ),
-    ]
+    today = worded(plan.instance, "active today")
+    rows = [["group", "people", "on the list", "budget share", today, *(_SHORT[name] for name in shown)]]
+    for row in plan.groups.to_dict("records"):
+        counts = f"{row['people']:,}", f"{row['on_list']:,}"
+        rows.append([str(row["group"]), *counts, *(f"{row[name]:.0%}" for name in shares)])
+    return rows
 
 
 def about_groups(plan: Recommendation) -> list[str]:
@@ -214,13 +206,11 @@ def about_groups(plan: Recommendation) -> list[str]:
     if groups is None or plan.forecast.stamp in UNPROVEN:
         return []
     if "unconstrained" not in plan.forecast.outcomes:
-        behind = (
-            groups[groups["active_planner"] < groups["active_random"] - _NOTABLY_BEHIND]["group"].astype(str).tolist()
-        )
+        is_behind = groups["active_planner"] < groups["active_random"] - _NOTABLY_BEHIND
+        if not (behind := groups["group"][is_behind].astype(str).tolist()):
+            return []
         names = ", ".join(behind if len(behind) <= 5 else [*behind[:5], "and others"])
-        return (
-            [f"Worse off than under random treatment: {names}. Fairness or a quota can change that."] if behind else []
-        )
+        return [f"Worse off than under random treatment: {names}. Fairness or a quota can change that."]
     rules = [f"{name} {level:g}" for name in ("fairness", "quota") if (level := getattr(settings, name))]
     fair = "no_lottery" if settings.lottery else "planner"  # The lottery's cost is told apart.
     cost, best = plan.forecast.lead("unconstrained", fair), plan.forecast.outcomes["unconstrained"].rewards

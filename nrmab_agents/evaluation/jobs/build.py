@@ -100,13 +100,8 @@ def build_jobs(
         warnings.warn(caution, stacklevel=3)
 
     options: dict[str, Any] = {"seeds": len(seeds) if seeds == list(range(len(seeds))) else seeds, "episodes": episodes}
-    options |= {
-        "horizon": horizon,
-        "device": None if device == "auto" else device,
-        "timeout": timeout,
-        "compare": compare,
-    }
-    options = {name: value for name, value in options.items() if value is not None}
+    rarer = {"horizon": horizon, "device": None if device == "auto" else device, "timeout": timeout, "compare": compare}
+    options |= {name: value for name, value in rarer.items() if value is not None}
     manifest = RunManifest(
         command=_command(sources, shown, options, reading, swept),
         seeds=seeds,
@@ -165,11 +160,8 @@ def _command(
     envs: list[EnvSource], agents: list[AgentSource], options: dict[str, Any], reading: dict[str, Any], sweep: Sweep
 ) -> str:
     """What repeats the run: a command line if there is one, or else the call, with labels standing for objects."""
-    if (
-        all(env.flags for env in envs)
-        and all(agent.spec for agent in agents)
-        and (flags := sweep_flags(sweep)) is not None
-    ):
+    flags = sweep_flags(sweep)
+    if flags is not None and all(env.flags for env in envs) and all(agent.spec for agent in agents):
         if isinstance(seeds := options["seeds"], list):
             is_run = seeds == list(range(seeds[0], seeds[0] + len(seeds)))
             options = options | {"seeds": f"{seeds[0]}-{seeds[-1]}" if is_run else ",".join(map(str, seeds))}

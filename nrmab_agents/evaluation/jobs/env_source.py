@@ -140,9 +140,8 @@ def _from_id(
 
     def instance(seed: int) -> Instance:
         try:
-            return make_instance(
-                scenario, instance_seed=seed, **changes, **{"graph": graph_of(seed)} if graph_of else {}
-            )
+            own = {"graph": graph_of(seed)} if graph_of else {}
+            return make_instance(scenario, instance_seed=seed, **changes, **own)
         except (NRMABError, MemoryError):
             raise
         except Exception as error:  # A plug-in's.

@@ -10,7 +10,7 @@ from nrmab_agents.agent import Task
 from nrmab_agents.evaluation.jobs.agent_source import AgentSource
 from nrmab_agents.evaluation.jobs.dependencies import instance_hash
 from nrmab_envs import InputError
-from nrmab_envs.migrations import Migrations
+from nrmab_envs.migrations import Migrations, unchanged
 
 FINAL_ROUNDS = 10  # final_active_fraction is over this many of the last rounds,
 LATE_ROUNDS = 30  # and late_reward_per_step over this many.
@@ -28,7 +28,7 @@ def _open_up_measures(old: Fields) -> Fields:
     return {**old, "measures": measures, "rounds": {name: values for name, values in rounds.items() if values}}
 
 
-MIGRATIONS = Migrations[Fields]({1: _open_up_measures, 2: dict})  # Version 3 only adds `ran_on`.
+MIGRATIONS = Migrations[Fields]({1: _open_up_measures, 2: unchanged})  # Version 3 adds `ran_on`.
 FORMAT_VERSION = MIGRATIONS.version
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from nrmab_agents.evaluation.jobs.job import Fields, JobResult
 from nrmab_envs import InputError
-from nrmab_envs.migrations import Migrations
+from nrmab_envs.migrations import Migrations, unchanged
 
 _LIBRARIES = ("nrmab", "numpy", "numba", "scipy", "gymnasium", "torch", "torch_geometric", "stable_baselines3")
 
@@ -17,7 +17,7 @@ def _add_rules(old: Fields) -> Fields:
     return {**old, "envs": {label: {**env, "rules": {}, "regret_jobs": []} for label, env in old["envs"].items()}}
 
 
-MIGRATIONS = Migrations[Fields]({1: _add_rules, 2: dict})  # Version 3 only adds fields that have defaults.
+MIGRATIONS = Migrations[Fields]({1: _add_rules, 2: unchanged})  # Version 3 adds sweeps, `compare` and `ran_on`.
 
 
 @dataclass(frozen=True)

@@ -106,10 +106,8 @@ def refuse_repeats(spec: RecordSpec, nodes: Integers) -> None:
     """Refuse a sheet in which one of the (r,) `nodes` has two rows."""
     _, firsts, inverse = np.unique(nodes, return_index=True, return_inverse=True)
     if (again := firsts[inverse] != np.arange(len(nodes))).any():
-        row, remedy = (
-            int(again.argmax()),
-            _other_people(spec, nodes, np.zeros_like(nodes)) or "Give each person one row.",
-        )
+        row = int(again.argmax())
+        remedy = _other_people(spec, nodes, np.zeros_like(nodes)) or "Give each person one row."
         if again.mean() > 0.5:
             remedy = f"Most people have several rows, as in a log. Check that this is the right file. {remedy}"
         fault = f"is also in row {spec.table.rows[firsts[inverse[row]]]}. {remedy}"

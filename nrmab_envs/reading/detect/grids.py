@@ -148,10 +148,8 @@ def _by_labels(body: Table, header: Texts) -> Grid | None:
         if len(found) > most and is_distinct and 2 * len(found) > min(len(down), len(rows)):
             stems = {words.stem(header[column]) for column in found}
             kept = [i for i, row in rows.items() if row >= 0 or _is_rowless_person(header[i], stems, body.cells[:, i])]
-            best, most = (
-                Grid(body, kept, header[kept].tolist(), down, header[left], [rows[i] for i in kept]),
-                len(found),
-            )
+            best = Grid(body, kept, header[kept].tolist(), down, header[left], [rows[i] for i in kept])
+            most = len(found)
     return best
 
 

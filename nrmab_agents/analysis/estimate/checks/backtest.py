@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nrmab_agents.analysis.estimate.futures import Futures, affordable
 from nrmab_agents.analysis.estimate.posterior import Posterior
+from nrmab_agents.analysis.estimate.propagation import after_cascade
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.inference.coins import LONGEST, signed_streaks
@@ -26,7 +27,6 @@ _WORSE_BY, _AND_BY = 1.1, 0.01  # A Brier score must be so many times another, p
 # Rounds go astray together, and a sound forecast leaves its 90% range in some round about one time in three. So it has
 # missed only if it did so in most rounds, or if fewer than this share of its own futures strayed as far as the log.
 _RARE = 0.03
-_PASSES = 6  # Cascades of more steps than this add next to nothing.
 
 
 def rounds_held_out(rounds: int) -> int:
@@ -52,13 +52,8 @@ def backtest(
     if not (seen[:first].any() and seen[first:].any()):
         return None
     nodes, scored = np.arange(seen.shape[1]), seen[first:]
-    # Where a contact's state is unknown, the last one known stands in for it.
-    runs = signed_streaks(moves.before, LONGEST)[first:]
-    states, streaks, actions = (
-        (runs > 0).astype(np.int8),
-        np.maximum(np.abs(runs), 1),
-        np.maximum(moves.treated[first:], 0),
-    )
+    states, streaks = (each[first:] for each in moves.last_known())
+    actions = np.maximum(moves.treated[first:], 0)
     taking_part = (present[:-1] & present[1:])[first:]
 
     predictions: dict[str, NDArray[np.number]] = {UNCHANGED: states}
@@ -132,11 +127,9 @@ def backtest_forecast(
         states = futures.stacked("states")
         totals[:, ahead] = states[:, counted[ahead]].sum(axis=1)
 
-    truth, means, (low, high) = (
-        ((real == 1) & counted).sum(axis=1),
-        totals.mean(axis=0),
-        np.quantile(totals, (0.05, 0.95), axis=0),
-    )
+    truth = ((real == 1) & counted).sum(axis=1)
+    means = totals.mean(axis=0)
+    low, high = np.quantile(totals, (0.05, 0.95), axis=0)
     strays = ((np.vstack([truth, totals]) - means) ** 2 / (totals.var(axis=0) + 0.25)).sum(axis=1)  # Never 0 over 0.
     outside = np.count_nonzero((truth < low) | (truth > high))
     missed = outside > max(horizon / 2, 1) or (outside > 0 and np.mean(strays[1:] >= strays[0]) < _RARE)
@@ -180,25 +173,3 @@ def _treatment_chances(log: Log, first: int) -> Iterator[Floats]:
     favour = (given.sum(axis=1) + 1) / (np.einsum("st,stn->sn", rates, cells) + 1)
     for t in range(first, len(known) - 1):
         yield np.where(cells[:, t], given[:, t], rates[:, t, None] * favour)
-
-
-def after_cascade(chances: Floats, spread: Spread, cascade_prob: float) -> Floats:
-    """(n,) the chances of being active after the cascade, from those before it."""
-    return np.asarray(spread.carrying(1 - (1 - spread.carrying(chances)) * unreached(chances, spread, cascade_prob)))
-
-
-def unreached(chances: Floats, spread: Spread, cascade_prob: float) -> Floats:
-    """(n,) the chances that no other node reaches each, given everyone's of being active before the cascade.
-
-    It is by belief propagation: exact on a shallow tree, and a little low where there are short cycles.
-    """
-    spared, misses = np.ones(len(chances)), 1 - spread.carrying(chances)
-    if not cascade_prob:
-        return spared
-    # For each arc, the chance that nothing comes along it. A last entry of 1 stands for the way back, if there is none.
-    (senders, receivers), way_back = spread.arcs.T, spread.ways_back()
-    blocked = np.ones(len(senders) + 1)
-    for _ in range(min(_PASSES, spread.most_hops)):
-        blocked[:-1] = 1 - cascade_prob * (1 - (misses * spared)[senders] / blocked[way_back])
-        spared = np.exp(np.bincount(receivers, np.log(blocked[:-1]), len(chances)))
-    return spared

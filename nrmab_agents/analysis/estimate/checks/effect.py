@@ -104,10 +104,10 @@ def widened(effect: Interval, trial: Trial, unreached: float) -> Interval:
 
 def check_model_of_effect(modelled: Interval, by_chance: Interval | None) -> Iterator[Finding]:
     """Whether the model's effect is at odds with that of `effect_by_chance`."""
-    if (
-        by_chance
-        and abs(modelled.estimate - by_chance.estimate) > CLEAR / LIKELY * (by_chance.high - by_chance.low) / 2
-    ):
+    if by_chance is None:
+        return
+    error = (by_chance.high - by_chance.low) / (2 * LIKELY)
+    if abs(modelled.estimate - by_chance.estimate) > CLEAR * error:
         yield Finding(
             "effect-misjudged",
             f"By the log's chances of treatment, its effect is {by_chance.estimate:+.2f} (95% interval "

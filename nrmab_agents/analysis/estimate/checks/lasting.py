@@ -14,7 +14,6 @@ from scipy.optimize import brentq
 from nrmab_agents.analysis.estimate.trial import Comparison, Trial, as_outcomes
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_agents.inference.coins import signed_streaks
 from nrmab_envs import Instance
 from nrmab_envs.checks import Floats
 from nrmab_envs.instance import derived
@@ -93,8 +92,8 @@ def _implied(model: Instance, moves: Moves, weights: Floats, rounds: int, rng: n
     """
     count, longest = int(np.clip(_MOST_VISITS // model.n, *_PLAYS)), longest_streak(model)
     starts, people = np.unravel_index(rng.choice(weights.size, count, p=weights.ravel() / weights.sum()), weights.shape)
-    runs, logged = signed_streaks(moves.before, longest), np.maximum(moves.treated, 0)
-    states, streaks, rows = (runs > 0).astype(np.int8), np.maximum(np.abs(runs), 1), np.arange(count)
+    states, streaks = moves.last_known(longest)
+    logged, rows = np.maximum(moves.treated, 0), np.arange(count)
     # Only a model with streaks can be shifted, so one without gets some that add nothing.
     simulator = Simulator(derived(model, budget=model.n, streaks=np.log(streak_odds(model))))
     keys = rng.integers(2**63, size=count, dtype=np.uint64)

@@ -64,10 +64,8 @@ def _log_likelihoods(
     spread: Spread, moves: Moves, cells: tuple[Integers, Integers], design: sparse.csr_array
 ) -> Floats:
     """(cells,) under the best fit of the small model. In `moves`, 1 is a carrier."""
-    situations = moves.situations
-    means = [moves.after[chosen].mean() if (chosen := situations == each).any() else 0.0 for each in range(4)]
-    prospects = np.array(means, np.float32)[2 * (moves.before == 1) + (moves.treated == 1)]
-    prospects[moves.before < 0] = moves.after[situations >= 0].mean()
+    prospects = moves.prospects().astype(np.float32)
+    prospects[moves.before < 0] = moves.after[moves.situations >= 0].mean()
     streaks, arcs = signed_streaks(moves.before, LONGEST), spread.matrix(np.ones(len(spread.edges), np.float32))
     exposures = np.array([(each @ arcs)[cells] for each in (prospects, *(streaks == s for s in _FRESH_STREAKS))], float)
     return _fit(sparse.csr_array(exposures.T), design, moves.after[cells] == 1)

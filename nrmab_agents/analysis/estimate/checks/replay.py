@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from nrmab_agents.agent import Task
-from nrmab_agents.analysis.estimate.checks.backtest import unreached
 from nrmab_agents.analysis.estimate.posterior import Posterior
+from nrmab_agents.analysis.estimate.propagation import unreached
 from nrmab_agents.analysis.estimate.trial import Comparison, Trial, as_outcomes, lately
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
-from nrmab_agents.inference.coins import LONGEST, signed_streaks
 from nrmab_agents.planners.planner import Planner
 from nrmab_envs import Instance
 from nrmab_envs.beliefs import Belief
@@ -28,7 +27,8 @@ from nrmab_envs.reading.formatting import counted
 from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import transitions_at
 
-PLAN, RECENT, RANDOM = RULES = "plan", "recent", "random"
+PLAN, RECENT = "plan", "recent"
+ROWS = (PLAN, RECENT, "random")
 
 _FEWEST_ROUNDS, _FITS = 6, 4
 _EFFORT = 0.05  # The planner's. It samples little, as only the first places of its list count.
@@ -87,17 +87,15 @@ def replay(
     trial = Trial.of(moves, given, _log_contacts(known), listed, pool, promised)
 
     outcomes, found, rows = as_outcomes(moves.after), {}, {}
-    for rule, cells in zip(RULES, (listed, recent, pool), strict=True):
+    for rule, cells in zip(ROWS, (listed, recent, pool), strict=True):
         cells = cells & np.isfinite(trial.chances) & (moves.after >= 0)
         is_open = (cells & trial.by_chance).sum() >= _LEAST_BY_CHANCE * cells.sum()
         if is_open and (comparison := trial.compare(outcomes, cells)):
-            found[rule], rows[rule] = (
-                comparison,
-                [*np.clip(comparison.interval(), -1, 1), promised[cells & trial.by_chance].mean()],
-            )
+            found[rule] = comparison
+            rows[rule] = [*np.clip(comparison.interval(), -1, 1), promised[cells & trial.by_chance].mean()]
         elif rule == PLAN:
             return Replay(None, _reason(moves.treated[cells] == 1, is_open), lacks_chance=not is_open)
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "low", "high", "promised"]).reindex(RULES)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "low", "high", "promised"]).reindex(ROWS)
     used = (listed & trial.by_chance).any(axis=1)
     return Replay(table, "", int(used.sum()), known.budget, not trial.is_given[used].all(), _lead(found))
 
@@ -133,13 +131,11 @@ def describe(result: Replay) -> str:
     if result.table is None:
         return f"The list cannot be replayed on this log, because {result.reason}."
     (gain, low, high, promised), (recent, anyone) = 100 * result.table.loc[PLAN], 100 * result.table["gain"][1:]
-    verdict = (
-        "did better than"
-        if result.lead[1] > 0
-        else "did worse than"
-        if result.lead[2] < 0
-        else "cannot be told apart from"
-    )
+    verdict = "cannot be told apart from"
+    if result.lead[1] > 0:
+        verdict = "did better than"
+    elif result.lead[2] < 0:
+        verdict = "did worse than"
     sentences = [
         f"Replayed on {counted(result.rounds, 'round')} of the log, lists of {result.budget:,} changed a treated "
         f"person's chance of being active by {gain:+z.0f} points (95% interval {low:+z.0f} to {high:+z.0f}), where the "
@@ -157,19 +153,17 @@ def _plans(
     known: Instance, fits: Mapping[int, Posterior], moves: Moves, pool: Flags, rng: np.random.Generator
 ) -> tuple[Flags, Floats]:
     """(T − 1, n) who is on each round's list, and what the model says that treating each person adds for them."""
-    runs, (listed, promised) = signed_streaks(moves.before, LONGEST), np.zeros((2, *pool.shape))
+    all_states, all_streaks = moves.last_known()
+    listed, promised = np.zeros((2, *pool.shape))
     for seen, seen_next in pairwise([*sorted(fits), len(pool) + 1]):
         fit, rounds = fits[seen], slice(seen - 1, seen_next - 1)
         transitions = fit.mean_transitions()
         transitions[..., 1] = transitions.max(axis=-1)
-        # Where a contact's state is unknown, the last one known stands in for it.
-        states, streaks = (runs[rounds] > 0).astype(np.int8), np.maximum(np.abs(runs[rounds]), 1)
+        states, streaks = all_states[rounds], all_streaks[rounds]
         fields = {"transitions": transitions, "streaks": fit.mean_streaks(), "cascade_probs": fit.cascade_probs.mean()}
-        model, planner, belief = (
-            derived(known, **fields, start=states[0]),
-            Planner(effort=_EFFORT),
-            Belief.of(states, streaks),
-        )
+        model = derived(known, **fields, start=states[0])
+        planner = Planner(effort=_EFFORT)
+        belief = Belief.of(states, streaks)
         planner.fit(Task(model, int(rng.integers(2**31)), horizon=12))
         listed[rounds] = planner.rank(belief, pool[rounds]).masks
         by_state = np.broadcast_to(transitions_at(model, belief.streaks), (*states.shape, 2, 2))

@@ -123,11 +123,9 @@ def check_cascade(test: SpillOver, cascade: Interval) -> Iterator[Finding]:
 def _within_people(contacts: sparse.csr_array, classes: Integers, moves: Moves) -> tuple[float, float]:
     """The cascade probability, and the half-width of its interval, from how people follow their contacts in time."""
     prospects = _prospects(moves)
-    situations, (exposure, news), fulfilled = (
-        moves.situations,
-        (each @ contacts for each in prospects),
-        _fulfilled(moves, *prospects),
-    )
+    situations = moves.situations
+    exposure, news = (each @ contacts for each in prospects)
+    fulfilled = _fulfilled(moves, *prospects)
     sums = np.sum([_sums(situations == each, moves.after, exposure, news, classes) for each in range(4)], axis=0)
     scores, information, variances = sums[:, sums[2] > _ROUNDING]
     if len(scores) < 2 or min(information.sum(), fulfilled) < _ROUNDING:
@@ -178,9 +176,8 @@ def _prospects(moves: Moves) -> tuple[Floats, Floats]:
     The first is measured from the round's mean, and the second from the node's own earlier rounds. Both are 0 where
     the state is unknown.
     """
-    situations, known = moves.situations, moves.before >= 0
-    rates = [moves.after[cells].mean() if (cells := situations == each).any() else 0.0 for each in range(4)]
-    chances = np.array(rates)[2 * (moves.before == 1) + (moves.treated == 1)] * known
+    known = moves.before >= 0
+    chances = moves.prospects() * known
     levels = chances.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     news, (sums, counts) = np.zeros(chances.shape), np.zeros((2, known.shape[1]))
     for t in np.flatnonzero(known.any(axis=1)):
