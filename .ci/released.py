@@ -1,10 +1,12 @@
 """The steps of .ci/released. `store` runs on a release, and the others on this code."""
 
+import json
 import os
 import re
 import shlex
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,14 @@ def store() -> None:
         learner.save(f"{name}.safetensors")
         np.save(name, learner.act(STATES))
     nrmab_agents.evaluate("NRMAB-Tiny-v0", ["degree", "planner"], 2, 3, out="results", workers=1)
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"round": np.arange(200) // 10, "person": np.arange(200) % 10})
+    fitted = nrmab_agents.estimate(instance, log.assign(active=rng.integers(2, size=200), treated=0))
+    fitted.instance.save("estimate.nrmab")
+    np.save("estimate", fitted.instance.transitions)
+    Path("warnings.json").write_text(
+        json.dumps(list(fitted.warnings) if getattr(fitted.instance, "attachments", None) else [])
+    )
 
 
 def open_stored() -> None:
@@ -37,7 +47,11 @@ def open_stored() -> None:
     for table in ("summary.csv", "episodes.csv"):
         then = pd.read_csv(f"results/{table}")
         pd.testing.assert_frame_equal(pd.read_csv(f"again/{table}")[then.columns], then)
-    print("Its instance, checkpoints and results open whole.")
+    np.testing.assert_array_equal(nrmab_envs.Instance.load("estimate.nrmab").transitions, np.load("estimate.npy"))
+    with warnings.catch_warnings(action="ignore"):
+        plan = nrmab_agents.plan(graph="estimate.nrmab", horizon=1)
+    assert set(json.loads(Path("warnings.json").read_text())) <= set(plan.warnings)
+    print("Its instance, estimate, checkpoints and results open whole.")
 
 
 def run_manual(root: Path) -> None:

@@ -1,4 +1,4 @@
-"""Time and memory on ScaleFree at up to a million nodes, and on Households, with a budget of 1% of the nodes.
+"""Time and memory at up to a million nodes, with a budget of 1% of the nodes.
 
 Each size runs in a new process, so that its peak memory is its own. Needs the `learn` extra for the gnn's line.
 """
@@ -41,7 +41,7 @@ def peak_memory() -> str:
 def measure(scenario: str, nodes: int) -> str:
     """One row of the table."""
     for name in ("whittle", "planner"):  # Load the compiled code.
-        nrmab_agents.make(name).fit(Task(nrmab_envs.make_instance(SCENARIO)))
+        nrmab_agents.make(name).fit(Task(nrmab_envs.make_instance(scenario)))
     env, build = timed(lambda: gymnasium.make(scenario, nodes=nodes, budget=nodes // 100))
     task = Task(env.unwrapped.instance)  # type: ignore[attr-defined]
     whittle, planner = nrmab_agents.make("whittle"), nrmab_agents.make("planner")
@@ -85,7 +85,8 @@ if __name__ == "__main__":
     print(describe_machine())
     print("\n| nodes | build | step | whittle fit | peak memory | planner fit | planner decision | with planner |")
     print("|--:" * 8 + "|")
-    for case in [*((SCENARIO, 10**power) for power in (4, 5, 6)), ("NRMAB-Households-v0", 100_000)]:
+    others = ("NRMAB-Followers-v0", 1_000_000), ("NRMAB-Households-v0", 100_000)
+    for case in [*((SCENARIO, 10**power) for power in (4, 5, 6)), *others]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             print(pool.apply(measure, case), flush=True)
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,21 +1,33 @@
-"""Score the baselines, the planner and the paper's learners on four scenarios, as `nrmab leaderboard` does."""
+"""Score the baselines, the planner and the paper's learners on three scenarios, as `nrmab leaderboard` does."""
 
 import sys
 import warnings
 
 import nrmab_agents
+import nrmab_envs
 
-# India is downloaded. Offline, a warning says that a synthetic network stands in for it.
 warnings.formatwarning = lambda message, *where: f"Warning: {message}\n"
 
+india = "NRMAB-India-v0"
+try:
+    nrmab_envs.make_instance(india)  # This downloads it.
+except nrmab_envs.NetworkUnavailableError as error:
+    india = "NRMAB-v0"
+    warnings.warn(f"{error} It runs instead.", stacklevel=1)
+
+print("The first rows follow in a few seconds, once the simulator is compiled. The learners come last.", flush=True)
 results = nrmab_agents.evaluate(
-    envs=None,  # India, Relapse, Households and Hidden. Or name them: ["NRMAB-Tiny-v0", "NRMAB-Relapse-v0:rest=4"].
-    agents=["none", "random", "degree", "whittle", "lookahead", "planner", "dqn", "gnn"],
-    seeds=5,
+    envs=[india, "NRMAB-Relapse-v0", "NRMAB-Outbreak-v0"],
+    agents=["none", "random", "degree", "lrie", "whittle", "onehop", "lookahead", "planner", "dqn", "gnn"],
+    seeds=3,
     episodes=50,
     out="results",
     progress=True,
 )
 results.show()
-print("Open results/report.html for the figures.")
+print(
+    "Open results/report.html for the figures.\n"
+    "To be quick, this draws 3 instances in place of 10, so its intervals are wide. It leaves out the other 15\n"
+    "scenarios, ppo, the exact solvers and the agents that learn on the job. docs/results.md has them all."
+)
 sys.exit(results.failed)

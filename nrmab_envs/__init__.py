@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from nrmab_envs.reading import ReadingWarning, read_network
     from nrmab_envs.schedules import read_schedule
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BudgetK",

@@ -1,7 +1,10 @@
-"""The docs' code runs, and their commands and links exist. A block marked `py` needs a cluster, and is not run."""
+"""The docs' code runs, and their commands and links exist."""
 
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbclient
@@ -13,6 +16,16 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("data/**/*.md"))]
 NEEDS_INDIA = {"README.md"}
 RUN_ELSEWHERE = {"your-own-data.md"}  # By test_tutorial.py.
+SLURM_ON_THIS_MACHINE = """
+from dask.distributed import LocalCluster
+
+class SLURMCluster(LocalCluster):
+    def __init__(self, **slurm):
+        super().__init__(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None)
+
+    def scale(self, jobs):
+        pass
+"""
 
 
 def blocks(page, *languages):
@@ -38,6 +51,20 @@ def test_python_blocks_run(page, monkeypatch, tmp_path, short_chains):
         exec(compile(block, page.name, "exec"), namespace)
     if "results" in namespace:
         assert set(namespace["results"].summary()["status"]) == {"ok"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "py") and page.name != "libraries.md"],  # tests/clients runs those.
+    ids=lambda page: page.name,
+)
+def test_py_blocks_run_in_a_process_of_their_own(page, tmp_path):
+    (tmp_path / "dask_jobqueue.py").write_text(SLURM_ON_THIS_MACHINE)
+    shutil.copy(ROOT / "data" / "clinic" / "log.csv", tmp_path)
+    code = "\n".join(blocks(page, "python", "py"))
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 def test_commands_and_their_flags_exist(nrmab):

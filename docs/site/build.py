@@ -1,6 +1,6 @@
 """Build the manual as a searchable site, in build/site. A broken link fails the build.
 
-The pages in docs/ are copied to build/manual, beside a home page made from the README and three generated pages: the
+The pages in docs/ are copied to build/manual, beside a home page made from the README and the generated pages: the
 gallery of scenarios, the commands and the API.
 """
 
@@ -9,7 +9,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from generated import api_page, commands_page, gallery_page
+from generated import api_page, commands_page, gallery_pages
 from sphinx.cmd.build import build_main
 
 ROOT = Path(__file__).parents[2]
@@ -22,7 +22,7 @@ OTHER_PAGES = {
     "plugins/nrmab-pagerank/README.md": "example-plugin",
 }
 CONTENTS = {
-    "Start": "ideas gallery results",
+    "Start": "ideas glossary gallery results",
     "For researchers": "idea-to-paper scenarios environments rules libraries pettingzoo agents learners online "
     "leaderboard plugins example-plugin",
     "For analysts": "your-own-data weekly replay spreading file-formats records estimation real-logs findings",
@@ -50,7 +50,7 @@ def main() -> int:
     pages |= {
         "api": api_page(),
         "commands": commands_page(),
-        "gallery": gallery_page(ROOT / "docs" / "scores.csv", SOURCES),
+        **gallery_pages(ROOT / "docs" / "scores.csv", SOURCES),
     }
     for caption, listed in CONTENTS.items():
         pages["index"] += "\n".join(

@@ -12,7 +12,9 @@ release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = f"NRMAB {__version__}"
+html_static_path, html_css_files = ["static"], ["manual.css"]
 
+myst_enable_extensions = ["attrs_block"]  # The gallery's list has a class.
 myst_heading_anchors = 4
 smartquotes = False  # Or a flag such as --people would get a dash.
 default_role = "code"  # Docstrings mark code as Markdown does.
