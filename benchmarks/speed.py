@@ -142,6 +142,7 @@ def contestants(scenario: str) -> dict[str, Run]:
         "with `report_prob=0.2`": vector_env(instance, 1024, report_prob=0.2),
         "with a schedule": vector_env(scheduled, 1024),
         "with streaks": vector_env(dataclasses.replace(instance, streaks=STREAKS), 1024),
+        "with `directed=True`": vector_env(dataclasses.replace(instance, directed=True), 1024),
         "with `directed=True`, and an arc each way": vector_env(both_ways, 1024),
         "with `hops=1`": vector_env(dataclasses.replace(instance, hops=1), 1024),
         'with `spreads="inactive"`': vector_env(dataclasses.replace(instance, spreads="inactive"), 1024),

@@ -14,7 +14,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("data/**/*.md"))]
-NEEDS_INDIA = {"README.md"}
+MARKS = {"README.md": pytest.mark.real_network, "idea-to-paper.md": pytest.mark.slow}
 RUN_ELSEWHERE = {"your-own-data.md"}  # By test_tutorial.py.
 SLURM_ON_THIS_MACHINE = """
 from dask.distributed import LocalCluster
@@ -35,7 +35,7 @@ def blocks(page, *languages):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.real_network] * (page.name in NEEDS_INDIA))
+        pytest.param(page, id=page.name, marks=MARKS.get(page.name, ()))
         for page in PAGES
         if blocks(page, "python") and page.name not in RUN_ELSEWHERE
     ],

@@ -46,8 +46,11 @@ def followers(rng: np.random.Generator, nodes: int, edges: int) -> Network:
     n, m = checks.whole_number("nodes", nodes, 1, MOST_NODES), checks.whole_number("edges", edges, 0, MOST_EDGES)
     # Whole numbers, because processors differ in the last digits of a power.
     totals = np.rint(1000 * (1 - rng.random((2, n))) ** (-1 / 1.5)).cumsum(axis=1)
-    ends = [np.searchsorted(each, rng.random(m) * each[-1], side="right") for each in totals]
-    return Network.from_pairs(range(n), np.column_stack(ends), directed=True)
+    ends = np.empty((2, m), np.int64)
+    for end, each in zip(ends, totals, strict=True):
+        order = np.argsort(points := rng.random(m) * each[-1])  # Searches in order stay within the processor's cache.
+        end[order] = np.searchsorted(each, points[order], side="right")
+    return Network.from_pairs(range(n), ends.T, directed=True)
 
 
 def communities(rng: np.random.Generator) -> Network:

@@ -64,9 +64,10 @@ class Network:
         directed: bool = False,
     ) -> "Network":
         """Drop self-loops from (r, 2) index pairs. A repeated edge keeps its highest probability."""
+        if cascade_probs is None:  # A plain sort is several times as quick as one that tracks each pair.
+            codes = np.sort(_codes(pairs, len(labels), directed)[0])
+            return cls(labels, _edges(codes[np.diff(codes, prepend=-1) > 0], len(labels)), directed=directed)
         edges, kept, edge_of_pair = merge_pairs(pairs, len(labels), directed)
-        if cascade_probs is None:
-            return cls(labels, edges, directed=directed)
         return cls(labels, edges, _highest(np.asarray(cascade_probs)[kept], edge_of_pair), directed=directed)
 
     @classmethod
@@ -123,11 +124,11 @@ class Network:
 
     def reordered(self, order: NDArray[np.int64]) -> "Network":
         """The same graph, whose node i is this one's node `order[i]`. Nodes without names are numbered afresh."""
-        edges, _, new_place = merge_pairs(np.argsort(order)[self.edges], len(order), self.directed)
-        old_edge, old_nodes = np.argsort(new_place), order.tolist()
+        codes, _ = _codes(np.argsort(order)[self.edges], len(order), self.directed)
+        old_edge, old_nodes = np.argsort(codes), order.tolist()
         return Network(
             self.labels if isinstance(self.labels, range) else tuple(self.labels[v] for v in old_nodes),
-            edges,
+            _edges(codes[old_edge], len(order)),
             None if self.cascade_probs is None else self.cascade_probs[old_edge],
             None if self.groups is None else [self.groups[v] for v in old_nodes],
             None if self.schedule is None else self.schedule[:, old_edge],
@@ -163,11 +164,21 @@ def merge_pairs(
     pairs: ArrayLike, n: int, directed: bool = False
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.int64]]:
     """For (r, 2) index pairs: the (m, 2) distinct edges, (r,) which pairs are no self-loops, and the edge of those."""
+    codes, kept = _codes(pairs, n, directed)
+    distinct, edge_of_pair = np.unique(codes, return_inverse=True)
+    return _edges(distinct, n), kept, edge_of_pair
+
+
+def _codes(pairs: ArrayLike, n: int, directed: bool) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The number of the edge that each pair makes, unless it is a self-loop, and (r,) which pairs are not."""
     ends = np.asarray(pairs, np.int64).reshape(-1, 2)
     first, second = ends.T if directed else (np.minimum(*ends.T), np.maximum(*ends.T))
     kept = first != second
-    codes, edge_of_pair = np.unique((first * n + second)[kept], return_inverse=True)
-    return np.column_stack(np.divmod(codes, max(n, 1))), kept, edge_of_pair
+    return (first * n + second)[kept], kept
+
+
+def _edges(codes: NDArray[np.int64], n: int) -> NDArray[np.int64]:
+    return np.column_stack(np.divmod(codes, max(n, 1)))
 
 
 def _highest(probabilities: NDArray[Any], edge_of_pair: NDArray[np.int64]) -> Floats:

@@ -22,13 +22,15 @@ def cascade(active: Bits, way: tuple, count: int, scratch: tuple, spare: tuple) 
     `scratch` begins with the edges, and their view as pairs of nodes. `spare` is three arrays, each with room for all
     nodes, and for both ends of all live edges.
     """
-    fills_components, directed, hops, is_mirrored = way
+    is_unlimited, directed, hops, is_mirrored = way
     if is_mirrored:
         _flip(active)
-    if fills_components:
-        _fill_components(active, scratch[0], scratch[1], count, spare[0])
-    else:
+    if not is_unlimited:
         _hop(active, scratch[0], scratch[1], count, np.int8(not directed), hops, spare)
+    elif directed:
+        _flood(active, scratch[0], scratch[1], count, spare)
+    else:
+        _fill_components(active, scratch[0], scratch[1], count, spare[0])
     if is_mirrored:
         _flip(active)
 
@@ -37,6 +39,22 @@ def cascade(active: Bits, way: tuple, count: int, scratch: tuple, spare: tuple) 
 def _flip(active: Bits) -> None:
     for v in range(len(active)):
         active[v] ^= 1
+
+
+@jit_no_refcount
+def _flood(active: Bits, live: Words, ends: Indices, count: int, spare: tuple) -> None:
+    """Follow directed edges as far as they go. With no hops to count, a node that wakes sends in the same sweep."""
+    for _ in range(MOST_SCANS):
+        before, count, woken = count, 0, 0
+        for i in range(before):
+            receiver, sender = ends_of(ends, i)
+            sends, has = active[sender], active[receiver]
+            active[receiver], live[np.uint64(count)] = sends | has, live[i]
+            woken |= sends & ~has
+            count += 1 - (sends | has)
+        if not woken:
+            return
+    _search(active, ends, count, np.int8(0), len(active), spare)
 
 
 @jit_no_refcount

@@ -58,7 +58,7 @@ class Spread:
     @property
     def way(self) -> tuple[bool, bool, int, bool]:
         """What the compiled `cascade` needs to know."""
-        return self.fills_components, self.directed, self.most_hops, self.is_mirrored
+        return self.hops is None, self.directed, self.most_hops, self.is_mirrored
 
     def carrying(self, chances: Any) -> Any:
         """The chances of being a carrier, given those of being active, or the other way round. States serve too."""

@@ -23,7 +23,8 @@ def clinic(nrmab):
     shutil.copytree(ROOT / "data" / "clinic", "data/clinic")
 
 
-@pytest.mark.filterwarnings("ignore:The fit did not settle")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The fit did not settle", "ignore:By this computer's clock")
 def test_the_page_runs_and_prints_what_it_shows(nrmab, monkeypatch, request):
     printed, lists = "", []
     for line in "".join(blocks("sh")).replace("\\\n", "").splitlines():

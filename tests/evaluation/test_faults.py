@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from unruly import is_gone, scores, wait_until
 
-from nrmab_agents import evaluate
+from nrmab_agents import evaluate, make
 from nrmab_agents.evaluation.jobs.agent_source import agent_source
 from nrmab_agents.evaluation.jobs.build import build_jobs
-from nrmab_agents.evaluation.running import process
+from nrmab_agents.evaluation.running import execution, process
 
 TINY = "NRMAB-Tiny-v0"
 REASONS = {
@@ -74,9 +74,18 @@ def test_options_cannot_lengthen_the_rehearsal_that_comes_before_the_clock(spec,
     assert {name: getattr(agent, name) for name in expected} == expected
 
 
+@pytest.mark.parametrize("scenario", ["Outbreak", "Followers", "Dropout"])
+def test_the_rehearsal_reaches_the_code_for_the_tasks_cascade_and_streaks(scenario):
+    agent, job = make("lookahead"), build_jobs(f"NRMAB-{scenario}-v0", "lookahead", 1, 1)[1][-2]
+    execution._rehearse(replace(job.agent, rehearsal=lambda: agent), job.task)
+    small, real = agent.task.instance, job.task.instance
+    assert small.n == 4 and (small.directed, small.hops, small.spreads) == (real.directed, real.hops, real.spreads)
+    assert (small.streaks is None) == (real.streaks is None)
+
+
 def test_a_hang_before_the_clock_starts_times_out_too(monkeypatch):
     monkeypatch.setattr(process, "LOADING_SECONDS", 0.2)
-    job = build_jobs(TINY, "none", 1, 1, timeout=1000)[1][-1]
+    job = build_jobs(TINY, "none", 1, 1, timeout=1000)[1][0]
     stuck = replace(job, agent=replace(job.agent, rehearsal=signal.pause))
     ((_, result),) = process.run_locally([stuck], 1)
     assert result.status == "failed" and "timed out after 0.2 s of loading code" in result.reason

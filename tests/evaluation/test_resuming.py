@@ -95,11 +95,11 @@ def test_only_new_or_damaged_jobs_run_and_other_options_are_kept_apart(tmp_path)
     pd.testing.assert_frame_equal(Results.load(aside).summary(), second.summary())
 
 
-def test_the_first_rows_wait_for_no_other_env_and_no_quick_row_waits_for_a_learner():
-    manifest, jobs = build_jobs([TINY, f"{TINY}:budget=1"], ["tabular", "degree"], 2, 1)
-    keys, (first, second) = [job.key for job in jobs], manifest.envs.values()
-    assert set(keys[:8]) == {*first.bound_jobs, *first.jobs["none"], *first.jobs["whittle"], *first.jobs["degree"]}
-    assert set(keys[-4:]) == {*first.jobs["tabular"], *second.jobs["tabular"]}
+def test_no_quick_row_waits_for_a_learner_or_a_bound_and_each_agent_first_meets_every_env():
+    jobs = build_jobs([TINY, f"{TINY}:budget=1"], ["tabular", "degree"], 2, 1)[1]
+    order = [(job.agent and job.agent.label, job.task.seed) for job in jobs]
+    assert order[:16] == [(agent, seed) for agent in ("none", "whittle", "degree", "tabular") for seed in (0, 0, 1, 1)]
+    assert [agent for agent, _ in order[16:]] == [None] * 4
 
 
 def test_someone_elses_files_are_not_overwritten(tmp_path):

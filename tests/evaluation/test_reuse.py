@@ -135,7 +135,7 @@ def test_a_damaged_job_that_is_still_json_is_not_believed(ran):
     jobs = json.loads(Path("out/run.json").read_text())["envs"][TINY]["jobs"]
     degree, random, first, none = (Path(f"out/jobs/{jobs[agent][0]}.json") for agent in (*agents, "none"))
     degree.write_text(degree.read_text().replace('"cumulative_reward": [', '"cumulative_reward": [1'))
-    random.write_text(random.read_text().replace('"format_version": 2', '"format_version": 1'))
+    random.write_text(json.dumps({**json.loads(random.read_text()), "format_version": 1}))
     first.write_text(none.read_text())
     with pytest.raises(ValueError, match="damaged"):
         Results.load("out")

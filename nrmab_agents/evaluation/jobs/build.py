@@ -112,7 +112,19 @@ def build_jobs(
         envs=manifests,
         compare=compare or "",
     )
-    return manifest, sorted(jobs.values(), key=lambda job: bool(job.agent and job.agent.learns))
+    return manifest, _quick_first(list(jobs.values()), seeds[0])
+
+
+def _quick_first(jobs: list[Job], first_seed: int) -> list[Job]:
+    """Agent by agent, then the learners, and last the bounds, for which no row of scores waits.
+
+    Each agent first meets one instance of every env. So a failure shows early, and workers that run side by side seldom
+    compile the same code.
+    """
+    scored = [(job, job.agent) for job in jobs if job.agent]
+    labels = list(dict.fromkeys(agent.label for _, agent in scored))
+    scored.sort(key=lambda pair: (pair[1].learns, labels.index(pair[1].label), pair[0].task.seed != first_seed))
+    return [job for job, _ in scored] + [job for job in jobs if not job.agent]
 
 
 def _seed_list(seeds: int | Iterable[int]) -> list[int]:

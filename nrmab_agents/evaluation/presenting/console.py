@@ -62,7 +62,7 @@ def live_rows(run: Run) -> Iterator[Callable[[], None]]:
     manifest = run.manifest
     total = len(manifest.job_keys())
     waiting = {
-        (label, agent): {*env.jobs[agent], *env.jobs["none"], *env.jobs["whittle"], *env.regret_jobs, *env.bound_jobs}
+        (label, agent): {*env.jobs[agent], *env.jobs["none"], *env.jobs["whittle"], *env.regret_jobs}
         for label, env in manifest.envs.items()
         for agent in manifest.agents
     }
@@ -111,9 +111,7 @@ def _news(row: Row) -> str:
     if row["status"] != "ok":
         return str(row["status"])
     news = "reward {:>7}  active {:>6}  gain {}".format(*(_CELLS[name](row) for name in ("reward", "active", "gain")))
-    if row["reference"]:
-        news += "  (reference)"
-    return f"{news}  above the bound!" if row["above_bound"] else news
+    return f"{news}  (reference)" if row["reference"] else news
 
 
 def _style(row: Row) -> str:

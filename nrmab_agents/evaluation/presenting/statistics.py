@@ -44,7 +44,7 @@ def paired_test(one: Floats, other: Floats, unit: Floats | None = None) -> tuple
     if not high > low:  # With no spread it is certain, unless there is only one sample.
         return difference, low, high, float(difference == 0) if high == low else math.nan
     freedom = len(_samples(one)) - 1
-    error = (high - difference) / stdtrit(freedom, 0.975)
+    error = (high - low) / 2 / stdtrit(freedom, 0.975)
     return difference, low, high, float(2 * stdtr(freedom, -abs(difference) / error))
 
 

@@ -72,11 +72,13 @@ def _score(source: AgentSource, job: Job) -> JobResult:
 def _rehearse(source: AgentSource, task: Task) -> None:
     """Play on four nodes first, so that loading our libraries and compiled code is not counted in the agent's time.
 
-    A built-in agent plays itself. For any other the planner stands in, since that is the code that plug-ins build on.
+    They have the task's kind of cascade and its streaks, each of which has code of its own. A built-in agent plays
+    itself. For any other the planner stands in, since that is the code that plug-ins build on.
     """
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # The job will meet it again.
         agent = source.rehearsal() if source.rehearsal else _quick_planner()
-        score(agent, Task(_TINY, horizon=2, device="cpu", rules=task.rules), 2)
+        like = {name: getattr(task.instance, name) for name in ("directed", "hops", "spreads", "streaks")}
+        score(agent, Task(replace(_TINY, **like), horizon=2, device="cpu", rules=task.rules), 2)
 
 
 def _quick_planner() -> Agent:
