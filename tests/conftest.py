@@ -1,15 +1,18 @@
 import functools
+import gc
 import os
 from dataclasses import dataclass
 
 import pytest
 
 from nrmab_agents.cli import main
+from nrmab_agents.evaluation import harness
 from nrmab_envs import NetworkUnavailableError
 from nrmab_envs.networks import downloads
 
 # Tests run side by side, a process a core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+harness.usable_cores = lambda: 1
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["NRMAB_OFFLINE"] = "1"  # Real networks come from NRMAB_DATA_DIR or the cache. Tests download nothing.
 
@@ -26,6 +29,10 @@ def why_real_networks_are_absent():
 
 def pytest_addoption(parser):
     parser.addoption("--require-real-networks", action="store_true", help="fail, rather than skip, without them")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection would walk torch, pandas and the tests themselves.
 
 
 def pytest_runtest_setup(item):

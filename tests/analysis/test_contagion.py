@@ -32,6 +32,7 @@ def contacts(truth):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHS)
 def test_the_cascade_is_recovered_and_the_other_state_is_doubted(name):
     truth = TRUTHS[name]

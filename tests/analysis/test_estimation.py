@@ -68,6 +68,7 @@ def test_files_graphs_and_instances_give_one_estimate(short_chains, tmp_path):
     assert len(nrmab_agents.estimate(pairs, log).instance.edges) == len(TRUTH.edges)
 
 
+@pytest.mark.slow
 def test_a_person_without_rows_gets_the_population_and_the_widest_interval():
     log = simulate_log(TRUTH, 100, 0, seed=0)
     fitted = nrmab_agents.estimate(TRUTH, log[log["person"] != 3])

@@ -208,6 +208,7 @@ def test_the_spread_of_chances_is_exact_on_a_tree():
     np.testing.assert_allclose(after_cascade(chances, Spread(len(chances), edges), 0.4), expected)
 
 
+@pytest.mark.slow
 def test_the_backtest_ranks_the_models_and_does_not_see_the_last_rounds():
     log = play(VILLAGES[0], 50, seed=0)
     scores = fit(VILLAGES[0], log).backtest
@@ -243,6 +244,7 @@ def test_warnings_and_draws_are_saved_with_the_instance(tmp_path):
         evidence_of(dataclasses.replace(loaded, attachments={**loaded.attachments, "estimate.transitions": np.ones(3)}))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_tiny_and_degenerate_logs_give_ordered_finite_answers(monkeypatch):
     monkeypatch.setattr(posterior, "WARM_UP", 10)

@@ -69,6 +69,7 @@ def test_a_comparison_agrees_with_a_regression_clustered_by_person():
     ],
     ids=["at random", "the inactive", "a list with a lottery"],
 )
+@pytest.mark.slow
 def test_intervals_hold_the_truth_however_staff_choose(choose, given):
     held, widths = [], []
     for seed in range(250):

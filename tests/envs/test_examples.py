@@ -14,6 +14,7 @@ def scores(capsys, monkeypatch, example, *arguments):
     return {name: float(score) for name, score in (line.split(": ") for line in lines)}
 
 
+@pytest.mark.slow
 def test_a_shared_policy_beats_random(capsys, monkeypatch):
     found = scores(capsys, monkeypatch, "shared_policy.py")
     assert found["shared policy"] > 1.2 * found["random"]

@@ -22,6 +22,7 @@ def by_agent(requests):
     return {f"node_{node}": request for node, request in enumerate(requests)}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("scenario", IDS)
 def test_pettingzoo_checks_pass_on_the_registered_envs(scenario):

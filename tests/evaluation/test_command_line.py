@@ -37,6 +37,7 @@ def test_a_run_writes_everything_and_its_command_repeats_it(nrmab):
     assert Path("results/report.html").read_text() == page
 
 
+@pytest.mark.slow
 def test_without_india_the_default_run_says_so_and_uses_the_synthetic_twin(nrmab, monkeypatch, tmp_path):
     monkeypatch.delenv("NRMAB_DATA_DIR", raising=False)
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")

@@ -49,6 +49,7 @@ def test_one_failed_seed_fails_the_row_and_a_refusal_only_skips_it():
     assert summary["reason"][0].startswith("seed 1: AssertionError")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_hang_is_killed_with_its_children(tmp_path):
     results = evaluate(TINY, [f"unruly:Waits:folder={tmp_path}", "degree"], [1], 2, workers=1, timeout=3)

@@ -23,6 +23,7 @@ def tasks(env, sweep, **more):
     return [by_key[each.jobs["none"][0]] for each in manifest.envs.values()]
 
 
+@pytest.mark.slow
 def test_each_setting_scores_as_its_own_run_would_and_resumes(tmp_path, nrmab):
     flags = ["--env", TINY, "--agents", "degree,whittle", "--seeds", 2, "--episodes", 4, "--workers", 1]
     assert nrmab("leaderboard", *flags, "--sweep", "cascade-prob=0.02,0.3", "--sweep", "rest=0,2").code == 0

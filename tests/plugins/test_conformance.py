@@ -69,7 +69,14 @@ def test_broken_agents_are_caught(act, message):
 
 
 @pytest.mark.filterwarnings("error:.*streaks")
-@pytest.mark.parametrize("name", [name for name, path in nrmab_register_agents().items() if ".learners." not in path])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "bayes"))
+        for name, path in nrmab_register_agents().items()
+        if ".learners." not in path
+    ],
+)
 def test_built_in_agents_pass_every_check_and_skip_none(name):
     assert {(result.status, result.reason) for result in run_checks(name, {})} == {("ok", "")}
 

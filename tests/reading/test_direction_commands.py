@@ -58,6 +58,7 @@ def test_flags_reach_the_instance(tmp_path):
     assert DataOptions(graph=path, **changes).read().instance(0) == make_instance(graph=path, **changes)
 
 
+@pytest.mark.slow
 def test_the_leaderboard_keeps_readings_apart(run, tmp_path):
     instances = []
     for flags, warns in [("", 1), ("--no-directed", 0), ("--directed", 0), ("--directed --reverse", 0)]:
