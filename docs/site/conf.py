@@ -1,6 +1,9 @@
 """Sphinx's settings."""
 
+import re
+
 from pygments.lexers import TextLexer
+from sphinx.application import Sphinx
 from sphinx.highlighting import lexers
 
 from nrmab_envs import __version__
@@ -20,7 +23,18 @@ smartquotes = False  # Or a flag such as --people would get a dash.
 default_role = "code"  # Docstrings mark code as Markdown does.
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Docstrings give arrays' shapes, which say more than their types.
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 lexers["csv"] = TextLexer()
+
+
+def without_private_arguments(*event: str | None) -> tuple[str | None, str | None]:
+    """The signature and the return annotation, with which autodoc's event ends."""
+    *_, signature, returns = event
+    return signature and re.sub(r", _\w+=\w+", "", signature), returns
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", without_private_arguments)
