@@ -75,6 +75,7 @@ def _show_model(fitted: "Estimate") -> None:
         say(str(fitted.spill_over))
         terminal.out.print()
     say(worded(fitted.instance, "The fitted chance of being active next round, before any cascade"), "bold")
+    say("This is for a round like the log's last, so it may be far from the rates over the whole log.")
     table = plain_table("", "if now", "mean", "lowest", "highest", "median person's interval")
     for name, situation in _SITUATIONS.items():
         chances, lows, highs = (fitted.people[name + end] for end in ("", "_low", "_high"))

@@ -7,6 +7,7 @@ from typing import Any
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.check.options import check_options
+from nrmab_envs.reading.check.records import check_state_is_wanted
 from nrmab_envs.reading.detect.records import DETAILS, candidates, find_header, split_heading
 from nrmab_envs.reading.findings import Finding, warn
 from nrmab_envs.reading.opening import TableSource, open_table
@@ -76,5 +77,6 @@ def concluded(
     pins |= {
         name: value for name, value in given.items() if value == "" or (name == "day_first" and "left_column" in pins)
     }
-    warn([*table.doubts, *doubts, *(check_options(given, pins, "this file") if is_alone else ())], table.name)
+    idle = check_options(given, pins, "this file") if is_alone else ()
+    warn([*table.doubts, *check_state_is_wanted(spec), *doubts, *idle], table.name)
     return pins

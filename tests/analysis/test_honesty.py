@@ -110,7 +110,7 @@ def test_a_trial_with_fixed_arms_shows_its_effect():
     active = (np.random.default_rng(0).random((30, 100)) < 0.3 + 0.2 * treated).astype(np.int8)
     fitted = nrmab_agents.estimate(log=frame(Log(range(30), active, treated)))
     assert 0.1 < fitted.effect.low < 0.2 < fitted.effect.high
-    assert codes(fitted) == {"replay-impossible"}
+    assert codes(fitted) == {"fixed-arms", "replay-impossible"}
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from findings import codes
 from scipy import stats
 
 import nrmab_agents
+from nrmab_agents.analysis.estimate.checks.effect import effect_by_chance
 from nrmab_agents.analysis.estimate.trial import Trial
 from nrmab_agents.analysis.plan.lottery import Lottery, rounds_to_show
 from nrmab_agents.analysis.records.timeline import Moves
@@ -67,16 +68,18 @@ def test_its_cost_is_what_the_worse_picks_lose():
     assert low < 0.3 * 6 * (lifts[23:29].mean() - lifts[:29].mean()) < high and high - low < cost
 
 
-def test_so_many_rounds_do_show_the_effect_four_times_in_five():
-    rng, chances = np.random.default_rng(0), np.where(np.arange(100) < 20, 0.84, 0.04)
-    rounds, shown = rounds_to_show(chances, np.full(100, 0.3), np.full(100, 0.42)), []
-    for _ in range(150):
-        treated = (rng.random((rounds, 100)) < chances).astype(np.int8)
-        after = (rng.random(treated.shape) < 0.3 + 0.12 * treated).astype(np.int8)
-        trial = Trial.of(Moves(0 * after, treated, after), np.tile(chances, (rounds, 1)))
-        shown.append(trial.compare(1.0 * after, trial.chances * (1 - trial.chances)).interval().low > 0)
-    assert 0.68 < np.mean(shown) < 0.88
-    assert rounds_to_show(chances, np.full(100, 0.3), np.full(100, 0.3)) is None
+@pytest.mark.parametrize(("n", "places", "untreated", "effect"), [(100, 20, 0.3, 0.12), (60, 5, 0.1, 0.5)])
+def test_so_many_rounds_do_show_the_effect_four_times_in_five(n, places, untreated, effect):
+    rng, chances = np.random.default_rng(0), 0.8 * (np.arange(n) < places) + 0.2 * places / n
+    rounds, shown = rounds_to_show(chances, np.full(n, untreated), np.full(n, untreated + effect)), []
+    for _ in range(200):
+        own = rng.permuted(np.tile(chances, (rounds, 1)), axis=1)  # The list changes from round to round.
+        treated = (rng.random(own.shape) < own).astype(np.int8)
+        after = (rng.random(own.shape) < untreated + effect * treated).astype(np.int8)
+        found = effect_by_chance(Trial.of(Moves(0 * after, treated, after), own), 1)
+        shown.append(found is not None and found.low > 0)
+    assert 0.72 < np.mean(shown) < 0.92
+    assert rounds_to_show(chances, np.full(n, untreated), np.full(n, untreated)) is None
 
 
 def test_places_that_would_gain_nothing_go_to_the_lottery():

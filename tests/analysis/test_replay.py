@@ -12,6 +12,7 @@ from scipy.special import expit
 
 import nrmab_agents
 from nrmab_agents.analysis.estimate.checks import replay
+from nrmab_agents.analysis.estimate.checks.chances import sound_chances
 from nrmab_agents.analysis.estimate.saved import evidence_of
 from nrmab_agents.analysis.estimate.trial import Trial, as_outcomes
 from nrmab_agents.analysis.records.timeline import Moves
@@ -91,6 +92,7 @@ def test_the_list_finds_those_who_respond(fitted):
     assert list(table.index) == ["plan", "recent", "random"] and list(table) == ["gain", "low", "high", "promised"]
     assert table.loc["plan", "low"] < 0.48 < table.loc["plan", "high"] and table.loc["plan", "low"] > 0.3
     assert table.loc["random", "low"] < 0.1 < table.loc["random", "high"]
+    assert "did better than treating anyone" in fitted.replay_note and "fixed-arms" not in codes(fitted)
     assert "assumption" in fitted.replay_note and "only the next round" in fitted.replay_note
 
 
@@ -161,6 +163,27 @@ def test_without_chance_there_is_no_replay_but_a_reason(choose, given):
     fitted = nrmab_agents.estimate(log=simulated(even, choose, n=100, rounds=16, with_chances=given), budget=20)
     assert fitted.replay is None and fitted.lasting_effect is None
     assert "always treated, or never" in fitted.replay_note and "--lottery" in message(fitted, "replay-impossible")
+
+
+def test_a_lottery_that_begins_late_is_replayed_by_itself():
+    log = simulated(even, lambda now: 0.4 if now["round"] >= 26 else now["person"] % 2, 100, 30, with_chances=True)
+    fitted = nrmab_agents.estimate(log=log.assign(chance=log["chance"].where(log["round"] >= 26)), budget=40)
+    assert fitted.replay.loc["plan", "low"] < 0.3 < fitted.replay.loc["plan", "high"]
+    assert "on 3 rounds" in fitted.replay_note and "assumption" not in fitted.replay_note
+    assert not {"replay-impossible", "fixed-arms"} & codes(fitted)
+
+
+def test_one_weeks_chances_pasted_a_row_too_low_are_left_out_and_the_rest_kept():
+    def lottery(now):
+        return 0.02 + 0.8 * (now["person"] % 12 == now["round"] % 12)
+
+    log = simulated(even, lottery, n=60, rounds=300, with_chances=True)
+    log.loc[log["round"] == 7, "treated"] = 1 * (np.arange(60) % 12 == 7)
+    assert not sound_chances(read_log(log))[1]
+    log.loc[log["round"] == 7, "chance"] = np.roll(log["chance"][log["round"] == 7], 1)
+    chances, (finding,) = sound_chances(read_log(log))
+    assert finding.code == "chances-mismatch" and "In round '7'," in finding.message
+    assert np.isnan(chances).any(axis=1).nonzero()[0].tolist() == [7]
 
 
 @pytest.mark.parametrize(

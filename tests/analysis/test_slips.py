@@ -64,9 +64,11 @@ def test_a_sheet_that_is_dated_in_another_round(weeks):
     )
 
 
-def test_last_weeks_sheet_without_a_date():
+@pytest.mark.parametrize("weeks", [1, 2, 5])
+def test_an_old_sheet_without_a_date(weeks):
     log, _ = records()
-    assert codes(plan(log, log[-N:][["person", "active"]])) == {"states-unchanged"}
+    made = plan(log, log[-weeks * N :][:N][["person", "active"]])
+    assert codes(made) == {"states-unchanged"} and f"as {weeks} round" in message(made, "states-unchanged")
 
 
 def test_a_sheet_that_was_not_filled_in():

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from advice import followed
 
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading import ReadingWarning, read_log
@@ -183,3 +184,16 @@ def test_each_table_has_its_own_sheet(workbook):
 def test_faults(frame, options, cause):
     with pytest.raises(InputError, match=cause):
         read_log(frame, PEOPLE, **options)
+
+
+@pytest.mark.parametrize(("heading", "cells"), [("infected", (1, 0)), ("Is sick?", ("yes", "no"))])
+def test_advice_on_a_column_of_the_bad_state_ends_with_the_good_one_active(heading, cells):
+    table = long_log(round=range(8)).drop(columns="active").assign(**{heading: np.take(cells, ACTIVE.ravel())})
+    log, options = followed(read_log, table)
+    assert_whole(log)
+    assert options == {"active_column": heading, "active_codes": f"{cells[1]}/{cells[0]}"}
+
+
+@pytest.mark.parametrize("heading", ["uninfected", "infection_free", "case_adherent"])
+def test_a_heading_that_only_mentions_an_illness_is_not_doubted(heading):
+    assert_whole(read_log(long_log(round=range(8)).rename(columns={"active": heading}), active_column=heading))

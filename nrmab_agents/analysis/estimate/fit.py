@@ -20,7 +20,14 @@ from nrmab_agents.analysis.estimate.checks.backtest import (
     rounds_forecast,
     rounds_held_out,
 )
-from nrmab_agents.analysis.estimate.checks.coverage import check_blanks, check_examples, check_gaps, check_network
+from nrmab_agents.analysis.estimate.checks.chances import sound_chances
+from nrmab_agents.analysis.estimate.checks.coverage import (
+    check_arms,
+    check_blanks,
+    check_examples,
+    check_gaps,
+    check_network,
+)
 from nrmab_agents.analysis.estimate.checks.effect import (
     Confounding,
     check_effect,
@@ -37,7 +44,7 @@ from nrmab_agents.analysis.estimate.checks.spill_over import SpillOver, check_ca
 from nrmab_agents.analysis.estimate.posterior import STEPS, Interval, Meter, Posterior, Progress, Sampler, check_settled
 from nrmab_agents.analysis.estimate.propagation import unreached
 from nrmab_agents.analysis.estimate.saved import Evidence, TrackRecord, with_newcomers
-from nrmab_agents.analysis.estimate.trial import Trial, check_chances, people_to_read
+from nrmab_agents.analysis.estimate.trial import Trial, people_to_read
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.roster import Roster
 from nrmab_agents.analysis.records.timeline import Moves, day_of, presence, raw_rates
@@ -144,9 +151,9 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     is_seen = raw_rates(moves)["rounds"].to_numpy().reshape(2, 2) > 0  # [state, action]
     effect = Interval.of(posterior.effects) if is_seen[:, 1].any() else Interval(np.nan, np.nan, np.nan)
     harms = is_seen.all(axis=1) & ((np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE)
-    people, mismatch = people_to_read(log, rng), tuple(check_chances(log))
+    people, (chances, mismatch) = people_to_read(log, rng), sound_chances(log)
     sample = moves.of_people(people)
-    given = None if log.chance is None or mismatch else log.chance[:-1, people].astype(float)
+    given = None if chances is None else chances[:-1, people]
     trial, modelled, confounding = Trial.of(sample, given), effect, None
     if by_chance := effect_by_chance(trial, spared := _mean_unreached(spread, best, moves)):
         effect, harms = by_chance, harms & (by_chance.low < 0)
@@ -334,6 +341,7 @@ def _check_model(moves: Moves, fit: Fit) -> Iterator[Finding]:
     if fit.forecast_test:
         yield from check_forecast(fit.forecast_test)
     yield from fit.about_chances
+    yield from check_arms(moves)
     yield from check_replay(fit.replay)
     if fit.lasting:
         yield from check_lasting(fit.lasting)

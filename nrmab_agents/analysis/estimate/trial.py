@@ -4,7 +4,7 @@ The chances are the log's own where it has them. Otherwise they are estimated fr
 that nothing else decided who was treated. No fitted model enters a comparison, so it can check one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from nrmab_agents.analysis.estimate.posterior import Interval
-from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.inference.coins import LONGEST, signed_streaks
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
@@ -24,7 +23,6 @@ HALF_LIFE = 4
 _MOST_CELLS = 400_000  # Of a larger log, a random part of the people is read.
 _FEWEST = 5  # Treated cells, and untreated ones, for a comparison.
 _NEAR_CERTAIN = 0.03  # An estimated chance so near to 1, or to 0 where treatment is not rare, may well be a rule.
-_MISMATCH = 4  # Standard errors.
 _NEWTON_STEPS = 12
 
 
@@ -41,6 +39,11 @@ class Comparison(NamedTuple):
     by_person: Floats
     size: float
     slack: float
+
+    @classmethod
+    def of(cls, estimate: float, by_person: Floats, cells: Iterable[float], people: Iterable[float]) -> "Comparison":
+        """Given how many equally weighted `cells` each side is worth, and how many `people`."""
+        return cls(float(estimate), by_person, min(people), sum(0.5 / (each * (each + 2)) for each in cells))
 
     def less(self, other: "Comparison") -> "Comparison":
         """The difference between two, which may share people."""
@@ -109,8 +112,7 @@ class Trial:
             estimate += sign * (mean := shares @ residuals)
             by_person += sign * np.bincount(cells[1], shares * (residuals - mean), n)
             sizes.append((1 / (shares @ shares), 1 / (np.bincount(cells[1], shares) ** 2).sum()))
-        slack = sum(0.5 / (cells * (cells + 2)) for cells, _ in sizes)
-        return Comparison(float(estimate), by_person, min(people for _, people in sizes), slack)
+        return Comparison.of(estimate, by_person, *zip(*sizes, strict=True))
 
     def _baseline(self, outcomes: Floats) -> Floats:
         """The weights of a linear regression on history, beside treatment."""
@@ -137,27 +139,6 @@ def lately(states: Bits, half_life: float = HALF_LIFE) -> Floats:
         total, weight = (0.5 ** (1 / half_life) * old + new for old, new in ((total, row == 1), (weight, row >= 0)))
         averages[t] = total / np.maximum(weight, 1e-300)
     return averages
-
-
-def check_chances(log: Log) -> Iterator[Finding]:
-    """Whether the log's treatments could have been drawn with its chances."""
-    if log.chance is None:
-        return
-    known = np.isfinite(log.chance) & (log.treated >= 0)
-    known &= (log.treated == 1).any(axis=1, keepdims=True)  # A round's treatments may not have been entered yet.
-    for cells in known & (log.chance >= 0.5), known & (log.chance < 0.5):
-        chances, real = log.chance[cells].astype(float), int((log.treated[cells] == 1).sum())
-        # A few calls fail or go to reserves, which does little harm.
-        room = _MISMATCH * np.sqrt(chances @ (1 - chances)) + 0.05 * chances.sum() + 1
-        if abs(real - chances.sum()) > room:
-            yield Finding(
-                "chances-mismatch",
-                f"The column chance does not fit the column treated: of {len(chances):,} rows with a chance "
-                f"{'of a half or more' if chances[0] >= 0.5 else 'below a half'}, about {chances.sum():,.0f} should "
-                f"have been treated, and {real:,} were. So it was not used. Check that each chance stands in its own "
-                "person's row and round, and that the lists were followed.",
-            )
-            return
 
 
 def _history(moves: Moves, clues: tuple[Floats | Flags, ...]) -> Floats:

@@ -4,7 +4,7 @@ A person's chance is (1 − share) if they are on the best list, plus the share 
 by systematic sampling, group by group. That gives each exactly their chance, and each group its sum to within one.
 """
 
-import math
+import bisect
 import zlib
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from nrmab_agents.analysis.estimate.trial import Comparison
 from nrmab_agents.planners.fairness import group_sums
 from nrmab_envs.checks import Bits, Flags, Floats, Integers
 
-_POWER, _LEVEL = 0.8, 0.975
+_POWER = 0.8
+_NEVER = 10**12  # Rounds.
 
 
 class Lottery(NamedTuple):
@@ -58,15 +60,26 @@ def draw_for_round(lottery: Lottery, chances: Floats, labels: Sequence[Hashable]
 
 
 def rounds_to_show(chances: Floats, untreated: Floats, treated: Floats) -> int | None:
-    """How many such rounds would show an effect, four times in five, at the 5% level. None if there is none to show.
+    """After how many such rounds `effect_by_chance` is clear of 0 four times in five. None if it never would be.
 
     The arrays (n,) are everyone's chance of treatment, and of being active next round without and with it.
     """
-    weights = chances * (1 - chances)
-    if (effect := weights @ (treated - untreated)) <= 0:
+    is_open = (chances > 0) & (chances < 1)
+    if not is_open.any():
         return None
-    variance = weights @ ((1 - chances) * treated * (1 - treated) + chances * untreated * (1 - untreated))
-    return max(math.ceil((ndtri(_LEVEL) + ndtri(_POWER)) ** 2 * variance / effect**2), 1)
+    chances, shares = chances[is_open], chances[is_open] / chances[is_open].sum()
+    effect, variance, cells = 0.0, 0.0, []  # Of one round.
+    for sign, chance, active in (1, chances, treated[is_open]), (-1, 1 - chances, untreated[is_open]):
+        effect += sign * (mean := shares @ active)
+        variance += shares**2 / chance @ (active * (1 - active) + (active - mean) ** 2)
+        cells.append(1 / (shares**2 / chance).sum())
+
+    def shows(rounds: int) -> bool:
+        error, sizes = np.sqrt(variance / rounds), rounds * np.array(cells)
+        expected = Comparison.of(effect, np.array([error]), sizes, np.minimum(sizes, len(chances)))
+        return bool(expected.interval().low > ndtri(_POWER) * error)
+
+    return bisect.bisect(range(_NEVER), False, 1, key=shows) if shows(_NEVER) else None
 
 
 def _topped_up(chances: Floats | Bits, eligible: Flags, places: Integers) -> Floats:

@@ -99,7 +99,7 @@ def split_gains(instance: Instance, belief: Belief, order: Integers, rng: np.ran
         direct[place] = value * reach.alone[node] * (untreated - treated) + for_itself
         spill_over[place] = all_miss[joined] @ totals[joined] * change - for_itself
         all_miss[joined] *= 1 - change
-    return spread.sign * direct, spread.sign * spill_over
+    return spread.sign * direct + 0.0, spread.sign * spill_over + 0.0  # Or a file would show -0.0.
 
 
 def _reasons(
@@ -109,8 +109,8 @@ def _reasons(
     contacts = (spread := Spread.of(instance)).out_degrees()
     for node, own, others, remark in zip(nodes, direct, spill_over, remarks, strict=True):
         parts, value = [_state_in_words(today, node, instance.streaks is not None)], instance.values[node]
-        if model.stamp not in UNPROVEN and round(100 * own / (value or 1)) > 0:
-            parts.append(f"Treatment adds {100 * own / value:.0f} points to their chance of being active next round.")
+        if model.stamp not in UNPROVEN and (points := round(100 * own / (value or 1))) > 0:
+            parts.append(f"Treatment adds {counted(points, 'point')} to their chance of being active next round.")
         if model.stamp not in UNPROVEN and others > _NOTABLE_SPILL_OVER * abs(own):
             how = "keep others from catching it" if spread.is_mirrored else "bring others along"
             parts.append(f"May {how} ({counted(contacts[node], 'contact')}).")

@@ -87,7 +87,9 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
         names = [RULE_NAMES[rule].replace(" best", "\nbest") for rule in table.index]
         panels.append(("Replay: next round, by who is treated", names, table.to_numpy()))
     if (table := record.lasting_effect) is not None:
-        panels.append(("So many rounds later", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:]))
+        panels.append(
+            ("By rounds after the treatment", table["rounds_later"].astype(str).tolist(), table.to_numpy()[:, 1:])
+        )
     every_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (title, names, rows) in zip(every_axes, panels, strict=True):
         (real, low, high, modelled), places = 100 * rows.T, np.arange(len(names))
@@ -107,7 +109,7 @@ def replay_figure(instance: Instance, record: TrackRecord) -> Figure:
         axes.set_title(title, size=11, color=canvas.FAINT, loc="left", pad=10)
         axes.spines[["top", "right"]].set_visible(False)
     every_axes[0].set_ylabel(worded(instance, "added chance of being active, in points"))
-    figure.suptitle("What one treatment gained", size=14, x=0.02, ha="left")
+    figure.suptitle("What one treatment gained\n", size=14, x=0.02, ha="left")  # A second line makes room for a stamp.
     figure.legend(
         *every_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, reverse=True
     )

@@ -31,6 +31,7 @@ MEANINGS = {
 _CAUTIONS = {
     "forecast-missed": "Such a forecast missed the log's own last rounds, so do not rely on these numbers.",
     "other-state-spreads": "The log suggests that the other state spreads, so do not rely on these numbers.",
+    "fixed-arms": "The log hardly shows a treatment starting or stopping, so these gains are extrapolated.",
 }
 RULE_NAMES = {"plan": "the list", "recent": "whoever did best lately", "random": "anyone"}
 
@@ -148,7 +149,8 @@ def about_lottery(plan: Recommendation) -> list[str]:
         return []
     lines = [
         f"The lottery gives about {plan.settings.lottery:.0%} of the places by chance. Paste the column chance of "
-        "chances.csv into this round's rows of the log, so that later estimates can test the list."
+        "chances.csv into this round's rows of the log, so that later estimates can test the list. If a reserve "
+        "stands in for someone, leave the chances of both empty."
     ]
     if plan.forecast.stamp in UNPROVEN:
         lines.append("No gain has been shown yet, so the lottery has no known cost.")
@@ -160,7 +162,10 @@ def about_lottery(plan: Recommendation) -> list[str]:
         return [*lines, "There is no estimated gain from which to tell how many rounds it needs."]
     proviso = ", which may be no effect at all" if plan.forecast.stamp in UNPROVEN else ""
     rounds = counted(plan.rounds_needed, "round")
-    return [*lines, f"It needs about {rounds} to show an effect of the estimated size{proviso}."]
+    return [
+        *lines,
+        f"It needs about {rounds} to show an effect of the estimated size{proviso}, and more to test the list.",
+    ]
 
 
 def forecast_rows(plan: Recommendation) -> Rows:
@@ -210,7 +215,7 @@ def about_groups(plan: Recommendation) -> list[str]:
         if not (behind := groups["group"][is_behind].astype(str).tolist()):
             return []
         names = ", ".join(behind if len(behind) <= 5 else [*behind[:5], "and others"])
-        return [f"Worse off than under random treatment: {names}. Fairness or a quota can change that."]
+        return [f"Forecast to do worse than under random treatment: {names}. Fairness or a quota can change that."]
     rules = [f"{name} {level:g}" for name in ("fairness", "quota") if (level := getattr(settings, name))]
     fair = "no_lottery" if settings.lottery else "planner"  # The lottery's cost is told apart.
     cost, best = plan.forecast.lead("unconstrained", fair), plan.forecast.outcomes["unconstrained"].rewards

@@ -1,5 +1,6 @@
 """A log that is no record of the same people over evenly spaced rounds, and rows that claim to be one person's."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -8,13 +9,14 @@ import numpy as np
 from nrmab_envs.checks import Bits, Flags, Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.check.ids import check_rounding
+from nrmab_envs.reading.detect import vocabulary as words
 from nrmab_envs.reading.detect.records import likely_columns
 from nrmab_envs.reading.findings import Finding
 from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.spec import Calendar, RecordSpec
-from nrmab_envs.reading.tables.cells import UNKNOWN
-from nrmab_envs.reading.tables.table import Table, factorize
+from nrmab_envs.reading.tables.cells import UNKNOWN, answer
+from nrmab_envs.reading.tables.table import Table, factorize, key
 
 _FEWEST_ROWS = 6  # That show a pattern.
 _LONG_GAP, _FEW_ROWS = 3, 0.2  # As multiples of the usual.
@@ -99,6 +101,22 @@ def check_second_visits(
             f"There is a second visit in one round {counted(len(again), 'time')}, as in row {table.rows[again[0]]}. "
             "The first visit's state counts, and a treatment at any. If rounds are other than that, pass "
             f"{option(step='DAYS')} or {option(week_start='DAY')}.",
+        )
+
+
+def check_state_is_wanted(spec: RecordSpec) -> Iterator[Finding]:
+    """A column of states such as infected, whose yes would be the state that a plan seeks."""
+    table, columns = spec.table, [each["active"] for each in (spec.columns, *spec.wide.values()) if "active" in each]
+    if not (columns and table.header) or "active" in spec.codes:
+        return
+    heading = spec.words.get("active", table.header[columns[0]])
+    if re.match(rf"(?:is|has)?{words.any_of('unwanted', part='log')}(?!.*free)", key(words.question(heading))):
+        texts = sorted(set(table.cells[:, columns].flat))
+        no, yes = (",".join(text for text in texts if answer(text, "active") == each) or str(each) for each in (0, 1))
+        yield Finding(
+            "state-reversed",
+            f"A {yes} under {quoted(heading)} is read as active, which is the state that a plan seeks. If it is the "
+            f"bad state, pass {option(active_codes=f'{no}/{yes}')}. If not, pass {option(active_codes=f'{yes}/{no}')}.",
         )
 
 

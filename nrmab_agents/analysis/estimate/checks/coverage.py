@@ -12,6 +12,7 @@ from nrmab_envs.reading import Log
 from nrmab_envs.reading.formatting import counted, listed
 
 _FEW = 20  # With fewer examples, a rate near a half is not known to within 0.2.
+_FEW_SWITCH = 0.1  # As a share of those who were treated more than once.
 _MANY_GAPS = 0.2  # Beyond this share, it matters to the result whether missing rows are like the rest.
 
 
@@ -49,6 +50,19 @@ def check_examples(moves: Moves) -> Iterator[Finding]:
                 f"The log shows what followed for someone {situation} {counted(count, 'time')}, so p{code:02b} "
                 "is little more than a guess. Log more rounds that have such people.",
             )
+
+
+def check_arms(moves: Moves) -> Iterator[Finding]:
+    """A log in which people were treated either always or never, while a plan starts and stops treatments."""
+    treated, untreated = ((moves.treated == each).sum(axis=0) for each in (1, 0))
+    switched = np.count_nonzero(treated * untreated)
+    if untreated.any() and switched < _FEW_SWITCH * np.count_nonzero(treated > 1):
+        yield Finding(
+            "fixed-arms",
+            f"{'Hardly anybody' if switched else 'Nobody'} in the log was treated in some rounds and not in others. So "
+            "it shows neither who responds most nor what starting or stopping does, and the gains of particular people "
+            "are extrapolated. Log some rounds in which the treated are drawn afresh.",
+        )
 
 
 def check_network(network: Network | Instance) -> Iterator[Finding]:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from nrmab_agents.agent import Task
-from nrmab_agents.analysis.estimate.posterior import Posterior
+from nrmab_agents.analysis.estimate.posterior import Interval, Posterior
 from nrmab_agents.analysis.estimate.propagation import unreached
-from nrmab_agents.analysis.estimate.trial import Comparison, Trial, as_outcomes, lately
+from nrmab_agents.analysis.estimate.trial import Trial, as_outcomes, lately
 from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.timeline import Moves
 from nrmab_agents.planners.planner import Planner
@@ -27,13 +27,13 @@ from nrmab_envs.reading.formatting import counted
 from nrmab_envs.simulation.spread import Spread
 from nrmab_envs.streaks import transitions_at
 
-PLAN, RECENT = "plan", "recent"
-ROWS = (PLAN, RECENT, "random")
+ROWS = PLAN, RECENT, RANDOM = "plan", "recent", "random"
 
 _FEWEST_ROUNDS, _FITS = 6, 4
 _EFFORT = 0.05  # The planner's. It samples little, as only the first places of its list count.
 _LEAST_BY_CHANCE = 0.5  # The share of a list whose treatment must have been open to chance.
-_SCOPE = "That counts only the next round and the person treated. The plan also aims at later rounds and at contacts."
+_RIVALS = {RECENT: "whoever was most active lately", RANDOM: "anyone"}
+_SCOPE = "That counts only the next round and the person treated. The plan also aims at later rounds and any contacts."
 _ASSUMPTION = (
     "Where the log gives no chances of treatment they were estimated, on the assumption that nothing outside the log "
     "decided who was treated."
@@ -49,7 +49,7 @@ class Replay(NamedTuple):
         rounds: how many were replayed.
         budget: the length of each list.
         is_assumed: whether any chances of treatment were estimated, and not given by the log.
-        lead: the plan's gain less that of the recent rule, with its 95% bounds. NaN if the latter is.
+        leads: the plan's gain less that of each other rule that the log can tell, with its 95% bounds.
         lacks_chance: whether the reason is that rules decided who was treated, rather than that the log is small.
     """
 
@@ -58,7 +58,7 @@ class Replay(NamedTuple):
     rounds: int = 0
     budget: int = 0
     is_assumed: bool = False
-    lead: tuple[float, float, float] = (np.nan, np.nan, np.nan)
+    leads: Mapping[str, Interval] = {}
     lacks_chance: bool = False
 
 
@@ -86,18 +86,23 @@ def replay(
     recent = top_k(lately(moves.before) + 1e-9 * rng.random(pool.shape), known.budget, pool) == 1
     trial = Trial.of(moves, given, _log_contacts(known), listed, pool, promised)
 
+    usable = np.isfinite(trial.chances) & (moves.after >= 0)
+    logged = usable & trial.is_given[:, None]
+    if not _is_open(trial, listed & usable) and (listed & logged).any():
+        usable = logged  # A lottery may have begun after a long time without one.
+
     outcomes, found, rows = as_outcomes(moves.after), {}, {}
-    for rule, cells in zip(ROWS, (listed, recent, pool), strict=True):
-        cells = cells & np.isfinite(trial.chances) & (moves.after >= 0)
-        is_open = (cells & trial.by_chance).sum() >= _LEAST_BY_CHANCE * cells.sum()
+    for rule, chosen in zip(ROWS, (listed, recent, pool), strict=True):
+        is_open = _is_open(trial, cells := chosen & usable)
         if is_open and (comparison := trial.compare(outcomes, cells)):
             found[rule] = comparison
             rows[rule] = [*np.clip(comparison.interval(), -1, 1), promised[cells & trial.by_chance].mean()]
         elif rule == PLAN:
             return Replay(None, _reason(moves.treated[cells] == 1, is_open), lacks_chance=not is_open)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "low", "high", "promised"]).reindex(ROWS)
-    used = (listed & trial.by_chance).any(axis=1)
-    return Replay(table, "", int(used.sum()), known.budget, not trial.is_given[used].all(), _lead(found))
+    used = (listed & usable & trial.by_chance).any(axis=1)
+    leads = {rule: found[PLAN].less(other).interval() for rule, other in found.items() if rule != PLAN}
+    return Replay(table, "", int(used.sum()), known.budget, not trial.is_given[used].all(), leads)
 
 
 def check_replay(result: Replay) -> Iterator[Finding]:
@@ -105,7 +110,7 @@ def check_replay(result: Replay) -> Iterator[Finding]:
     if result.lacks_chance:
         yield Finding(
             "replay-impossible",
-            f"{describe(result)} Give some places by chance, with lottery=0.2 (--lottery 0.2), and log the chances.",
+            f"{describe(result)} Plan with lottery=0.2 (nrmab plan --lottery 0.2), and log the chances.",
         )
     if result.table is None:
         return
@@ -117,7 +122,7 @@ def check_replay(result: Replay) -> Iterator[Finding]:
             f"{high:+.2f}), where the model promised {promised:+.2f}. Expect {'less' if promised > high else 'more'} "
             "than the plan's figures say.",
         )
-    if result.lead[2] < 0:
+    if RECENT in result.leads and result.leads[RECENT].high < 0:
         yield Finding(
             "simple-rule-better",
             f"Replayed on the log, treating whoever was most active lately gained {recent:+.2f} for each treatment, "
@@ -130,19 +135,16 @@ def describe(result: Replay) -> str:
     """What the replay shows and assumes, in plain words, or why there is none."""
     if result.table is None:
         return f"The list cannot be replayed on this log, because {result.reason}."
-    (gain, low, high, promised), (recent, anyone) = 100 * result.table.loc[PLAN], 100 * result.table["gain"][1:]
-    verdict = "cannot be told apart from"
-    if result.lead[1] > 0:
-        verdict = "did better than"
-    elif result.lead[2] < 0:
-        verdict = "did worse than"
+    (gain, low, high, promised), gains = 100 * result.table.loc[PLAN], 100 * result.table["gain"]
     sentences = [
         f"Replayed on {counted(result.rounds, 'round')} of the log, lists of {result.budget:,} changed a treated "
         f"person's chance of being active by {gain:+z.0f} points (95% interval {low:+z.0f} to {high:+z.0f}), where the "
         f"model promised {promised:+z.0f}.",
         "So the log does not show that the list gains anything." if low <= 0 else "",
-        "" if np.isnan(recent) else f"The list {verdict} treating whoever was most active lately ({recent:+z.0f}).",
-        "" if np.isnan(anyone) else f"Treating anyone gave {anyone:+z.0f}.",
+        *(
+            f"The list {_verdict(lead)} treating {_RIVALS[rule]} ({gains[rule]:+z.0f})."
+            for rule, lead in result.leads.items()
+        ),
         _SCOPE,
         _ASSUMPTION if result.is_assumed else "",
     ]
@@ -178,8 +180,14 @@ def _log_contacts(instance: Instance) -> Floats:
     return np.log1p(Spread.of(instance).out_degrees())
 
 
-def _lead(found: Mapping[str, Comparison]) -> tuple[float, float, float]:
-    return found[PLAN].less(found[RECENT]).interval() if RECENT in found else (np.nan, np.nan, np.nan)
+def _is_open(trial: Trial, cells: Flags) -> bool:
+    return bool((cells & trial.by_chance).sum() >= _LEAST_BY_CHANCE * cells.sum())
+
+
+def _verdict(lead: Interval) -> str:
+    if lead.low > 0:
+        return "did better than"
+    return "did worse than" if lead.high < 0 else "cannot be told apart from"
 
 
 def _reason(is_treated: Flags, is_open: bool) -> str:

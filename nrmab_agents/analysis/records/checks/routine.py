@@ -9,6 +9,7 @@ from nrmab_agents.analysis.findings import Finding
 from nrmab_agents.analysis.records.programme import Programme
 from nrmab_agents.analysis.records.timeline import Rest, Timeline
 from nrmab_envs.checks import Bits, Flags
+from nrmab_envs.reading.formatting import counted
 
 _RECENT = 8  # The rounds that show what is usual.
 _FEWEST_FOR_A_HABIT, _NEARLY_ALL = 3, 0.8  # Of so many rounds or more, this share must have treatments to expect some.
@@ -68,10 +69,13 @@ def _check_sheet(name: str, stated: int | date | None, timeline: Timeline, activ
     elif len(active) > 2:
         both, differ = (active[1:] >= 0) & (active[:-1] >= 0), active[1:] != active[:-1]
         rate = (both & differ)[:-1].sum() / max(both[:-1].sum(), 1)
-        if not (both & differ)[-1].any() and rate * both[-1].sum() > _SURE_CHANGES:
+        earlier, today = active[-2::-1][:_RECENT], active[-1]
+        seen = (earlier >= 0) & (today >= 0)
+        if (is_same := ~(seen & (earlier != today)).any(axis=1) & (rate * seen.sum(axis=1) > _SURE_CHANGES)).any():
             yield Finding(
                 "states-unchanged",
-                f"In {name}, nobody's state has changed since the round before. Check that it is this round's sheet.",
+                f"In {name}, everyone's state is the same as {counted(int(is_same.argmax()) + 1, 'round')} before. "
+                "Check that it is this round's sheet.",
             )
 
 
