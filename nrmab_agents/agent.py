@@ -222,7 +222,10 @@ def checked_states(agent: Agent, states: ArrayLike) -> Bits:
     array, n = checks.numbers("states", states), agent.task.instance.n
     if array.shape[1:] != (n,):
         raise InputError(f"states must have shape (batch, {n}), not {array.shape}. For one state, pass state[None].")
-    return checks.bits("states", array, array.shape)
+    try:
+        return checks.bits("states", array, array.shape)
+    except InputError as error:
+        raise InputError(f"{error} For any other observation of an env, call decide(View.of(env)).") from None
 
 
 def known_streaks(agent: Agent, view: View | None = None) -> Streaks | None:

@@ -108,6 +108,8 @@ def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumen
         return UnknownArgumentError(f"{name} is for the native vector env. Use make_vec without a vectorization_mode.")
     if name in RULES:
         return UnknownArgumentError(f"{name} is a rule, and no part of an instance. Pass it to the env, or to Rules.")
-    also_meant = difflib.get_close_matches(name, {*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS} - {name}, n=1)
+    if name in _ENV_ARGUMENTS:
+        return UnknownArgumentError(f"{unknown_argument(scenario, name, known)} Only the Gymnasium env takes {name}.")
+    also_meant = difflib.get_close_matches(name, (*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS), n=1)
     refusal = unknown_argument(scenario, name, (*known, *also_meant))
     return UnknownArgumentError(f"{refusal} An env also takes horizon, the rules ({', '.join(RULES)}), and more.")

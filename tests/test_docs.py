@@ -12,6 +12,8 @@ import nbformat
 import pandas as pd
 import pytest
 
+import nrmab_agents
+
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("data/**/*.md"))]
 MARKS = {"README.md": pytest.mark.real_network, "idea-to-paper.md": pytest.mark.slow}
@@ -51,6 +53,8 @@ def test_python_blocks_run(page, monkeypatch, tmp_path, short_chains):
         exec(compile(block, page.name, "exec"), namespace)
     if "results" in namespace:
         assert set(namespace["results"].summary()["status"]) == {"ok"}
+    if page.name == "idea-to-paper.md":
+        nrmab_agents.check_agent(namespace["Mine"])
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from nrmab_agents.terminal import say
+from nrmab_envs import InputError
 
 Compare = Annotated[str | None, Option(metavar="AGENT", help="Show its paired difference from each other agent.")]
 
@@ -18,6 +19,8 @@ def report(
     """Redraw a run's tables, figure and HTML report without running anything."""
     from nrmab_agents.evaluation.results import Results
 
+    if table is not None and compare is not None:
+        raise InputError("--table prints only the gains, so --compare would do nothing. Give one at a time.")
     results = Results.load(folder)
     if table is not None:
         for line in results.table(table).splitlines():

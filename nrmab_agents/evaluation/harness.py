@@ -51,7 +51,8 @@ def evaluate(
         agents: one or a list of: a name, with options if need be ("lookahead:depth=3"); "all"; "module:Class"; a
             checkpoint's path; an `Agent` subclass; an agent, of which each job fits a copy. A dict gives them names.
             By default the baselines, the planner, and dqn and gnn.
-        seeds: how many, or which. Each draws a new instance and seeds its agents.
+        seeds: how many, or which. Each seeds the agents and the coins, and draws a new instance, unless an
+            `Instance` or an env gives the one.
         episodes: for each instance.
         sweep: values for any arguments of the envs, as in {"cascade_prob": [0.02, 0.05]}. Every env is run in every
             combination, and each argument becomes a column of the summary.

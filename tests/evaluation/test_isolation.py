@@ -151,7 +151,7 @@ def test_a_worker_that_has_loaded_pandas_still_forks_and_has_one_thread():
 def test_a_worker_in_which_a_library_has_started_a_thread_runs_one_job_itself(tmp_path, monkeypatch):
     (tmp_path / "sb3_contrib.py").write_text("import _thread, time\n_thread.start_new_thread(time.sleep, (100,))")
     monkeypatch.syspath_prepend(tmp_path)
-    jobs = build_jobs(TINY, [Meddles, TellsOfItsParent], 2, 1)[1]
+    jobs = [job for job in build_jobs(TINY, [Meddles, TellsOfItsParent], 2, 1)[1] if job.agent]
     threaded = [replace(job, agent=replace(job.agent, libraries=("sb3_contrib",))) for job in jobs[-4:-1]]
     *meddled, told = (result for _, result in run_locally(threaded, 1))
     assert [result.status for result in meddled] == ["ok", "ok"]

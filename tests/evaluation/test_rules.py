@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import json
 
 import gymnasium
 import numpy as np
@@ -216,6 +217,16 @@ def test_an_env_that_draws_its_instances_is_refused(seeds):
     for given in (env, env.unwrapped, gymnasium.make(env.spec)):
         with pytest.raises(InputError, match=r"new instance at each reset.*seeds="):
             evaluate(given, "none")
+
+
+def test_seeds_that_play_one_instance_are_not_called_instances(capsys, tmp_path):
+    envs = {"fixed": gymnasium.make(TINY), "drawn": TINY}
+    evaluate(envs, {"plain": "degree"}, 2, 2, workers=1, out=tmp_path).show()
+    shown, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
+    assert "fixed: 2 × 2 (seeds of one instance ×" in shown and "drawn: 2 × 2 (instances ×" in shown
+    assert page.count("Every seed plays the same instance") == 1 and "2 instances" not in page
+    command = json.loads((tmp_path / "run.json").read_text("utf-8"))["command"]
+    assert f"({{'fixed': <fixed>, 'drawn': '{TINY}'}}, {{'plain': 'degree'}}, " in command
 
 
 def test_direction_hops_and_infections_are_scored_under_rules_and_an_infection_has_no_bound(capsys):

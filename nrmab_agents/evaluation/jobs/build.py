@@ -62,7 +62,7 @@ def build_jobs(
     sources = _labelled("env", default_envs() if envs is None else envs, partial(env_source, **reading), all_envs)
 
     if compare is not None and compare not in (labels := [agent.label for agent in shown]):
-        raise unknown("agent to compare:", compare, labels)
+        raise InputError(f"{unknown('agent to compare:', compare, labels)} Or add it to the agents.")
     swept = checked_sweep(sweep)
     if horizon is not None and "horizon" in swept:
         raise InputError("horizon is swept, but the run also sets it. Give it in only one place.")
@@ -180,8 +180,16 @@ def _command(
         words = ["nrmab", "leaderboard", *(flag for env in envs for flag in env.flags or ())]
         words += ["--agents", ",".join(agent.spec or "" for agent in agents), *flags]
         return shlex.join([*words, *(word for name, value in options.items() for word in (f"--{name}", str(value)))])
-    env_list = ", ".join(repr(env.flags[1]) if env.flags else f"<{env.label}>" for env in envs)
-    agent_list = ", ".join(repr(agent.spec) if agent.spec else f"<{agent.label}>" for agent in agents)
+    env_list = _as_argument({env.label: env.flags[1] if env.flags else None for env in envs})
+    agent_list = _as_argument({agent.label: agent.spec for agent in agents})
     options = options | ({"sweep": {name: list(values) for name, values in sweep.items()}} if sweep else {})
     keywords = ", ".join(f"{name}={value!r}" for name, value in (options | reading).items())
-    return f"nrmab_agents.evaluate([{env_list}], [{agent_list}], {keywords})"
+    return f"nrmab_agents.evaluate({env_list}, {agent_list}, {keywords})"
+
+
+def _as_argument(specs: Mapping[str, str | None]) -> str:
+    """Envs or agents by label, as Python: a list if each is called by its spec, and else a dict."""
+    if all(label == spec for label, spec in specs.items()):
+        return repr(list(specs))
+    items = (f"{label!r}: {repr(spec) if spec else f'<{label}>'}" for label, spec in specs.items())
+    return f"{{{', '.join(items)}}}"

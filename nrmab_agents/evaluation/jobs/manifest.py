@@ -45,6 +45,11 @@ class EnvManifest:
     scenario: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def repeats_an_instance(self) -> bool:
+        """Whether several seeds all play one instance, so that intervals speak of it alone."""
+        return len(self.instances) > 1 and len(set(self.instances)) == 1
+
     def played_jobs(self) -> list[str]:
         """The keys of the jobs that play episodes, which is all but the bound's."""
         return [key for keys in (*self.jobs.values(), self.regret_jobs) for key in keys]
@@ -78,6 +83,11 @@ class RunManifest:
         """With what is known only once the jobs have run."""
         ran_on = {key: results[key].ran_on for key in sorted(results) if results[key].ran_on}
         return replace(self, versions=_versions_used(results.values()), ran_on=ran_on)
+
+    @property
+    def seed_noun(self) -> str:
+        """What the seeds may be called in every env."""
+        return "seed" if any(env.repeats_an_instance for env in self.envs.values()) else "instance"
 
     def job_keys(self) -> set[str]:
         """All the jobs behind this run."""

@@ -32,8 +32,8 @@ def print_summary(run: Run) -> None:
     """A table for each env, then why any rows have no scores or cannot be trusted."""
     legends, compared = {formatting.LEGEND: None}, against_all(run)
     for label, rows in summary_table(run).groupby("env", sort=False):
-        rules = run.manifest.envs[str(label)].rules
-        if "hidden_model" in rules:  # Each table must fit in 80 columns.
+        env = run.manifest.envs[str(label)]
+        if "hidden_model" in env.rules:  # Each table must fit in 80 columns.
             headings = ["reward", "gain", "late", "regret", "fit", "decide"]
             legends[formatting.LEARNING_LEGEND] = None
         elif rows["worst_group_active_fraction"].notna().any():
@@ -41,14 +41,15 @@ def print_summary(run: Run) -> None:
             legends[formatting.GROUPS_LEGEND] = None
         else:
             headings = ["reward", "active", "gain", "gap", "fit", "decide"]
-        size = f"{len(run.manifest.seeds)} × {run.manifest.episodes} (instances × episodes)"
+        seeds = "seeds of one instance" if env.repeats_an_instance else "instances"
+        size = f"{len(run.manifest.seeds)} × {run.manifest.episodes} ({seeds} × episodes)"
         out.print()
-        say(f"{label}: {size}, with {formatting.rules(rules)}" if rules else f"{label}: {size}", "bold")
+        say(f"{label}: {size}, with {formatting.rules(env.rules)}" if env.rules else f"{label}: {size}", "bold")
         out.print(_table(rows, headings))
         for row in rows[rows["reason"] != ""].to_dict("records"):
             say(f"{row['agent']} {'is flagged' if row['above_bound'] else row['status']}: {row['reason']}", _style(row))
         if reason := run.why_no_bound(str(label)):
-            say(f"There is no upper bound: {reason}", "dim")
+            say(f"There is no upper bound. {reason}", "dim")
         if pairs := compared[compared["env"] == label].to_dict("records"):
             out.print()
             say(f"{run.manifest.compare} less each other agent, in {formatting.measure(pairs[0])}, paired:")

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from nrmab_agents.evaluation.presenting import tables
 from nrmab_agents.evaluation.presenting.tables import Run
@@ -16,6 +17,7 @@ from nrmab_agents.plotting.canvas import style_of
 MARKERS_ON_A_LINE = 4
 WINDOW = 5  # Rounds in the moving mean of relative gain.
 WIDE_SWEEP, MOST_TICKS = 30, 7  # Values so many times apart get a logarithmic axis, and so few get a tick each.
+DODGE = 0.04  # Inches.
 SHORTEST_TIME = 1e-6  # A coarse clock can report 0, which a logarithmic axis has no place for.
 
 
@@ -27,7 +29,7 @@ def activation_png(run: Run) -> bytes:
     figure, panels = canvas.panels(count, min(4, math.ceil(math.sqrt(count))), size)
     for axes, env in zip(panels, manifest.envs, strict=True):
         draw_activation(axes, curves[curves["env"] == env], canvas.drawable(env, 44))
-    runs = f"{len(manifest.seeds)} × {manifest.episodes} (instances × episodes)"
+    runs = f"{len(manifest.seeds)} × {manifest.episodes} ({manifest.seed_noun}s × episodes)"
     canvas.add_heading(figure, f"Active nodes after each round: mean ± SD over {runs}")
     canvas.add_legend(figure, curves["agent"].unique())
     return canvas.png(figure)
@@ -105,10 +107,14 @@ def draw_sweep(axes: Axes, rows: pd.DataFrame, option: str, values: Sequence[Any
     distinct = list(dict.fromkeys(values))
     are_numbers = all(type(value) in (int, float) for value in distinct)
     rows = rows.assign(x=values if are_numbers else list(map(distinct.index, values))).sort_values("x")
-    for agent, line in rows.groupby("agent", sort=False):
-        style = style_of(str(agent))
-        axes.vlines(line["x"], line["relative_gain_low"], line["relative_gain_high"], color=style.colour, lw=1)
-        axes.plot(line["x"], line["relative_gain"], **style.line(zorder=3))
+    axes.update_datalim(rows.melt("x", ["relative_gain_low", "relative_gain_high"])[["x", "value"]].dropna())
+    for place, (agent, line) in enumerate(by_agent := rows.groupby("agent", sort=False)):
+        # Agents stand side by side, or their intervals would hide one another.
+        shift = ScaledTranslation(DODGE * (place - (len(by_agent) - 1) / 2), 0, axes.figure.dpi_scale_trans)
+        style, aside = style_of(str(agent)), axes.transData + shift
+        bounds = line["relative_gain_low"], line["relative_gain_high"]
+        axes.plot([line["x"]] * 2, bounds, color=style.colour, lw=1, transform=aside, clip_on=False)
+        axes.plot(line["x"], line["relative_gain"], **style.line(zorder=3, transform=aside, clip_on=False))
     if not are_numbers:
         axes.set_xticks(range(len(distinct)), [canvas.drawable(str(each), 16) for each in distinct], **canvas.AS_TEXT)
         return
