@@ -112,7 +112,7 @@ def test_direction_is_kept_reversed_or_dropped_aloud(file, text, expected, matte
 
 
 def write_json(graph, path):
-    path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+    path.write_text(json.dumps(nx.node_link_data(graph)))
 
 
 @pytest.mark.parametrize("directed", [True, False])
