@@ -109,7 +109,8 @@ def _refusal(scenario: str, name: str, known: Collection[str]) -> UnknownArgumen
     if name in RULES:
         return UnknownArgumentError(f"{name} is a rule, and no part of an instance. Pass it to the env, or to Rules.")
     if name in _ENV_ARGUMENTS:
-        return UnknownArgumentError(f"{unknown_argument(scenario, name, known)} Only the Gymnasium env takes {name}.")
+        refusal = unknown_argument(scenario, name, known)
+        return UnknownArgumentError(f"{refusal} Some kinds of env take {name}, but it is no part of an instance.")
     also_meant = difflib.get_close_matches(name, (*_ENV_ARGUMENTS, *_VECTOR_ARGUMENTS), n=1)
     refusal = unknown_argument(scenario, name, (*known, *also_meant))
     return UnknownArgumentError(f"{refusal} An env also takes horizon, the rules ({', '.join(RULES)}), and more.")
