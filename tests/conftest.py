@@ -12,7 +12,7 @@ from nrmab_envs.networks import downloads
 
 # Tests run side by side, a process a core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-harness.usable_cores = lambda: 1
+harness.usable_cores = lambda: 1  # So `evaluate` starts one worker, unless a test asks for more.
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["NRMAB_OFFLINE"] = "1"  # Real networks come from NRMAB_DATA_DIR or the cache. Tests download nothing.
 

@@ -30,9 +30,10 @@ toc_object_entries_show_parents = "hide"
 lexers["csv"] = TextLexer()
 
 
-def without_private_arguments(*event: str | None) -> tuple[str | None, str | None]:
-    """The signature and the return annotation, with which autodoc's event ends."""
-    *_, signature, returns = event
+def without_private_arguments(
+    app: Sphinx, kind: str, name: str, documented: object, options: object, signature: str | None, returns: str | None
+) -> tuple[str | None, str | None]:
+    """Drop the arguments whose names begin with an underscore from a signature."""
     return signature and re.sub(r", _\w+=\w+", "", signature), returns
 
 

@@ -66,6 +66,7 @@ def upper_bound(instance: Instance, horizon: int = HORIZON, seed: int = 0) -> fl
         return Relaxation(instance, [spread.sample(row, samples, rng) for row in rows], task.horizon)
 
     prices = _descend(sampled(8_000))
+    # An integer softness would compile the solver a second time.
     totals = [sampled(40_000).solve(prices, softness=0.0)[0] for _ in range(BATCHES)]
     margin = stdtrit(BATCHES - 1, CONFIDENCE) * np.std(totals, ddof=1) / np.sqrt(BATCHES)
     return float(min((np.mean(totals) + margin) / task.horizon, instance.values.sum()))

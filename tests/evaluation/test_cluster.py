@@ -41,7 +41,8 @@ def client(tmp_path_factory):
 
 def test_leaving_a_run_stops_its_jobs_and_spares_the_client(client, tmp_path):
     _, jobs = build_jobs(TINY, f"unruly:Waits:folder={tmp_path}", [1], 2, remote=True)
-    finishing = cluster.run_on_dask([jobs[-2], jobs[0]], client)
+    quick, _, waits, _ = jobs  # Those of none, whittle, the agent and the bound.
+    finishing = cluster.run_on_dask([waits, quick], client)
     assert next(finishing)[1].status == "ok"
     wait_until((tmp_path / "pids").exists)
     finishing.close()

@@ -72,7 +72,7 @@ def test_broken_agents_are_caught(act, message):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * (name == "bayes"))
+        pytest.param(name, marks=pytest.mark.slow if name == "bayes" else ())
         for name, path in nrmab_register_agents().items()
         if ".learners." not in path
     ],

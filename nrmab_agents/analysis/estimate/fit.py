@@ -151,7 +151,8 @@ def fit_model(known: Instance, log: Log, rng: np.random.Generator, progress: Pro
     is_seen = raw_rates(moves)["rounds"].to_numpy().reshape(2, 2) > 0  # [state, action]
     effect = Interval.of(posterior.effects) if is_seen[:, 1].any() else Interval(np.nan, np.nan, np.nan)
     harms = is_seen.all(axis=1) & ((np.diff(posterior.population_means())[..., 0] < 0).mean(axis=0) > _SURE)
-    people, (chances, mismatch) = people_to_read(log, rng), sound_chances(log)
+    people = people_to_read(log, rng)
+    chances, mismatch = sound_chances(log)
     sample = moves.of_people(people)
     given = None if chances is None else chances[:-1, people]
     trial, modelled, confounding = Trial.of(sample, given), effect, None

@@ -42,7 +42,7 @@ class Comparison(NamedTuple):
 
     @classmethod
     def of(cls, estimate: float, by_person: Floats, cells: Iterable[float], people: Iterable[float]) -> "Comparison":
-        """Given how many equally weighted `cells` each side is worth, and how many `people`."""
+        """With its size and slack, from the treated and the untreated side's effective `cells` and `people`."""
         return cls(float(estimate), by_person, min(people), sum(0.5 / (each * (each + 2)) for each in cells))
 
     def less(self, other: "Comparison") -> "Comparison":

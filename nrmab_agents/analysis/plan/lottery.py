@@ -68,18 +68,21 @@ def rounds_to_show(chances: Floats, untreated: Floats, treated: Floats) -> int |
     if not is_open.any():
         return None
     chances, shares = chances[is_open], chances[is_open] / chances[is_open].sum()
-    effect, variance, cells = 0.0, 0.0, []  # Of one round.
+    effect, variance, cells = 0.0, 0.0, []  # What `Trial.compare` is expected to find in one round.
     for sign, chance, active in (1, chances, treated[is_open]), (-1, 1 - chances, untreated[is_open]):
         effect += sign * (mean := shares @ active)
-        variance += shares**2 / chance @ (active * (1 - active) + (active - mean) ** 2)
-        cells.append(1 / (shares**2 / chance).sum())
+        squared_weights = shares**2 / chance
+        variance += squared_weights @ (active * (1 - active) + (active - mean) ** 2)
+        cells.append(1 / squared_weights.sum())
 
     def shows(rounds: int) -> bool:
         error, sizes = np.sqrt(variance / rounds), rounds * np.array(cells)
         expected = Comparison.of(effect, np.array([error]), sizes, np.minimum(sizes, len(chances)))
         return bool(expected.interval().low > ndtri(_POWER) * error)
 
-    return bisect.bisect(range(_NEVER), False, 1, key=shows) if shows(_NEVER) else None
+    if not shows(_NEVER):
+        return None
+    return bisect.bisect_left(range(_NEVER), True, lo=1, key=shows)  # The fewest rounds that show it.
 
 
 def _topped_up(chances: Floats | Bits, eligible: Flags, places: Integers) -> Floats:

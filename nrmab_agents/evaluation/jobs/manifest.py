@@ -86,7 +86,7 @@ class RunManifest:
 
     @property
     def seed_noun(self) -> str:
-        """What the seeds may be called in every env."""
+        """The word for a seed in headings: "instance", unless some env gives all its seeds the same one."""
         return "seed" if any(env.repeats_an_instance for env in self.envs.values()) else "instance"
 
     def job_keys(self) -> set[str]:

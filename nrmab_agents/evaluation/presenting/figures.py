@@ -17,7 +17,7 @@ from nrmab_agents.plotting.canvas import style_of
 MARKERS_ON_A_LINE = 4
 WINDOW = 5  # Rounds in the moving mean of relative gain.
 WIDE_SWEEP, MOST_TICKS = 30, 7  # Values so many times apart get a logarithmic axis, and so few get a tick each.
-DODGE = 0.04  # Inches.
+DODGE = 0.04  # Inches between neighbouring agents in a sweep.
 SHORTEST_TIME = 1e-6  # A coarse clock can report 0, which a logarithmic axis has no place for.
 
 
@@ -107,6 +107,7 @@ def draw_sweep(axes: Axes, rows: pd.DataFrame, option: str, values: Sequence[Any
     distinct = list(dict.fromkeys(values))
     are_numbers = all(type(value) in (int, float) for value in distinct)
     rows = rows.assign(x=values if are_numbers else list(map(distinct.index, values))).sort_values("x")
+    # What is shifted aside does not count towards the limits of the axes.
     axes.update_datalim(rows.melt("x", ["relative_gain_low", "relative_gain_high"])[["x", "value"]].dropna())
     for place, (agent, line) in enumerate(by_agent := rows.groupby("agent", sort=False)):
         # Agents stand side by side, or their intervals would hide one another.

@@ -1,6 +1,5 @@
 """A log that is no record of the same people over evenly spaced rounds, and rows that claim to be one person's."""
 
-import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -9,14 +8,14 @@ import numpy as np
 from nrmab_envs.checks import Bits, Flags, Integers
 from nrmab_envs.errors import InputError
 from nrmab_envs.reading.check.ids import check_rounding
-from nrmab_envs.reading.detect import vocabulary as words
 from nrmab_envs.reading.detect.records import likely_columns
+from nrmab_envs.reading.detect.vocabulary import is_unwanted_state
 from nrmab_envs.reading.findings import Finding
 from nrmab_envs.reading.formatting import counted, listed, quoted
 from nrmab_envs.reading.options import option
 from nrmab_envs.reading.spec import Calendar, RecordSpec
 from nrmab_envs.reading.tables.cells import UNKNOWN, answer
-from nrmab_envs.reading.tables.table import Table, factorize, key
+from nrmab_envs.reading.tables.table import Table, factorize
 
 _FEWEST_ROWS = 6  # That show a pattern.
 _LONG_GAP, _FEW_ROWS = 3, 0.2  # As multiples of the usual.
@@ -110,7 +109,7 @@ def check_state_is_wanted(spec: RecordSpec) -> Iterator[Finding]:
     if not (columns and table.header) or "active" in spec.codes:
         return
     heading = spec.words.get("active", table.header[columns[0]])
-    if re.match(rf"(?:is|has)?{words.any_of('unwanted', part='log')}(?!.*free)", key(words.question(heading))):
+    if is_unwanted_state(heading):
         texts = sorted(set(table.cells[:, columns].flat))
         no, yes = (",".join(text for text in texts if answer(text, "active") == each) or str(each) for each in (0, 1))
         yield Finding(

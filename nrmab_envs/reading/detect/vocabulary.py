@@ -34,6 +34,7 @@ _NEST = re.compile(rf"(?:id)?(?:{any_of('nest')}|network|net){_ID}?")
 _GROUP = re.compile(rf"(?:id)?{any_of('nest', 'group')}(?:e?s)?{_ID}?")
 _ATTRIBUTE = re.compile(rf"\b{any_of('attribute')}\b|^(?:n|num|number|no of|has|is|any) [a-z]{{3}}|^p \d\d$")
 _TIE = re.compile(rf"(?:is|has|edge|tie|n|num|total)?{any_of('tie')}|[nwy]")
+_UNWANTED = re.compile(rf"(?:is|has)?{any_of('unwanted', part='log')}(?!.*free)")
 
 
 def is_a(kind: str, name: str, part: str = "network") -> bool:
@@ -71,6 +72,11 @@ def _words(name: str) -> str:
 def question(name: str) -> str:
     """A heading without the form's sections, which KoBo and CommCare write before it."""
     return re.sub(r"^.*/|^form ?[.|](?:.*[.|])?", "", name)
+
+
+def is_unwanted_state(name: str) -> bool:
+    """Whether a heading names a bad state, as "infected" and "Is sick?" do, and "infection_free" does not."""
+    return bool(_UNWANTED.match(key(question(name))))
 
 
 def stem(name: str) -> str:

@@ -93,7 +93,8 @@ def replay(
 
     outcomes, found, rows = as_outcomes(moves.after), {}, {}
     for rule, chosen in zip(ROWS, (listed, recent, pool), strict=True):
-        is_open = _is_open(trial, cells := chosen & usable)
+        cells = chosen & usable
+        is_open = _is_open(trial, cells)
         if is_open and (comparison := trial.compare(outcomes, cells)):
             found[rule] = comparison
             rows[rule] = [*np.clip(comparison.interval(), -1, 1), promised[cells & trial.by_chance].mean()]
@@ -181,6 +182,7 @@ def _log_contacts(instance: Instance) -> Floats:
 
 
 def _is_open(trial: Trial, cells: Flags) -> bool:
+    """Whether chance decided the treatment in enough of these cells."""
     return bool((cells & trial.by_chance).sum() >= _LEAST_BY_CHANCE * cells.sum())
 
 

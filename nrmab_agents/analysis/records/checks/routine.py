@@ -69,9 +69,11 @@ def _check_sheet(name: str, stated: int | date | None, timeline: Timeline, activ
     elif len(active) > 2:
         both, differ = (active[1:] >= 0) & (active[:-1] >= 0), active[1:] != active[:-1]
         rate = (both & differ)[:-1].sum() / max(both[:-1].sum(), 1)
-        earlier, today = active[-2::-1][:_RECENT], active[-1]
+        earlier, today = active[-2::-1][:_RECENT], active[-1]  # The latest round first.
         seen = (earlier >= 0) & (today >= 0)
-        if (is_same := ~(seen & (earlier != today)).any(axis=1) & (rate * seen.sum(axis=1) > _SURE_CHANGES)).any():
+        has_changed = (seen & (earlier != today)).any(axis=1)
+        should_have_changed = rate * seen.sum(axis=1) > _SURE_CHANGES
+        if (is_same := should_have_changed & ~has_changed).any():
             yield Finding(
                 "states-unchanged",
                 f"In {name}, everyone's state is the same as {counted(int(is_same.argmax()) + 1, 'round')} before. "
